@@ -1,0 +1,1 @@
+from xdmd.errors import InputError, ModelWarning

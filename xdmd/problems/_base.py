@@ -1,0 +1,93 @@
+"""What the pipeline asks of a PDE: its settings are the fields, its solver the methods."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+from pydantic import BaseModel, ConfigDict
+
+State = dict[str, np.ndarray]
+
+
+class Problem(BaseModel):
+    """A PDE with its discretisation. Validation must be quick: it runs before any job."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
+
+    title: ClassVar[str]
+    equation: ClassVar[str]
+    #: The variables of the state, with their CF attributes.
+    variables: ClassVar[dict[str, dict[str, str]]]
+    #: The dimensions of one snapshot of each variable.
+    dims: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def grid(self) -> xr.Dataset:
+        """Coordinates, and fields that do not change (`source`, `conductivity`, a mesh)."""
+
+    @property
+    @abstractmethod
+    def points(self) -> int:
+        """About how many numbers one snapshot holds; this sizes the jobs."""
+
+    @property
+    @abstractmethod
+    def times(self) -> np.ndarray:
+        """The times of the snapshots."""
+
+    @property
+    def cases(self) -> list[str]:
+        """The names of the test states, which no model is trained on."""
+        return []
+
+    def label(self, states: list[State], dim: str) -> xr.Dataset:
+        """Stack states along `dim`, with the variables' names and attributes."""
+        return xr.Dataset(
+            {
+                name: ((dim, *self.dims), np.stack([state[name] for state in states]), attrs)
+                for name, attrs in self.variables.items()
+            }
+        )
+
+
+class Evolution(Problem):
+    """One trajectory, stepped in time."""
+
+    @abstractmethod
+    def states(self, case: str | None = None) -> Iterator[State]:
+        """A new State for each of `times`, from the training state or from a test state."""
+
+    def inputs(self, case: str | None = None) -> xr.Dataset | None:
+        """Known forcing signals along `time`; the value at a time drives the step from it."""
+        return None
+
+    def measure(self, snapshots: xr.Dataset) -> dict[str, float]:
+        """Figures that describe the finished simulation, for the report."""
+        return {}
+
+    def solve(self, case: str | None = None) -> xr.Dataset:
+        """The whole trajectory in memory."""
+        states = self.label(list(self.states(case)), "time")
+        return states.assign_coords(time=self.times).merge(self.grid())
+
+
+class Ensemble(Problem):
+    """Many initial states of one variable, each advanced by one lag; `times` is (0, lag)."""
+
+    members: int
+
+    @abstractmethod
+    def initial(self, start: int, stop: int) -> np.ndarray:
+        """Members start..stop-1 along axis 0, the same however the ensemble is split."""
+
+    @abstractmethod
+    def test_state(self, case: str) -> np.ndarray:
+        """The initial state of one of `cases`."""
+
+    @abstractmethod
+    def advance(self, states: np.ndarray) -> np.ndarray:
+        """States along axis 0, one lag later."""
