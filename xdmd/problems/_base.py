@@ -8,6 +8,9 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, ConfigDict
 
+from xdmd.errors import InputError
+from xdmd.problems._labels import axis
+
 State = dict[str, np.ndarray]
 
 
@@ -44,6 +47,12 @@ class Problem(BaseModel):
         """The names of the test states, which no model is trained on."""
         return []
 
+    def check_case(self, case: str | None) -> None:
+        """Refuse a name that is not one of `cases`; None stands for the training state."""
+        if case is not None and case not in self.cases:
+            known = ", ".join(self.cases) or "none"
+            raise InputError(f"there is no test case {case!r}; the cases are: {known}")
+
     def label(self, states: list[State], dim: str) -> xr.Dataset:
         """Stack states along `dim`, with the variables' names and attributes."""
         return xr.Dataset(
@@ -56,6 +65,13 @@ class Problem(BaseModel):
 
 class Evolution(Problem):
     """One trajectory, stepped in time."""
+
+    dt: float
+    steps: int
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.dt * np.arange(self.steps + 1)
 
     @abstractmethod
     def states(self, case: str | None = None) -> Iterator[State]:
@@ -72,7 +88,7 @@ class Evolution(Problem):
     def solve(self, case: str | None = None) -> xr.Dataset:
         """The whole trajectory in memory."""
         states = self.label(list(self.states(case)), "time")
-        return states.assign_coords(time=self.times).merge(self.grid())
+        return states.assign_coords(time=axis("time", self.times)).merge(self.grid())
 
 
 class Ensemble(Problem):
