@@ -1,1 +1,49 @@
+"""Linear surrogates with a source term, fitted out-of-core to snapshots of a field."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from xdmd._version import __version__
 from xdmd.errors import InputError, ModelWarning
+
+if TYPE_CHECKING:
+    from xdmd import plot
+    from xdmd.data.reader import open_snapshots
+    from xdmd.fitting import fit, fit_pairs, fit_variants
+    from xdmd.model import Model
+    from xdmd.model_file import load
+
+__all__ = [
+    "InputError",
+    "Model",
+    "ModelWarning",
+    "__version__",
+    "fit",
+    "fit_pairs",
+    "fit_variants",
+    "load",
+    "open_snapshots",
+    "plot",
+]
+
+# Imported on first use, so that the Snakefile and `xdmd --help` do not wait for xarray and dask.
+_HOMES = {
+    "Model": "model",
+    "fit": "fitting",
+    "fit_pairs": "fitting",
+    "fit_variants": "fitting",
+    "load": "model_file",
+    "open_snapshots": "data.reader",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("xdmd.plot")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"xdmd.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'xdmd' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,9 +1,10 @@
 """The one exception and the one warning of the package."""
 
+import importlib
 import os
 import sys
 import warnings
-from types import FrameType
+from types import FrameType, ModuleType
 
 
 class InputError(ValueError):
@@ -22,3 +23,14 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the package {module}; install xdmd's extra '{extra}' "
+            f"(xdmd[{extra}]), or run: pip install {module}"
+        ) from error

@@ -1,0 +1,1 @@
+"""Arrays only: compression, rank rules, least squares, roll-out and spectrum."""

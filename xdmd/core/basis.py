@@ -1,0 +1,164 @@
+"""Make the basis that the fitted models need, and move between it and the grid's points."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import dask.array as da
+import numpy as np
+
+from xdmd.core.compress import Compression, second_pass
+from xdmd.core.slabs import keep, running, slab_width, views
+from xdmd.memory import MB, Budget
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Rows that are orthonormal once multiplied by `weights`, and zero where that is zero."""
+
+    rows: np.ndarray | da.Array
+    #: The square root of each point's weight in the fit; zero on masked points.
+    weights: np.ndarray
+    budget: Budget
+
+    def encode(self, states: np.ndarray) -> np.ndarray:
+        """The coordinates of `states` (one a row), one a column."""
+        weighted = np.where(self.weights > 0, states, 0) * self.weights**2
+        if isinstance(self.rows, np.ndarray):
+            return (self.rows @ weighted.conj().T).conj()
+        pieces = views(weighted, (-1, self.rows.chunks[1]))
+        with running(self.rows, self.budget):
+            return (self.rows.conj() @ pieces.T).compute()
+
+    def lift(
+        self, coordinates: np.ndarray, offset: np.ndarray | None = None, repeat: bool = True
+    ) -> np.ndarray | da.Array:
+        """The fields with `coordinates` (one a row) plus `offset`; lazy if they are too large.
+
+        The rows of `offset` are added to the first rows of the result, and if `repeat`, to all.
+        """
+        dtype = np.result_type(coordinates, self.rows.dtype, *([] if offset is None else [offset]))
+        count, points = len(coordinates), len(self.weights)
+        masked = self.weights == 0
+        offset = np.empty((0, points)) if offset is None else offset
+        small = count * points * dtype.itemsize <= self.budget.kept
+        rows = self.rows
+        shifted = np.arange(count) < (count if repeat else len(offset))
+        if small and isinstance(rows, np.ndarray):
+            return _lift(coordinates.astype(dtype, copy=False), rows, offset, masked, shifted)
+        period = max(1, len(offset))
+        if isinstance(rows, np.ndarray):
+            height = period * max(1, 64 // period, self.budget.block // (8 * points * period))
+            width = max(1, self.budget.block // (8 * min(height, count)))
+            rows = views(rows, (-1, width))
+        else:  # all rows of the result at once, so that the stored basis is read once
+            height, width = count, max(1, self.budget.block // (8 * count))
+            rows = rows.rechunk((-1, width)) if width < rows.chunksize[1] else rows
+        fields = da.blockwise(
+            *(_lift, "tp"),
+            *(views(coordinates.astype(dtype, copy=False), (height, -1)), "tk"),
+            *(rows, "kp"),
+            *(views(offset, (-1, rows.chunks[1])), "op"),
+            *(views(masked, (rows.chunks[1],)), "p"),
+            *(views(shifted, (height,)), "t"),
+            concatenate=True,
+            meta=np.empty((0, 0), dtype),
+        )
+        if not small:
+            return fields
+        with running(rows, self.budget):
+            return fields.compute()
+
+    def norms(self, coordinates: np.ndarray) -> np.ndarray:
+        """At each point, the root sum of squares of the fields with `coordinates`."""
+        squares = (abs(self.lift(coordinates)) ** 2).sum(axis=0)
+        if isinstance(squares, np.ndarray):
+            return np.sqrt(squares)
+        with running(squares, self.budget):
+            return np.sqrt(squares.compute())
+
+
+def _lift(
+    coordinates: np.ndarray, rows: np.ndarray, offset: np.ndarray, masked: np.ndarray, shifted: np.ndarray
+) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller warns of growth
+        if np.iscomplexobj(coordinates) and not np.iscomplexobj(rows):
+            fields = coordinates.real @ rows + 1j * (coordinates.imag @ rows)
+        else:
+            fields = coordinates @ rows
+        if len(offset):
+            fields[: shifted.sum()].reshape(-1, *offset.shape)[...] += offset
+    fields[:, masked] = np.nan
+    return fields
+
+
+def _needed_part(values: np.ndarray, needed: np.ndarray) -> np.ndarray:
+    """Orthonormal columns that span `needed`, graded from strong directions to weak.
+
+    A basis vector is the snapshots times 1/values, so its rounding error grows as its direction
+    weakens. Mixing weak with strong directions would put that error into all of them.
+    """
+    norms = np.linalg.norm(needed, axis=0)
+    span = np.linalg.qr(needed[:, norms > 0] / norms[norms > 0])[0]
+    turn = np.linalg.svd(span / values[:, None], full_matrices=False)[2]
+    return span @ turn[::-1].conj().T
+
+
+def realise(
+    compression: Compression, needed: Iterable[np.ndarray], weights: np.ndarray, budget: Budget
+) -> tuple[Basis, np.ndarray, np.ndarray]:
+    """A basis that spans the columns of `needed`, and the maps of coordinates to it and back."""
+    coefficients, rows = compression.coefficients, compression.basis
+    rank = len(coefficients)
+    weights = np.where(compression.valid, weights, 0)
+    inverse = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+    values = np.linalg.norm(coefficients, axis=1)
+    if rows is None and not values.any():
+        rows = np.eye(1, len(weights), int(np.argmax(weights > 0)), dtype=coefficients.dtype)
+    if rows is not None:
+        return Basis(rows * inverse, weights, budget), np.eye(rank), np.eye(rank)
+
+    assert compression.source is not None
+    part = np.eye(rank)
+    if 8 * rank * len(weights) > 64 * MB:
+        wanted: list[np.ndarray] = []
+        for columns in needed:
+            wanted.append(columns)
+            if sum(n.shape[1] for n in wanted) >= 0.8 * rank:
+                break
+        else:
+            part = _needed_part(values, np.hstack(wanted))
+    mixing = (part / values[:, None]).T @ (coefficients / values[:, None]).conj()
+    rough = keep(second_pass(compression.source, mixing), budget)
+    if isinstance(rough, np.ndarray):
+        gram = rough @ rough.conj().T
+    else:
+        grams = da.blockwise(
+            *(_gram, "pij", rough, "ip"),
+            new_axes={"j": len(mixing)},
+            adjust_chunks={"p": 1},
+            meta=np.empty((0, 0, 0), rough.dtype),
+        )
+        with running(rough, budget):
+            gram = grams.sum(axis=0).compute()
+
+    # A direction at the rounding level may come out as a copy of earlier ones; it holds nothing.
+    pivots = np.linalg.cholesky(gram + 1e-10 * np.trace(gram) * np.eye(len(gram))).diagonal()
+    sound = pivots.real > 0.25
+    lower = np.linalg.cholesky(gram[np.ix_(sound, sound)])
+    straighten = np.zeros((len(lower), len(gram)), gram.dtype)
+    straighten[:, sound] = np.linalg.inv(lower)
+    if isinstance(rough, np.ndarray):
+        width = slab_width(rough, budget) // 8 + 1
+        for start in range(0, len(weights), width):
+            columns = slice(start, start + width)
+            rough[: len(lower), columns] = (straighten @ rough[:, columns]) * inverse[columns]
+        rows = rough[: len(lower)]
+    else:
+        rows = second_pass(rough, straighten) * views(inverse, (rough.chunks[1],))
+    forward = lower.T @ part[:, sound].conj().T
+    backward = part[:, sound] @ straighten[:, sound].T
+    return Basis(rows, weights, budget), forward, backward
+
+
+def _gram(rows: np.ndarray) -> np.ndarray:
+    return (rows @ rows.conj().T)[None]

@@ -1,0 +1,1 @@
+"""xarray and files: opening, time axes, masks, stacking and atomic writes."""

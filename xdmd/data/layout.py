@@ -1,0 +1,304 @@
+"""Between labelled fields and the flat state vectors that the core works on."""
+
+import math
+import uuid
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+
+from xdmd.core.slabs import views
+from xdmd.data import cf
+from xdmd.errors import InputError
+
+Data = xr.Dataset | xr.DataArray | np.ndarray
+Kind = Literal["array", "DataArray", "Dataset"]
+#: The name under which a nameless array is held.
+UNNAMED = "state"
+
+
+@dataclass(frozen=True)
+class Field:
+    """One variable of the state. Its points are ordered tile by tile, as they are stored."""
+
+    name: Hashable
+    dims: tuple[Hashable, ...]
+    tiles: tuple[tuple[int, ...], ...]
+    time_axis: int
+    attrs: dict
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(sum(sizes) for sizes in self.tiles)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def flatten(self, values: Any) -> Any:
+        """(count, *shape) to (count, size)."""
+        if isinstance(values, da.Array):
+            return _flatten_blocks(values.rechunk((values.chunks[0], *self.tiles)))
+        if all(len(sizes) == 1 for sizes in self.tiles[1:]):
+            return values.reshape(len(values), self.size)
+        parts = da.core.slices_from_chunks(self.tiles)
+        return np.hstack([values[:, *part].reshape(len(values), -1) for part in parts])
+
+    def unflatten(self, flat: Any) -> Any:
+        if all(len(sizes) == 1 for sizes in self.tiles[1:]):
+            return _reshape(flat, self.shape)
+        tiles = np.empty([len(sizes) for sizes in self.tiles], object)
+        start = 0
+        for place, shape in zip(np.ndindex(tiles.shape), product(*self.tiles), strict=True):
+            tiles[place] = _reshape(flat[:, start : (start := start + math.prod(shape))], shape)
+        return np.block(tiles.tolist())
+
+
+def _reshape(flat: Any, shape: tuple[int, ...]) -> Any:
+    if isinstance(flat, da.Array) and len(shape) > 1:
+        row = math.prod(shape[1:])
+        flat = flat.rechunk({1: row * max(1, flat.chunksize[1] // row)})
+    return flat.reshape((len(flat), *shape))
+
+
+def _flat(block: np.ndarray) -> np.ndarray:
+    return block.reshape(len(block), -1)
+
+
+def _flatten_blocks(array: da.Array) -> da.Array:
+    """Each block flattened where it is; dask's reshape would merge blocks to keep C order."""
+    name = f"flatten-{uuid.uuid4().hex}"
+    layer = {
+        (name, row, column): (_flat, (array.name, row, *place))
+        for column, place in enumerate(np.ndindex(array.numblocks[1:]))
+        for row in range(array.numblocks[0])
+    }
+    sizes = tuple(math.prod(shape) for shape in product(*array.chunks[1:]))
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[array])
+    return da.Array(graph, name, (array.chunks[0], sizes), dtype=array.dtype)
+
+
+def kind_of(data: Any) -> Kind:
+    if isinstance(data, xr.Dataset):
+        return "Dataset"
+    return "DataArray" if isinstance(data, xr.DataArray) else "array"
+
+
+def numbers(data: Any) -> Any:
+    """`data` as a numpy or dask array of numbers, with NaN where it is masked."""
+    if isinstance(data, np.ma.MaskedArray):
+        return data.astype(np.result_type(data.dtype, np.float32)).filled(np.nan)
+    try:
+        array = data if isinstance(data, da.Array) else np.asarray(data)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiuc":
+        raise InputError(
+            f"cannot use a {type(data).__name__} of {array.dtype} values; "
+            "give a DataArray, a Dataset or an array of numbers"
+        )
+    return array
+
+
+def as_dataset(data: Any, dim: str) -> xr.Dataset:
+    """`data` as a Dataset; a bare array gets `dim` as its first dimension."""
+    if isinstance(data, xr.Dataset):
+        return data
+    if isinstance(data, xr.DataArray):
+        clash = data.name is None or data.name in data.coords
+        return data.to_dataset(name=UNNAMED if clash else data.name)
+    array = numbers(data)
+    if not array.ndim:
+        raise InputError("a single number is not a series; give at least two snapshots")
+    return xr.Dataset({UNNAMED: ((dim, *(f"dim_{n}" for n in range(1, array.ndim))), array)})
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: Kind
+    fields: tuple[Field, ...]
+    #: Coordinates, bounds, grid mappings and global attributes: all that does not change.
+    grid: xr.Dataset
+    dim: str
+    named: bool = True
+
+    @classmethod
+    def of(cls, data: xr.Dataset, names: Sequence[Hashable], dim: str, kind: Kind) -> "Layout":
+        fields = []
+        for name in names:
+            variable = data[name]
+            dims = tuple(d for d in variable.dims if d != dim)
+            tiles = tuple(variable.chunksizes.get(d, (variable.sizes[d],)) for d in dims)
+            attrs = cf.physical_attrs(variable.attrs)
+            if "grid_mapping" in variable.encoding:
+                attrs["grid_mapping"] = variable.encoding["grid_mapping"]
+            fields.append(Field(name, dims, tiles, variable.dims.index(dim), attrs))
+        coords = set(data[list(names)].coords)
+        wanted = coords | cf.referenced(data, [*names, *coords])
+        unwanted = [n for n, v in data.variables.items() if n not in wanted or dim in v.dims]
+        grid = data.drop_vars(unwanted).compute().copy()
+        for variable in grid.variables.values():
+            if "bounds" in variable.encoding:
+                variable.attrs["bounds"] = variable.encoding["bounds"]
+            if variable.attrs.get("bounds") not in grid.variables:
+                variable.attrs.pop("bounds", None)
+        return cls(kind, tuple(fields), grid.drop_encoding(), dim)
+
+    @property
+    def size(self) -> int:
+        return sum(field.size for field in self.fields)
+
+    def slices(self) -> list[slice]:
+        ends = np.cumsum([field.size for field in self.fields])
+        return [slice(end - f.size, end) for f, end in zip(self.fields, ends, strict=True)]
+
+    def per_point(self, values: Sequence[float]) -> np.ndarray:
+        """One value a field, repeated over its points."""
+        return np.repeat(values, [field.size for field in self.fields])
+
+    def align(self, data: Any, what: str) -> xr.Dataset:
+        """The state's variables out of `data`, refused unless they are on the same grid."""
+        if not isinstance(data, xr.Dataset):
+            if len(self.fields) > 1:
+                names = ", ".join(str(field.name) for field in self.fields)
+                raise InputError(f"{what} must be a Dataset with the variables {names}")
+            data = self._label(data, what).to_dataset(name=self.fields[0].name)
+        for field in self.fields:
+            if field.name not in data.data_vars:
+                raise InputError(f"{what} lacks the variable {field.name!r}; add it")
+        data = data[[field.name for field in self.fields]]
+        for field in self.fields:
+            for dim, size in zip(field.dims, field.shape, strict=True):
+                if size == 1 and dim not in data[field.name].dims:
+                    data[field.name] = data[field.name].drop_vars(dim, errors="ignore").expand_dims(dim)
+                if data[field.name].sizes.get(dim) != size:
+                    raise InputError(
+                        f"{what} is on another grid: {field.name!r} has the sizes "
+                        f"{dict(data[field.name].sizes)}, but needs {size} along {dim!r}; "
+                        "regrid it first"
+                    )
+            units = data[field.name].attrs.get("units"), field.attrs.get("units")
+            if None not in units and units[0] != units[1]:
+                raise InputError(f"{what} is in {units[0]!r}, not in {units[1]!r}; convert it")
+        return on_grid(data, self.grid, what)
+
+    def _label(self, data: Any, what: str) -> xr.DataArray:
+        field = self.fields[0]
+        if isinstance(data, xr.DataArray):
+            if self.kind != "array" or set(field.dims) <= set(data.dims):
+                return data
+            data = data.data
+        array = numbers(data)
+        extra = array.ndim - len(field.dims)
+        if extra < 0 or array.shape[extra:] != field.shape:
+            raise InputError(
+                f"{what} is on another grid: its shape is {array.shape}, but a state has the shape "
+                f"{field.shape}; several states go along the leading axes"
+            )
+        return xr.DataArray(array, dims=[*(f"batch_{n}" for n in range(extra)), *field.dims])
+
+    def extra_dims(self, data: xr.Dataset) -> list[Hashable]:
+        """The dimensions of aligned `data` beyond the grid's."""
+        extras = [[d for d in data[f.name].dims if d not in f.dims] for f in self.fields]
+        if any(set(extra) != set(extras[0]) for extra in extras):
+            raise InputError(f"the variables differ in their extra dimensions {extras}; match them")
+        return extras[0]
+
+    def stack(self, data: xr.Dataset, dims: Sequence[Hashable]) -> np.ndarray:
+        """Aligned `data` in memory, one state a row, `dims` flattened."""
+        parts = []
+        for field in self.fields:
+            values = data[field.name].transpose(*dims, *field.dims).to_numpy()
+            parts.append(field.flatten(mask_default_fill(values).reshape(-1, *field.shape)))
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def stack_lazily(self, data: xr.Dataset, dim: Hashable, width: int, tall: bool) -> da.Array:
+        """Aligned `data` as time by points; what is in memory is cut into slabs of `width`."""
+        parts = []
+        for field in self.fields:
+            flat = field.flatten(data[field.name].transpose(dim, *field.dims).data)
+            if isinstance(flat, np.ndarray):
+                flat = views(flat, (-1, width) if tall else (width, -1))
+            parts.append(flat.map_blocks(mask_default_fill, meta=flat._meta))
+        return parts[0] if len(parts) == 1 else da.concatenate(parts, axis=1)
+
+    def unstack(self, flat: Any, sizes: Mapping[Any, int], coords: Any = None) -> xr.Dataset:
+        """Rows of `flat` as fields along the dimensions `sizes`, time where the input had it."""
+        variables = {}
+        for field, part in zip(self.fields, self.slices(), strict=True):
+            values = field.unflatten(flat[:, part]).reshape((*sizes.values(), *field.shape))
+            variable = xr.Variable((*sizes, *field.dims), values, dict(field.attrs))
+            if self.dim in sizes:
+                dims = list(field.dims)
+                dims.insert(field.time_axis, self.dim)
+                variable = variable.transpose(*(d for d in sizes if d != self.dim), *dims)
+            variables[field.name] = variable
+        clashing = [name for name in coords or () if name in self.grid.variables]
+        return self.grid.drop_vars(clashing).assign(variables).assign_coords(coords or {})
+
+    def present(self, data: xr.Dataset, kind: Kind | None = None) -> Any:
+        """`data` as the kind of object that the user gave."""
+        kind = kind or self.kind
+        if kind == "Dataset":
+            return data
+        array = data[self.fields[0].name]
+        if kind == "array":
+            return array.data
+        return array if self.named else array.rename(None)
+
+    def locate(self, point: int) -> str:
+        """A point of the flat state, in words."""
+        for field, part in zip(self.fields, self.slices(), strict=True):
+            if part.start <= point < part.stop:
+                order = field.flatten(np.arange(field.size).reshape(1, *field.shape))[0]
+                place = np.unravel_index(order[point - part.start], field.shape)
+                where = [
+                    f"{dim}={self.grid[dim].values[n]}" if dim in self.grid.coords else f"{dim}[{n}]"
+                    for dim, n in zip(field.dims, place, strict=True)
+                ]
+                return f"{field.name!r}" + (f" at {', '.join(where)}" if where else "")
+        raise IndexError(point)
+
+
+def on_grid(data: xr.Dataset, grid: xr.Dataset, what: str) -> xr.Dataset:
+    """`data` with its axes in the order of `grid`'s, refused if their coordinates differ."""
+    shared = [name for name in grid.coords if name in data.coords and grid[name].ndim]
+    for name in sorted(shared, key=lambda name: name not in grid.dims):
+        ours, theirs = grid[name].variable, data[name].variable
+        if set(ours.dims) != set(theirs.dims):
+            continue
+        same_size = dict(ours.sizes) == dict(theirs.sizes)
+        if same_size and _close(ours.values, theirs.transpose(*ours.dims).values):
+            continue
+        if same_size and name in grid.dims:
+            order = np.argsort(theirs.values)[np.argsort(np.argsort(ours.values))]
+            if _close(ours.values, theirs.values[order]):
+                data = data.isel({name: order})
+                continue
+        raise InputError(f"{what} is on another grid: its {name!r} differs; regrid it first")
+    return data
+
+
+def _close(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    if ours.dtype.kind not in "fiu" or theirs.dtype.kind not in "fiu":
+        return bool(np.array_equal(ours, theirs))
+    finite = np.unique(ours[np.isfinite(ours)]).astype(float)
+    # A copy in single precision passes, unless that is as coarse as the grid's own spacing.
+    slack = 2e-7 * abs(finite).max(initial=0)
+    if ours.ndim == 1 and len(finite) > 1:
+        slack = min(slack, 0.1 * float(np.median(np.diff(finite))))
+    return bool(np.allclose(ours, theirs, rtol=0, atol=slack, equal_nan=True))
+
+
+def mask_default_fill(values: np.ndarray) -> np.ndarray:
+    """NaN for netCDF's default fill value, which xarray leaves in place when it is undeclared."""
+    if values.dtype.kind != "f" or values.itemsize < 4 or not values.size:
+        return values
+    if not np.fmax.reduce(values, axis=None) > 9.9e36:
+        return values
+    return np.where((values > 9.96e36) & (values < 9.98e36), np.nan, values)

@@ -1,0 +1,172 @@
+"""Weights, scales and missing values: what happens to the snapshots as they are compressed."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xdmd.core.census import Census
+from xdmd.core.compress import Compression, compress, cut
+from xdmd.core.slabs import running, slabs, views
+from xdmd.data.layout import Layout, numbers, on_grid
+from xdmd.data.snapshots import Snapshots
+from xdmd.errors import InputError
+from xdmd.memory import Budget
+
+Missing = Literal["refuse", "drop", "interpolate"]
+
+
+def point_weights(weights: Any, layout: Layout) -> np.ndarray:
+    """The square roots of the user's weights, of mean square 1, for each point."""
+    if weights is None:
+        return np.ones(layout.size)
+    if isinstance(weights, str):
+        weights = _named_weights(weights, layout)
+    parts = []
+    for field in layout.fields:
+        given = weights.get(field.name, 1.0) if isinstance(weights, xr.Dataset | dict) else weights
+        sizes = dict(zip(field.dims, field.shape, strict=True))
+        try:
+            if isinstance(given, xr.DataArray):
+                given = on_grid(given.to_dataset(name="weights"), layout.grid, "weights")["weights"]
+                given = given.variable.set_dims(sizes).transpose(*field.dims).values
+            values = np.broadcast_to(np.asarray(numbers(given), float), field.shape)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(
+                f"the weights do not fit {field.name!r}, of sizes {sizes}; give them on its grid, "
+                "or as a Dataset with weights for each variable"
+            ) from error
+        parts.append(field.flatten(values[None])[0])
+    flat = np.concatenate(parts)
+    largest = np.nanmax(flat, initial=0)
+    if not 0 < largest < np.inf or (flat < -1e-6 * largest).any():
+        raise InputError("the weights must be finite, not negative, and not all zero")
+    flat = np.maximum(flat / largest, 1e-12)  # a point of weight zero is still forecast
+    return np.sqrt(flat / np.nanmean(flat))
+
+
+def _named_weights(name: str, layout: Layout) -> xr.DataArray:
+    if name == "coslat":
+        for axis in layout.grid.coords.values():
+            marks = {axis.name, axis.attrs.get("standard_name"), axis.attrs.get("units")}
+            if marks & {"lat", "latitude", "degrees_north"} and axis.ndim:
+                return np.cos(np.deg2rad(axis.astype(float))).reset_coords(drop=True)  # type: ignore
+        raise InputError("weights='coslat' needs a latitude coordinate; name a variable instead")
+    if name not in layout.grid.variables:
+        raise InputError(f"there is no {name!r} that is constant in time; name one, or 'coslat'")
+    return layout.grid[name].reset_coords(drop=True)
+
+
+def _interpolate(block: np.ndarray, member: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Fill each point linearly in time, holding the nearest value at the ends of a run."""
+    holes = np.isnan(block)
+    if not holes.any():
+        return block
+    block = block.copy()
+    for run in np.unique(member):
+        rows = np.flatnonzero(member == run)
+        rows = rows[np.argsort(step[rows])]
+        for point in np.flatnonzero(holes[rows].any(axis=0) & ~holes[rows].all(axis=0)):
+            known, unknown = rows[~holes[rows, point]], rows[holes[rows, point]]
+            block[unknown, point] = np.interp(step[unknown], step[known], block[known, point])
+    return block
+
+
+def _repair(snapshots: Snapshots, missing: Missing, budget: Budget) -> da.Array:
+    """The matrix with no values missing now and then. Wholly missing snapshots stay gaps."""
+    matrix = slabs(snapshots.matrix, budget, reread=True)
+    with running(matrix, budget):
+        present = (~da.isnan(matrix).all(axis=1)).compute()[:, None]
+    if missing == "interpolate":
+        filled = matrix.map_blocks(_interpolate, snapshots.member, snapshots.step, meta=matrix._meta)
+        matrix = da.where(present, filled, np.nan)
+    return da.where((da.isnan(matrix) & present).any(axis=0), np.nan, matrix)
+
+
+def _scales(matrix: da.Array, layout: Layout, budget: Budget) -> np.ndarray:
+    """One over each variable's typical variation in time, so that the variables count alike."""
+    wide = matrix.astype(np.result_type(matrix.dtype, float))
+    known = da.isfinite(wide)
+    count = da.maximum(known.sum(axis=0), 1)
+    mean = da.where(known, wide, 0).sum(axis=0) / count
+    with running(matrix, budget):
+        mean, seen = dask.compute(mean, known.any(axis=0))
+        offsets = da.where(known, wide - views(mean, (matrix.chunks[1],)), 0)
+        variance = ((abs(offsets) ** 2).sum(axis=0) / count).compute()
+    spreads = []
+    for part in layout.slices():
+        points = max(1, seen[part].sum())
+        spread, size = (np.sqrt(v[part].sum() / points) for v in (variance, abs(mean) ** 2))
+        spreads.append(spread if spread > 1e-12 * size else size or 1.0)
+    return 1 / layout.per_point(spreads)
+
+
+def prepare(
+    snapshots: Snapshots,
+    weights: np.ndarray,
+    missing: Missing,
+    scale: bool,
+    budget: Budget,
+) -> tuple[da.Array, np.ndarray]:
+    """The matrix to compress, and the factor that each of its points was multiplied by."""
+    if missing not in ("refuse", "drop", "interpolate"):
+        raise InputError(f"missing is {missing!r}; choose 'refuse', 'drop' or 'interpolate'")
+    matrix = snapshots.matrix
+    if missing != "refuse":
+        matrix = _repair(snapshots, missing, budget)
+    if scale:
+        matrix = cut(matrix, budget, reread=True)
+        weights = weights * _scales(matrix, snapshots.layout, budget)
+    if (weights != 1).any():  # where a weight is missing, the data must be too
+        matrix = matrix * views(np.nan_to_num(weights, nan=1.0), (matrix.chunks[1],))
+    return matrix, weights
+
+
+def compress_checked(
+    snapshots: Snapshots, matrix: da.Array, weights: np.ndarray, rank: int | None, budget: Budget
+) -> Compression:
+    """Compress `matrix`, and refuse it for what the pass over it has found."""
+    rounding = snapshots.rounding
+    if np.any(rounding.absolute):
+        rounding = replace(rounding, absolute=rounding.absolute * np.nan_to_num(weights, nan=1.0))
+    compression = compress(
+        matrix, rank, rounding, budget, lambda census: _check(census, snapshots, matrix)
+    )
+    unweighted = np.flatnonzero(np.isnan(weights) & compression.valid)
+    if len(unweighted):
+        where = snapshots.layout.locate(int(unweighted[0]))
+        raise InputError(f"the weight of {where} is missing; give each unmasked point a weight")
+    return compression
+
+
+def _check(census: Census, snapshots: Snapshots, matrix: da.Array) -> None:
+    layout = snapshots.layout
+    if census.infinite:
+        row, point = census.first_infinite
+        raise InputError(
+            f"{census.infinite} value(s) are infinite (inf), one in {layout.locate(point)}, "
+            f"{snapshots.when(row)}; replace them with NaN, or cut the record before them"
+        )
+    steps, points = matrix.shape
+    gaps = int((census.row_missing == points).sum())
+    if gaps == steps:
+        raise InputError("all values are missing (NaN); check the variable and its fill value")
+    patchy = np.flatnonzero((census.column_missing > gaps) & (census.column_missing < steps))
+    if len(patchy):
+        point = int(patchy[0])
+        holes = np.isnan(matrix[:, point].compute()) & (census.row_missing < points)
+        raise InputError(
+            f"{(census.column_missing[patchy] - gaps).sum()} value(s) are missing now and then, at "
+            f"{len(patchy)} point(s), first in {layout.locate(point)}, "
+            f"{snapshots.when(int(np.argmax(holes)))}; set missing to 'drop' to mask those points, "
+            "or to 'interpolate' to fill them in time"
+        )
+    energy = census.column_energy.sum()
+    if census.nonzero and not 1e-260 < energy < 1e290:
+        size = "large" if energy > 1 else "small"
+        raise InputError(f"the values are too {size} to square; change their units, or cut the record")

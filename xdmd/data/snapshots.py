@@ -1,0 +1,194 @@
+"""Turn what the user gave into one lazy matrix of snapshots, with their places in time."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Number
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xdmd.core.rank import Rounding
+from xdmd.core.slabs import slab_width
+from xdmd.data import cf
+from xdmd.data.chunks import follow_storage, unpacked
+from xdmd.data.clock import Clock, order, read_clock, show
+from xdmd.data.layout import Layout, as_dataset, kind_of
+from xdmd.data.reader import read
+from xdmd.errors import InputError
+from xdmd.memory import Budget
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    #: Time by points, in the order given, with NaN for what is missing.
+    matrix: da.Array
+    layout: Layout
+    clock: Clock
+    #: For each row, its trajectory, its step in it and its time.
+    member: np.ndarray
+    step: np.ndarray
+    times: np.ndarray
+    rounding: Rounding
+    #: Whether the rows are separate pairs, with no last snapshot to forecast from.
+    paired: bool = False
+
+    def when(self, row: int) -> str:
+        """A row, in words."""
+        if self.paired:
+            return f"{'xy'[self.step[row]]} of pair {self.member[row]}"
+        run = f" of run {self.member[row]}" if self.member.any() else ""
+        return f"{self.clock.name or 'step'} {show(self.times[row])}{run}"
+
+
+def _is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def trajectories(data: Any) -> list:
+    """`data` as a list of runs."""
+    if not isinstance(data, list | tuple):
+        return [data]
+    if not data:
+        raise InputError("the list of trajectories is empty; give at least one")
+    if all(isinstance(item, Number) for item in data) or all(map(_is_path, data)):
+        return [data]
+    if any(isinstance(item, list | tuple) for item in data):
+        raise InputError(
+            "nested lists could be one series or several runs; give np.array(rows) for one "
+            "series, or a list of arrays for several runs"
+        )
+    return list(data)
+
+
+def _open(
+    run: Any, variables: Sequence[str] | None, dim: str | None, budget: Budget
+) -> tuple[xr.Dataset, str, str | None, Any]:
+    if _is_path(run) or (isinstance(run, list | tuple) and _is_path(run[0])):
+        run, dim = read(run, variables, dim, budget)
+    kind = kind_of(run)
+    if kind == "array" and dim not in (None, "time", "sample", 0):
+        raise InputError(f"an array has no dimension {dim!r}; put time on axis 0 and leave dim out")
+    dim = str(dim or "time") if kind == "array" else dim
+    data = as_dataset(run, str(dim))
+    return data, *cf.find_time(data, dim), kind
+
+
+def _lazy(data: xr.Dataset, names: Sequence, dim: str, budget: Budget) -> xr.Dataset:
+    for name in names:
+        if not data[name].size:
+            raise InputError(f"{name!r} is empty, of sizes {dict(data[name].sizes)}; give snapshots")
+    fields = {name: unpacked(follow_storage(data[name], dim, budget)).variable for name in names}
+    return data.assign(fields)
+
+
+def _stack(
+    runs: list[xr.Dataset], layout: Layout, dim: str, budget: Budget
+) -> tuple[da.Array, Rounding]:
+    steps = sum(run.sizes[dim] for run in runs)
+    shape = sorted((steps, layout.size))
+    width = slab_width(np.broadcast_to(0.0, shape), budget)
+    parts = [layout.stack_lazily(run, dim, width, tall=steps <= layout.size) for run in runs]
+
+    def coarsest(step: Any) -> Any:
+        each = [max(step(run[field.name]) for run in runs) for field in layout.fields]
+        return each[0] if len(set(each)) == 1 else layout.per_point(each)
+
+    rounding = Rounding(coarsest(cf.float_step), coarsest(cf.packing_step))
+    return (parts[0] if len(parts) == 1 else da.concatenate(parts)), rounding
+
+
+def _first(
+    run: Any, variables: str | Sequence[str] | None, dim: str | None, budget: Budget
+) -> tuple[xr.Dataset, Layout, str | None]:
+    variables = [variables] if isinstance(variables, str) else variables
+    data, along, time, kind = _open(run, variables, dim, budget)
+    whole = kind != "Dataset" and data[next(iter(data))].dtype.kind in "fiuc"
+    names = cf.state_names(data, along, time, list(map(str, data)) if whole else variables)
+    data = _lazy(data, names, along, budget)
+    named = kind != "DataArray" or run.name in names
+    return data, replace(Layout.of(data, names, along, kind), named=named), time
+
+
+def _conform(run: Any, layout: Layout, what: str, budget: Budget) -> xr.Dataset:
+    """A further run, on the grid of the first."""
+    names = [field.name for field in layout.fields]
+    data, _, _, kind = _open(run, list(map(str, names)), layout.dim, budget)
+    if kind != "Dataset" and len(names) == 1:
+        data = data.rename({next(iter(data)): names[0]})
+    data = layout.align(data, what)
+    if layout.extra_dims(data) != [layout.dim]:
+        raise InputError(f"{what} has the dimensions {dict(data.sizes)}, unlike the first; match them")
+    return _lazy(data, names, layout.dim, budget)
+
+
+def _step_length(dt: float | None) -> float:
+    if dt is not None and not (isinstance(dt, int | float | np.number) and 0 < dt < np.inf):
+        raise InputError(f"dt is {dt!r}; give a positive number")
+    return float(dt or 1)
+
+
+def series(
+    data: Any, variables: Any, dim: str | None, dt: float | None, budget: Budget
+) -> Snapshots:
+    """The snapshots of one or more trajectories."""
+    given = trajectories(data)
+    first, layout, time = _first(given[0], variables, dim, budget)
+    runs = [first, *(_conform(r, layout, f"run {n}", budget) for n, r in enumerate(given[1:], 1))]
+    if time and dt is not None:
+        raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
+    clocks, steps, times = [], [], []
+    for number, run in enumerate(runs):
+        count = run.sizes[layout.dim]
+        if count < 2:
+            which = f"run {number} has" if len(runs) > 1 else "the data have"
+            raise InputError(f"{which} only one snapshot; a fit needs at least two in a row")
+        if time and time not in run.variables:
+            raise InputError(f"run {number} lacks the coordinate {time!r}; date all runs or none")
+        if time:
+            times.append(run[time].values)
+            ranks = order(times[-1])
+            clock, step = read_clock(times[-1][ranks])
+            attrs = {k: v for k, v in cf.physical_attrs(run[time].attrs).items() if k != "bounds"}
+            clocks.append(replace(clock, name=time, attrs=attrs))
+            steps.append(step[np.argsort(ranks)])
+        else:
+            clocks.append(Clock(step=_step_length(dt)))
+            steps.append(np.arange(count))
+            times.append(clocks[-1].after(0, steps[-1]))
+        ours, theirs = clocks[0], clocks[-1]
+        if not ours.accepts(times[-1]) or abs(theirs.step / ours.step - 1) > 1e-3:
+            raise InputError(
+                f"run {number} has a step of {theirs.describe()} ({theirs.kind}), but run 0 of "
+                f"{ours.describe()} ({ours.kind}); resample the runs to one step"
+            )
+    matrix, rounding = _stack(runs, layout, layout.dim, budget)
+    member = np.repeat(np.arange(len(runs)), [len(step) for step in steps])
+    every = np.concatenate(steps), np.concatenate(times)
+    return Snapshots(matrix, layout, clocks[-1], member, *every, rounding)
+
+
+def pairs(x: Any, y: Any, variables: Any, dim: str, dt: float | None, budget: Budget) -> Snapshots:
+    """The snapshots of separate pairs: all of `x`, then all of `y`."""
+    first, layout, _ = _first(x, variables, dim, budget)
+    second, along = _conform(y, layout, "y", budget), layout.dim
+    count = first.sizes[along]
+    if second.sizes[along] != count:
+        raise InputError(f"x has {count} samples but y has {second.sizes[along]}; give one y an x")
+    if along in first.indexes and along in second.indexes:
+        ours, theirs = first.indexes[along], second.indexes[along]
+        if not ours.equals(theirs) and set(ours) == set(theirs):
+            raise InputError(f"x and y list their {along!r} in different orders; sort both alike")
+    matrix, rounding = _stack([first, second], layout, along, budget)
+    taken = {dim for field in layout.fields for dim in field.dims}
+    layout = replace(
+        layout,
+        dim="step" if "time" in taken else "time",
+        fields=tuple(replace(field, time_axis=0) for field in layout.fields),
+        grid=layout.grid.drop_vars("time" if "time" not in taken else [], errors="ignore"),
+    )
+    clock = Clock(step=_step_length(dt))
+    member, step = np.tile(np.arange(count), 2), np.repeat([0, 1], count)
+    return Snapshots(matrix, layout, clock, member, step, clock.after(0, step), rounding, True)

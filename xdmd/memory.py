@@ -1,0 +1,82 @@
+"""The one memory setting, and the working sizes that follow from it."""
+
+import math
+import os
+import re
+from dataclasses import dataclass
+
+from xdmd.errors import InputError
+
+MB = 10**6
+#: The interpreter with its libraries, before any data.
+_RESIDENT = 250 * MB
+#: What the working sizes are planned for when the user sets no limit.
+_PLAN = 1500 * MB
+_PREFIXES = "kmgt"
+
+
+def parse_size(size: str | float) -> int:
+    """Bytes, from a number of bytes or a text such as '2GB' or '500 MiB'."""
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?", str(size).lower().strip())
+    if not match:
+        raise InputError(f"{size!r} is not a memory size; write it like '2GB' or '500MB'")
+    number, prefix, binary = match.groups()
+    power = _PREFIXES.index(prefix) + 1 if prefix else 0
+    return int(float(number) * (1024 if binary else 1000) ** power)
+
+
+def format_size(size: float) -> str:
+    if size >= 1000 * MB:
+        return f"{math.ceil(size / (100 * MB)) / 10:g}GB"
+    return f"{math.ceil(size / MB)}MB" if size >= MB else f"{size:.0f} bytes"
+
+
+def _machine() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows has no sysconf
+        return 2**62
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A bound on the process's memory. Without one, only the machine's size refuses work."""
+
+    limit: int | None = None
+
+    @classmethod
+    def of(cls, memory: str | float | None) -> "Budget":
+        budget = cls(None if memory is None else parse_size(memory))
+        budget.require(100 * MB, "any fit")
+        return budget
+
+    @property
+    def planned(self) -> int:
+        """The bytes that arrays are planned to take."""
+        return (self.limit or _PLAN) - _RESIDENT
+
+    @property
+    def available(self) -> int:
+        """The bytes that arrays may take."""
+        return (self.limit or _machine()) - _RESIDENT
+
+    @property
+    def block(self) -> int:
+        """The size of a block that one task works on."""
+        return min(32 * MB, self.planned // 24)
+
+    @property
+    def kept(self) -> int:
+        """The size up to which a basis, a forecast or a re-cut record is held in memory."""
+        return self.planned // 4
+
+    def require(self, size: float, work: str, remedy: str = "") -> None:
+        """Refuse `work` if it needs more than there is."""
+        if size <= self.available:
+            return
+        needed = format_size(size + _RESIDENT)
+        there = format_size(self.available + _RESIDENT)
+        has = f"memory is set to {there}" if self.limit else f"this machine has {there}"
+        ways = [f"set memory to {needed} or more"] if self.limit else ["use a larger machine"]
+        ways += [remedy] if remedy else []
+        raise InputError(f"{work} needs about {needed} of memory, but {has}; {', or '.join(ways)}")

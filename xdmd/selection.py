@@ -1,0 +1,166 @@
+"""Fit the paper's variants, or choose bias, residual, rank and delays from held-out forecasts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xdmd.core.operator import Operator
+from xdmd.core.rank import RankRule, hard_threshold
+from xdmd.core.record import Record
+from xdmd.core.regression import Bias, Regression, mimicked
+from xdmd.core.spectrum import Spectrum
+from xdmd.validation import Candidate, Trials, solve
+
+PAPER_VARIANTS: dict[str, tuple[Bias, bool]] = {
+    "dmd": ("none", False),
+    "gdmd": ("ones", False),
+    "rdmd": ("none", True),
+    "xdmd": ("ones", True),
+}
+_BIASES: tuple[Bias, ...] = ("none", "centred", "ones")
+_RANKS = (*range(1, 13), 14, 16, 20, 24, 28, 32, 40, 48, 64, 96, 128, 192, 256)
+_DELAYS = (2, 3, 4, 6, 8, 12, 16, 24)
+#: Squared errors within this factor of the best are a tie.
+_TIE = 1.05
+#: The factor that a candidate must win by if it depends on the units' origin, or if it grows.
+_CLEARLY = 2.0
+
+
+class Selector:
+    """Everything that is fitted to one record under one set of the user's choices."""
+
+    def __init__(self, record: Record, rule: RankRule, delays: int | None, auto: bool) -> None:
+        self.record, self.rule, self.delays = record, rule, delays or 1
+        self._regressions: dict[tuple[Bias, int], Regression] = {}
+        self._exact: dict[tuple[Bias, int], bool] = {}
+        self._more_delays = self._useful_delays() if auto and delays is None else []
+        self.trials = Trials(record, max([self.delays, *self._more_delays]), thorough=auto)
+
+    def named(self, variant: str) -> Candidate:
+        return Candidate(*PAPER_VARIANTS[variant], self.rule, self.delays)
+
+    def regression(self, bias: Bias, delays: int) -> Regression:
+        if (bias, delays) not in self._regressions:
+            if self.record.coefficients.size > 3e6:
+                self._regressions.clear()
+            starts = self.record.starts(delays)
+            self._regressions[bias, delays] = Regression(self.record, starts, bias, delays)
+        return self._regressions[bias, delays]
+
+    def fit(self, candidate: Candidate) -> tuple[Operator, np.ndarray | None]:
+        regression = self.regression(candidate.bias, candidate.delays)
+        return solve(self.record, self.record.starts(candidate.delays), regression, candidate)
+
+    def is_exact(self, bias: Bias, delays: int) -> bool:
+        """Whether a linear map holds to rounding, on more pairs than it has unknowns."""
+        if (bias, delays) not in self._exact:
+            regression = self.regression(bias, delays)
+            exact = regression.freedom >= 1 and regression.misfit() <= 30 * regression.floor
+            self._exact[bias, delays] = exact
+        return self._exact[bias, delays]
+
+    def _signal_rank(self) -> int:
+        """How many directions the snapshots move in, above noise if they have noise."""
+        record = self.record
+        rank, count = len(record.coefficients), len(record.columns)
+        if rank <= 12 or rank < 0.9 * min(record.points, count):
+            return rank
+        # The rows are orthogonal, so their norms about the mean are near the singular values.
+        values = np.sort(record.coefficients[:, record.columns].std(axis=1))[::-1]
+        return int((values > hard_threshold(values, (record.points, count))).sum())
+
+    def _useful_delays(self) -> list[int]:
+        """Delays to try, if the state is too small to carry the dynamics."""
+        record, rank = self.record, self._signal_rank()
+        pairs = len(record.starts())
+        if rank > (12 if len(record.coefficients) <= 12 else 3) or pairs < 4:
+            return []
+        size = len(record.coefficients)
+        return [
+            delays
+            for delays in _DELAYS
+            if len(record.starts(delays)) >= max(0.6 * pairs, 1.5 * delays * max(rank, 1))
+            if delays * size <= (200 if size <= 12 else 1000) and (size <= 12 or delays <= 3)
+        ]
+
+    def candidates(self) -> list[Candidate]:
+        for delays in (self.delays, *self._more_delays):
+            if not self.rule.is_fixed and (exact := self._exact_candidates(delays)):
+                return exact
+        found = [c for bias in _BIASES for c in self._ladder(bias, self.delays)]
+        found += [c for delays in self._more_delays for c in self._ladder("centred", delays)]
+        record = self.record
+        one_series = not record.member.any() and not len(record.inputs) and self.delays == 1
+        if one_series and 12 <= len(record.columns) <= 5000:
+            most = min(len(record.coefficients), len(record.columns) // 5, self._signal_rank() + 4)
+            rules = [RankRule(rank) for rank in _RANKS if rank <= min(most, 12)]
+            rules = [self.rule] if self.rule.count and self.rule.count <= 48 else rules
+            if self.rule.count or not self.rule.is_fixed:
+                found += [Candidate("centred", False, rule, refined=True) for rule in rules]
+        return found
+
+    def _exact_candidates(self, delays: int) -> list[Candidate]:
+        """On exactly linear data every direction is signal: only the form is left to choose."""
+        record = self.record
+        pairs = len(record.starts(delays))
+        if len(record.coefficients) >= len(record.columns) and pairs > 16 and record.allowed is None:
+            if len(np.unique(record.member)) < pairs:  # every snapshot adds a direction
+                return []
+        if not (self.is_exact("ones", delays) or (pairs < 64 and self.is_exact("none", delays))):
+            return []
+        biases = list(_BIASES) if self.is_exact("ones", delays) else ["none"]
+        if len(biases) > 1 and self._needs_bias(delays):
+            biases.remove("none")
+        return [Candidate(b, r, self.rule, delays) for b in biases for r in (False, True)]  # type: ignore
+
+    def _needs_bias(self, delays: int) -> bool:
+        """Whether the data show a bias that can be told from the dynamics."""
+        record, regression = self.record, self.regression("ones", delays)
+        bias = regression.operator(regression.rank(RankRule()), True).forcing()[:, 0]
+        large = np.linalg.norm(bias) * regression.pairs > max(1e-4 * record.radius, regression.floor)
+        if large and regression.pairs < 64 and not self.is_exact("none", delays):
+            return True
+        return bool(large and not mimicked(record, delays, centred=False)[0])
+
+    def _ladder(self, bias: Bias, delays: int) -> Iterator[Candidate]:
+        size, pairs = len(self.record.coefficients) * delays, len(self.record.starts(delays))
+        size += bias == "ones"
+        rules = [RankRule(rank) for rank in _RANKS if rank < size and rank <= max(1, 0.6 * pairs)]
+        rules += [RankRule()] if size < 0.9 * pairs or size <= 256 else []
+        for rule in [self.rule] if self.rule.is_fixed else rules:
+            for residual in (False, True) if delays == self.delays else (False,):
+                yield Candidate(bias, residual, rule, delays)
+
+    def choose(self, candidates: list[Candidate]) -> Candidate:
+        """The simplest stable candidate among those that forecast best."""
+        exact = self._exact.get((candidates[0].bias, candidates[0].delays), False) or any(
+            self._exact.get(("ones", c.delays), False) for c in candidates
+        )
+        exact = exact and not self.rule.is_fixed
+        if not self.trials.folds:
+            cautious = RankRule(max(1, len(self.record.starts(self.delays)) - 2))
+            rule = self.rule if self.rule.is_fixed else cautious
+            return candidates[0] if exact else Candidate("centred", False, rule, self.delays)
+
+        def error(candidate: Candidate) -> float:
+            handicap = _CLEARLY if candidate.bias != "centred" and not exact else 1
+            if candidate.delays > self.delays:  # predict would need several states to start from
+                handicap *= 1.1 if len(self.record.coefficients) <= 12 else _CLEARLY**2
+            return self.trials.scores[candidate].error * handicap
+
+        def complexity(c: Candidate) -> tuple:
+            return c.delays, c.refined, c.rule.count or np.inf, _BIASES.index(c.bias), c.residual
+
+        best = min(map(error, candidates))
+        if exact:  # what is left of the errors is amplified rounding, which varies by decades
+            tie = max(100 * best, 1e6 * self.trials.floor)
+            return min((c for c in candidates if error(c) <= tie), key=complexity)
+        tied = sorted((c for c in candidates if error(c) <= _TIE * best), key=complexity)
+        close = sorted((c for c in candidates if _TIE * best < error(c) <= _CLEARLY * best), key=error)
+        return next((c for c in [*tied, *close][:12] if self._is_stable(c)), tied[0])
+
+    def _is_stable(self, candidate: Candidate) -> bool:
+        """Whether no mode grows more than tenfold over the length of the training data."""
+        length = max(1, int(self.record.step.max()))
+        radius = Spectrum(self.fit(candidate)[0], length).radius
+        return radius <= 1 or length * np.log(radius) <= np.log(10)
