@@ -50,6 +50,12 @@ class Fitted:
         return replace(self, operator=self.operator.rebased(forward, backward), **moved)  # type: ignore
 
 
+def working_memory(record: Record, delays: int | None) -> int:
+    """About the bytes that a fit takes: the pairs, their SVD and its workspace."""
+    size = len(record.coefficients) * (delays or 1)
+    return 10 * record.coefficients.itemsize * size * min(len(record.columns), 16 * size + 8192)
+
+
 def fit_record(
     record: Record,
     variants: list[str],

@@ -17,11 +17,11 @@ from xdmd.core.rank import Rank, RankRule
 from xdmd.core.record import Record
 from xdmd.data import snapshots as source
 from xdmd.data.formats import unreadable
-from xdmd.data.inputs import require_complete, training_inputs
+from xdmd.data.inputs import named_inputs, require_complete, training_inputs
 from xdmd.data.preparation import Missing, compress_checked, point_weights, prepare
 from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError, warn
-from xdmd.fitted import Fitted, fit_record
+from xdmd.fitted import Fitted, fit_record, working_memory
 from xdmd.memory import Budget
 from xdmd.model import Model
 from xdmd.timeline import Timeline
@@ -71,7 +71,7 @@ class Study:
     ) -> None:
         self.snapshots, self.options, self._given = snapshots, options, compression
         self.input_names, self._inputs = training_inputs(options.inputs, snapshots)
-        self._weights = point_weights(options.weights, snapshots.layout)
+        self._weights = point_weights(options.weights, snapshots)
 
     @cached_property
     def _prepared(self) -> tuple[da.Array, np.ndarray]:
@@ -128,6 +128,7 @@ class Study:
         for subset in subsets:
             part = record if subset is None else record.subset(record.starts()[subset])
             end = last if last in part.columns else None
+            options.budget.require(working_memory(part, options.delays), "the least squares", "give a smaller rank")
             choices = list(options.variants), options.rule, options.delays, self.input_names
             results.append(fit_record(part, *choices, end))
 
@@ -187,7 +188,7 @@ def fit_variants(
     names = (variants,) if isinstance(variants, str) else tuple(variants)
     rule, budget = RankRule(rank, rtol), Budget.of(memory)
     options = Options(names, rule, budget, delays, weights, scale, missing, inputs)
-    return _fit(source.series(data, variables, dim, dt, budget), options)
+    return _fit(source.series(data, variables, dim, dt, budget, named_inputs(inputs)), options)
 
 
 def fit(
@@ -219,17 +220,18 @@ def fit(
         rtol: In place of `rank`, drop singular values below this fraction of the largest.
         delays: How many consecutive snapshots make up the state.
         weights: Each point's weight, such as its area: an array, a DataArray, a Dataset with an
-            entry for each variable, the name of a coordinate, or "coslat".
+            entry for each variable, the name of a variable, or "coslat".
         scale: Let each variable count alike, whatever its units.
         missing: For values missing now and then: "refuse", "drop" those points, or
             "interpolate" in time.
-        inputs: Known forcing signals on the same times; a value drives the step from its time.
+        inputs: Known forcing signals on the same times, or their names in `data`. A value
+            drives the step from its time.
         dt: The time step, for data without times.
         memory: A bound on the process's memory, such as "2GB".
     """
     rule, budget = RankRule(rank, rtol), Budget.of(memory)
     options = Options((variant,), rule, budget, delays, weights, scale, missing, inputs)
-    return _fit(source.series(data, variables, dim, dt, budget), options)[variant]
+    return _fit(source.series(data, variables, dim, dt, budget, named_inputs(inputs)), options)[variant]
 
 
 def fit_pairs(

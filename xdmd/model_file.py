@@ -15,7 +15,8 @@ from xdmd.data.chunks import follow_storage
 from xdmd.data.clock import Clock
 from xdmd.data.formats import open_netcdf, unreadable
 from xdmd.data.layout import Layout
-from xdmd.data.writer import append_group, atomic, conform, storable
+from xdmd.data.atomic import atomic
+from xdmd.data.writer import append_group, conform, storable
 from xdmd.errors import InputError
 from xdmd.fitted import Fitted
 from xdmd.memory import Budget

@@ -80,7 +80,7 @@ class Sensors:
         self._responses: dict[int, np.ndarray] = {}
         self._unforced = np.empty(0)
 
-    def _response(self, steps: int) -> np.ndarray:
+    def _linear(self, steps: int) -> np.ndarray:
         """The readings' linear dependence on the initial state, as (delay, point, reading)."""
         if steps not in self._responses:
             operator, basis = self._model._operator, self._model._basis
@@ -96,6 +96,17 @@ class Sensors:
             self._responses = {steps: (np.array(fields) * basis.weights**2).swapaxes(1, 2)}
         return self._responses[steps]
 
+    def response(self, steps: int = 1) -> tuple[Any, np.ndarray]:
+        """Fields `w` along `sensor`, and `c`: the readings after `steps` are Σ w · initial + c."""
+        model, steps, count = self._model, require_steps(steps, 1), len(self._points)
+        if model.delays > 1 or model._timeline.inputs:
+            raise InputError("with delays or inputs a state alone fixes no readings; use predict")
+        fields = self._linear(steps)[0, :, -count:].T.copy()
+        fields[np.arange(count), self._points] += model._operator.residual
+        fields[:, ~self._valid] = np.nan
+        offset = self._forced(np.arange(1, steps + 1), None)[-1]
+        return model._layout.present(model._layout.unstack(fields, {"sensor": count})), offset
+
     def predict(self, initial: Any, steps: int, inputs: Any = None) -> Any:
         """The readings of `initial` and of the `steps` states after it, as `Model.predict` would
         give them at the sensors."""
@@ -106,7 +117,7 @@ class Sensors:
         leads, count = np.arange(1, steps + 1), given.states.shape[1]
         now = given.states[0][:, self._points]
         if steps * len(self._points) <= operator.size:
-            later = (given.states @ self._response(steps)).sum(axis=0).reshape(count, steps, -1)
+            later = (given.states @ self._linear(steps)).sum(axis=0).reshape(count, steps, -1)
             later = later + self._forced(leads, drive)
         else:
             start = np.vstack([model._basis.encode(states) for states in given.states])

@@ -13,7 +13,7 @@ from xdmd.data.snapshots import Snapshots, trajectories
 from xdmd.errors import InputError
 
 
-def table(inputs: Any, dim: str, time: str | None) -> tuple[list[str], np.ndarray, Any]:
+def table(inputs: Any, dim: str, time: str | None, names: Sequence[str] | None = None) -> tuple[list[str], np.ndarray, Any]:
     """The signals' names, their values (time by signal), and their times if they have any."""
     if hasattr(inputs, "to_xarray"):
         inputs = inputs.to_xarray()
@@ -36,6 +36,8 @@ def table(inputs: Any, dim: str, time: str | None) -> tuple[list[str], np.ndarra
     signals = {}
     for name in cf.state_names(inputs, along, clock, None):
         signal = inputs[name].transpose(along, ...)
+        if signal.ndim > 2 and names is not None:
+            continue
         if signal.ndim > 2:
             raise InputError(f"the input {name!r} is a field; give signals with one value a time")
         if signal.ndim == 1:
@@ -44,6 +46,8 @@ def table(inputs: Any, dim: str, time: str | None) -> tuple[list[str], np.ndarra
         prefix = f"{name}_" if len(inputs) > 1 else ""
         for index, label in enumerate(signal[signal.dims[1]].values):
             signals[f"{prefix}{label}"] = signal.values[:, index]
+    if not signals:
+        raise InputError(f"the inputs hold no signals; give {list(names or ())}")
     times = inputs[clock].values if clock else None
     return list(signals), np.column_stack(list(signals.values())), times
 
@@ -55,7 +59,7 @@ def at_steps(
 
     Signals without times, and any if `origin` is None, start at step 0.
     """
-    found, values, times = table(inputs, dim, clock.name)
+    found, values, times = table(inputs, dim, clock.name, names)
     if names is not None:
         if set(names) <= set(found):
             values = values[:, [found.index(name) for name in names]]
@@ -90,6 +94,13 @@ def require_complete(values: np.ndarray, names: Sequence[str], when: Any) -> Non
         )
 
 
+def named_inputs(inputs: Any) -> list[str]:
+    """The names, if `inputs` names variables of the data in place of giving values."""
+    names = [inputs] if isinstance(inputs, str) else inputs
+    named = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    return list(names) if named else []
+
+
 def training_inputs(inputs: Any, snapshots: Snapshots) -> tuple[list[str], np.ndarray]:
     """The names of the signals, and their values (signal by snapshot)."""
     count = len(snapshots.step)
@@ -100,7 +111,10 @@ def training_inputs(inputs: Any, snapshots: Snapshots) -> tuple[list[str], np.nd
         if len(values) != count // 2:
             raise InputError(f"there are {count // 2} pairs but {len(values)} inputs; give one a pair")
         return names, np.vstack([values, values]).T
-    runs = trajectories(inputs) if snapshots.member.any() else [inputs]
+    if names := named_inputs(inputs):
+        runs = [run.reset_coords(names)[names] for run in snapshots.runs]
+    else:
+        runs = trajectories(inputs) if snapshots.member.any() else [inputs]
     if len(runs) != snapshots.member.max() + 1:
         raise InputError("give a list of inputs with one entry for each run of the data")
     known, parts = None, []

@@ -19,12 +19,13 @@ from xdmd.memory import Budget
 Missing = Literal["refuse", "drop", "interpolate"]
 
 
-def point_weights(weights: Any, layout: Layout) -> np.ndarray:
+def point_weights(weights: Any, snapshots: Snapshots) -> np.ndarray:
     """The square roots of the user's weights, of mean square 1, for each point."""
+    layout = snapshots.layout
     if weights is None:
         return np.ones(layout.size)
     if isinstance(weights, str):
-        weights = _named_weights(weights, layout)
+        weights = _named_weights(weights, snapshots.runs[0].drop_dims(layout.dim, errors="ignore"))
     parts = []
     for field in layout.fields:
         given = weights.get(field.name, 1.0) if isinstance(weights, xr.Dataset | dict) else weights
@@ -50,16 +51,16 @@ def point_weights(weights: Any, layout: Layout) -> np.ndarray:
     return np.sqrt(flat / np.nanmean(flat))
 
 
-def _named_weights(name: str, layout: Layout) -> xr.DataArray:
+def _named_weights(name: str, grid: xr.Dataset) -> xr.DataArray:
     if name == "coslat":
-        for axis in layout.grid.coords.values():
+        for axis in grid.coords.values():
             marks = {axis.name, axis.attrs.get("standard_name"), axis.attrs.get("units")}
             if marks & {"lat", "latitude", "degrees_north"} and axis.ndim:
                 return np.cos(np.deg2rad(axis.astype(float))).reset_coords(drop=True)  # type: ignore
         raise InputError("weights='coslat' needs a latitude coordinate; name a variable instead")
-    if name not in layout.grid.variables:
+    if name not in grid.variables:
         raise InputError(f"there is no {name!r} that is constant in time; name one, or 'coslat'")
-    return layout.grid[name].reset_coords(drop=True)
+    return grid[name].reset_coords(drop=True)
 
 
 def _interpolate(block: np.ndarray, member: np.ndarray, step: np.ndarray) -> np.ndarray:

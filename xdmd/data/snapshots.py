@@ -32,6 +32,8 @@ class Snapshots:
     step: np.ndarray
     times: np.ndarray
     rounding: Rounding
+    #: The runs as they were given, in which weights and inputs may be named.
+    runs: list[xr.Dataset]
     #: Whether the rows are separate pairs, with no last snapshot to forecast from.
     paired: bool = False
 
@@ -101,10 +103,13 @@ def _stack(
 
 
 def _first(
-    run: Any, variables: str | Sequence[str] | None, dim: str | None, budget: Budget
+    run: Any, variables: Any, dim: str | None, budget: Budget, signals: Sequence[str] = ()
 ) -> tuple[xr.Dataset, Layout, str | None]:
     variables = [variables] if isinstance(variables, str) else variables
-    data, along, time, kind = _open(run, variables, dim, budget)
+    data, along, time, kind = _open(run, variables and [*variables, *signals], dim, budget)
+    if signals:
+        cf.state_names(data, along, time, signals)
+        data = data.set_coords(signals)
     whole = kind != "Dataset" and data[next(iter(data))].dtype.kind in "fiuc"
     names = cf.state_names(data, along, time, list(map(str, data)) if whole else variables)
     data = _lazy(data, names, along, budget)
@@ -112,10 +117,13 @@ def _first(
     return data, replace(Layout.of(data, names, along, kind), named=named), time
 
 
-def _conform(run: Any, layout: Layout, what: str, budget: Budget) -> xr.Dataset:
+def _conform(run: Any, layout: Layout, what: str, budget: Budget, signals: Sequence[str] = ()) -> xr.Dataset:
     """A further run, on the grid of the first."""
     names = [field.name for field in layout.fields]
-    data, _, _, kind = _open(run, list(map(str, names)), layout.dim, budget)
+    data, _, _, kind = _open(run, [*map(str, names), *signals], layout.dim, budget)
+    if signals:
+        cf.state_names(data, layout.dim, None, signals)
+        data = data.set_coords(signals)
     if kind != "Dataset" and len(names) == 1:
         data = data.rename({next(iter(data)): names[0]})
     data = layout.align(data, what)
@@ -131,12 +139,12 @@ def _step_length(dt: float | None) -> float:
 
 
 def series(
-    data: Any, variables: Any, dim: str | None, dt: float | None, budget: Budget
+    data: Any, variables: Any, dim: str | None, dt: float | None, budget: Budget, signals: Sequence[str] = ()
 ) -> Snapshots:
-    """The snapshots of one or more trajectories."""
+    """The snapshots of one or more trajectories, without the variables named as `signals`."""
     given = trajectories(data)
-    first, layout, time = _first(given[0], variables, dim, budget)
-    runs = [first, *(_conform(r, layout, f"run {n}", budget) for n, r in enumerate(given[1:], 1))]
+    first, layout, time = _first(given[0], variables, dim, budget, signals)
+    runs = [first, *(_conform(r, layout, f"run {n}", budget, signals) for n, r in enumerate(given[1:], 1))]
     if time and dt is not None:
         raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
     clocks, steps, times = [], [], []
@@ -167,7 +175,7 @@ def series(
     matrix, rounding = _stack(runs, layout, layout.dim, budget)
     member = np.repeat(np.arange(len(runs)), [len(step) for step in steps])
     every = np.concatenate(steps), np.concatenate(times)
-    return Snapshots(matrix, layout, clocks[-1], member, *every, rounding)
+    return Snapshots(matrix, layout, clocks[-1], member, *every, rounding, runs)
 
 
 def pairs(x: Any, y: Any, variables: Any, dim: str, dt: float | None, budget: Budget) -> Snapshots:
@@ -191,4 +199,4 @@ def pairs(x: Any, y: Any, variables: Any, dim: str, dt: float | None, budget: Bu
     )
     clock = Clock(step=_step_length(dt))
     member, step = np.tile(np.arange(count), 2), np.repeat([0, 1], count)
-    return Snapshots(matrix, layout, clock, member, step, clock.after(0, step), rounding, True)
+    return Snapshots(matrix, layout, clock, member, step, clock.after(0, step), rounding, [first], True)

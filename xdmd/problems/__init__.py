@@ -5,7 +5,7 @@ import pkgutil
 
 from xdmd.problems._base import Ensemble, Evolution, Problem
 
-__all__ = ["Ensemble", "Evolution", "Problem", "names", "problem_class"]
+__all__ = ["Ensemble", "Evolution", "Problem", "from_settings", "names", "problem_class"]
 
 
 def names() -> list[str]:
@@ -24,3 +24,9 @@ def problem_class(name: str) -> type[Problem]:
         and value.__module__ == module.__name__
     )
     return found
+
+
+def from_settings(settings: dict) -> Problem:
+    """The problem that a config's `problem` section describes."""
+    rest = {key: value for key, value in settings.items() if key != "name"}
+    return problem_class(settings["name"]).model_validate(rest)

@@ -17,10 +17,17 @@ class Plane:
         self, x: ArrayLike, y: ArrayLike, strength: ArrayLike, variance: ArrayLike
     ) -> np.ndarray:
         """strength exp(-r² / (2 variance)) about each centre, with the axes (plume, y, x)."""
+        along_y, along_x = self.profiles(x, y, strength, variance)
+        return along_y[:, :, None] * along_x[:, None, :]
+
+    def profiles(
+        self, x: ArrayLike, y: ArrayLike, strength: ArrayLike, variance: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The two factors of each plume, along y and along x."""
         columns = np.broadcast_arrays(*(np.reshape(v, (-1, 1)) for v in (x, y, strength, variance)))
         x_centre, y_centre, peak, spread = columns
         along_x, along_y = _bell(self.x - x_centre, spread), _bell(self.y - y_centre, spread)
-        return (peak * along_y)[:, :, None] * along_x[:, None, :]
+        return peak * along_y, along_x
 
     def line(self, x: float, bottom: float, top: float, strength: float) -> np.ndarray:
         """`strength` from `bottom` to `top` in the column nearest x; of two, the right one."""

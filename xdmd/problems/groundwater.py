@@ -114,6 +114,12 @@ class Groundwater(Ensemble):
         """Plumes with the axes (n, y, x), from arguments that are numbers or n values each."""
         return self._plane.plumes(x, y, strength, self.radius**2 / 2)
 
+    def release_profiles(
+        self, x: ArrayLike, y: ArrayLike, strength: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The factors (n, y) and (n, x) whose outer products are the plumes of `release`."""
+        return self._plane.profiles(x, y, strength, self.radius**2 / 2)
+
     def initial(self, start: int, stop: int) -> np.ndarray:
         rng = np.random.default_rng([self.seed, _CENTRES])
         x, y = self._centres(rng, self.members)[start:stop].T

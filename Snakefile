@@ -1,0 +1,35 @@
+"""xdmd: simulate or ingest -> compress -> fit -> evaluate -> figures -> report."""
+
+import sys
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+# A checkout runs its own code, whether or not xdmd is installed.
+if (Path(workflow.basedir) / "xdmd").is_dir():
+    sys.path.insert(0, workflow.basedir)
+
+from xdmd.pipeline.startup import start
+
+# The defaults are config.yaml beside this file; --configfile and --config change them.
+plan = start(workflow, config)
+
+
+report: "workflow/report.rst"
+
+
+rule all:
+    input:
+        plan.stage_files("report"),
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/compress.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/evaluate.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/targets.smk"

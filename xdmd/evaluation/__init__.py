@@ -1,0 +1,1 @@
+"""The four modes, the error measures and the claims of the paper."""

@@ -1,0 +1,1 @@
+"""The config, and one function a stage, which the Snakemake rules call."""

@@ -1,0 +1,149 @@
+"""The schema of the pipeline's config. docs/config.md describes every key."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
+
+from xdmd import problems
+from xdmd.memory import Budget
+
+STAGES = ("simulate", "compress", "fit", "evaluate", "figures", "report")
+Variant = Literal["dmd", "gdmd", "rdmd", "xdmd", "auto"]
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _memory(value: str | int) -> str:
+    Budget.of(value)
+    return str(value)
+
+
+def _rank(value: Any) -> Any:
+    text = str(value).strip().lower()
+    if value is None or text in ("noise", "none"):
+        return "noise" if text == "noise" else None
+    if not re.fullmatch(r"[1-9][0-9]*(\.0*)?", text):
+        raise ValueError(f"{value!r} is not a rank; give a positive integer, noise or null")
+    return int(float(text))
+
+
+def _name(value: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,99}", value):
+        raise ValueError(
+            f"{value!r} cannot name a folder and a target; use letters, digits, '_', '-' and '.'"
+        )
+    reserved = (*STAGES, "all", "logs", "benchmarks")
+    if value.lower() in reserved or value.lower().endswith((".csv", ".html")):
+        raise ValueError(f"{value!r} is taken by the pipeline itself; choose another name")
+    return value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
+Memory = Annotated[str | int, AfterValidator(_memory)]
+Name = Annotated[str, AfterValidator(_name)]
+Seed = Annotated[int, Field(ge=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Data(Section):
+    path: Annotated[Names, Field(min_length=1)]
+    variables: Names | None = None
+    dim: str | None = None
+    inputs: Names = []
+
+
+class Noise(Section):
+    twin: str
+    level: float = Field(gt=0, le=1)
+    seed: Seed = 0
+
+
+class Interpolation(Section):
+    pairs: int = Field(ge=1)
+    seed: Seed = 0
+
+
+class Inversion(Section):
+    surrogate: str
+    wells: int = Field(20, ge=3)
+    noise: float = Field(0.005, gt=0)
+    releases: int = Field(20, ge=1)
+    walkers: int = Field(64, ge=8)
+    steps: int = Field(3000, ge=100)
+    seed: Seed = 0
+
+
+class Experiment(Section):
+    problem: SerializeAsAny[problems.Problem] | None = None
+    data: Data | None = None
+    noise: Noise | None = None
+    inversion: Inversion | None = None
+
+    train: int | None = Field(None, ge=2)
+    variants: Annotated[list[Variant], BeforeValidator(_listed), Field(min_length=1)] = [
+        *("dmd", "gdmd", "rdmd", "xdmd", "auto")  # type: ignore[list-item]
+    ]
+    rank: Annotated[int | Literal["noise"] | None, BeforeValidator(_rank)] = None
+    rtol: float | None = Field(None, ge=0, lt=1)
+    delays: int | None = Field(None, ge=1)
+    weights: str | None = None
+    scale: bool = False
+    missing: Literal["refuse", "drop", "interpolate"] = "refuse"
+    interpolation: Interpolation | None = None
+    start: Literal["first", "last"] | None = None
+    dense: bool = False
+    timed: bool = False
+    blocks: int = Field(1, ge=1)
+    memory: Memory | None = None
+    threads: int | None = Field(None, ge=1)
+
+    @field_validator("problem", mode="before")
+    @classmethod
+    def _solver(cls, settings: Any) -> Any:
+        if settings is None:
+            return None
+        settings = {"name": settings} if isinstance(settings, str) else settings
+        if not isinstance(settings, dict) or settings.get("name") not in problems.names():
+            raise ValueError(f"give a name, one of {', '.join(problems.names())}, and its settings")
+        return problems.from_settings(settings)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = [key for key in ("problem", "data", "noise", "inversion") if getattr(self, key)]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"give one of problem, data, noise and inversion (found: {found})")
+        if self.rank is not None and self.rtol is not None:
+            raise ValueError("rank and rtol both set the rank; set one of them to null")
+        return self
+
+
+class Config(Section):
+    run: Annotated[Names, Field(min_length=1)]
+    experiments: dict[Name, Experiment]
+    memory: Memory | None = None
+    scheduler: str | None = None
+
+    def problem_of(self, name: str) -> problems.Problem | None:
+        """The PDE behind an experiment, through its twin or its surrogate."""
+        experiment = self.experiments[name]
+        if experiment.noise:
+            return self.experiments[experiment.noise.twin].problem
+        if experiment.inversion:
+            return self.experiments[experiment.inversion.surrogate].problem
+        return experiment.problem

@@ -1,0 +1,180 @@
+"""Read, merge and check the config, and say in one message what is wrong with it."""
+
+import codecs
+import difflib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from xdmd import problems
+from xdmd.errors import InputError
+from xdmd.pipeline import config as schema
+from xdmd.pipeline.config import Config, Experiment
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, of which YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value in seen:
+                problem = f"the key {key.value!r} is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(key.value if isinstance(key, yaml.ScalarNode) else None)
+        return super().construct_mapping(node, deep)
+
+
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def read_yaml(path: Path) -> dict:
+    try:
+        raw = path.read_bytes()
+        content = yaml.load(raw.decode(_encoding(raw)), _Loader)
+    except OSError as error:
+        raise InputError(f"cannot read the config {path} ({error.strerror}); check the path") from error
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16; save it as UTF-8") from error
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else path
+        cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        raise InputError(f"{where}: {cause}; mend the YAML (indent with spaces)") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} holds no keys; a config starts with `run:` and `experiments:`")
+    return content
+
+
+def _merged(base: Any, change: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(change, Mapping)):
+        return change
+    return {key: _merged(base.get(key), value) for key, value in {**base, **change}.items()}
+
+
+def _subject(experiment: Any) -> Any:
+    """What an experiment is about, as far as these settings say."""
+    if not isinstance(experiment, Mapping):
+        return None
+    problem = experiment.get("problem")
+    if problem:
+        return problem.get("name") if isinstance(problem, Mapping) else problem
+    return next((key for key in ("data", "noise", "inversion") if experiment.get(key)), None)
+
+
+def merge(defaults: dict, overrides: Mapping) -> dict:
+    """Dicts merge and lists replace; an experiment about something else replaces its namesake."""
+    merged = _merged(defaults, overrides)
+    given = overrides.get("experiments")
+    if isinstance(given, Mapping):
+        known = defaults.get("experiments", {})
+        new = [n for n in given if _subject(given[n]) not in (None, _subject(known.get(n)))]
+        merged["experiments"].update({name: given[name] for name in new})
+        if new and "run" not in overrides:
+            merged["run"] = list(given)
+    return merged
+
+
+def _suggestion(word: Any, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(word).lower(), choices := list(choices), n=1)
+    return f"did you mean {close[0]}?" if close else f"the choices are: {', '.join(choices)}"
+
+
+def _keys_at(place: tuple, raw: dict) -> Iterable[str]:
+    if len(place) < 3:
+        return (Experiment if place else Config).model_fields
+    if place[2] == "problem":
+        return problems.problem_class(raw["experiments"][place[1]]["problem"]["name"]).model_fields
+    return getattr(schema, place[2].title()).model_fields
+
+
+def _explain(error: ValidationError, raw: dict) -> str:
+    found = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    place = tuple(part for part in found["loc"] if "[" not in str(part) and part not in ("str", "int"))
+    key = ".".join(map(str, place))
+    if found["type"] == "extra_forbidden":
+        return f"{key}: unknown key; {_suggestion(place[-1], _keys_at(place[:-1], raw))}"
+    if found["type"] == "value_error":
+        return f"{key}: {found['ctx']['error']}"
+    if found["type"] == "missing":
+        return f"{key}: this key is required; add it"
+    if found["type"] in ("model_type", "dict_type"):
+        return f"{key}: give keys and values here, indented below it, not {found['input']!r}"
+    return f"{key}: {found['msg'].replace('Input should', 'it should')}, not {found['input']!r}"
+
+
+def validate(raw: dict) -> Config:
+    try:
+        config = Config.model_validate(raw)
+    except ValidationError as error:
+        raise InputError(_explain(error, raw)) from None
+    for name in config.run:
+        if name not in config.experiments:
+            raise InputError(f"run: no experiment is named {name!r}; {_suggestion(name, config.experiments)}")
+    config.run = list(dict.fromkeys(config.run))
+    for name, experiment in config.experiments.items():
+        _check_links(config, name, experiment)
+    for name, experiment in config.experiments.items():
+        problem = config.problem_of(name)
+        if problem is not None and not experiment.inversion:
+            _check_problem(f"experiments.{name}", experiment, problem)
+    return config
+
+
+def _check_links(config: Config, name: str, experiment: Experiment) -> None:
+    if experiment.noise:
+        twin = config.experiments.get(experiment.noise.twin)
+        if twin is None or not isinstance(twin.problem, problems.Evolution):
+            raise InputError(
+                f"experiments.{name}.noise.twin: name an experiment with a time-stepping problem"
+            )
+    if experiment.inversion:
+        source = config.experiments.get(experiment.inversion.surrogate)
+        usable = source and hasattr(source.problem, "release_profiles")
+        if not (source and usable and {"dmd", "xdmd"} <= set(source.variants)):
+            raise InputError(
+                f"experiments.{name}.inversion.surrogate: name a groundwater experiment that "
+                "fits dmd and xdmd"
+            )
+
+
+def _check_problem(key: str, experiment: Experiment, problem: problems.Problem) -> None:
+    if isinstance(problem, problems.Ensemble):
+        for setting in ("train", "interpolation", "delays", "start", "dense"):
+            if getattr(experiment, setting):
+                raise InputError(f"{key}.{setting}: this has no meaning for an ensemble; remove it")
+        if experiment.blocks > problem.members:
+            raise InputError(f"{key}.blocks: there are only {problem.members} members; use fewer")
+        return
+    if experiment.dense and problem.points > 2000:
+        raise InputError(f"{key}.dense: the dense formula is for 2000 points at most; set it false")
+    experiment.train = experiment.train or max(2, (len(problem.times) + 1) // 2)
+    check_windows(key, experiment, len(problem.times))
+
+
+def check_windows(key: str, experiment: Experiment, snapshots: int) -> None:
+    """Refuse a training window, or a subset of it, that `snapshots` cannot fill."""
+    train = experiment.train or 0
+    if train > snapshots:
+        raise InputError(
+            f"{key}.train: {train} snapshots are asked for, but the data have {snapshots}; "
+            f"use {snapshots} or fewer"
+        )
+    if experiment.interpolation and experiment.interpolation.pairs >= train:
+        raise InputError(
+            f"{key}.interpolation.pairs: {train} training snapshots make only {train - 1} pairs; "
+            "use fewer, or set interpolation to null"
+        )
+    if (experiment.delays or 1) >= train:
+        raise InputError(f"{key}.delays: {train} training snapshots allow {train - 1} at most")

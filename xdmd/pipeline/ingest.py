@@ -1,0 +1,46 @@
+"""Copy a user's files into one snapshot file, in chunks that the later stages read well."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from xdmd.data import cf, snapshot_file
+from xdmd.data.clock import read_clock
+from xdmd.data.reader import read
+from xdmd.data.writer import write
+from xdmd.errors import InputError
+from xdmd.memory import Budget
+from xdmd.pipeline.job import Job
+
+
+def training_length(train: int | None, snapshots: int) -> int:
+    """By default a user's data keep their last fifth for testing."""
+    return train or max(2, round(0.8 * snapshots))
+
+
+def open_data(settings: dict, budget: Budget) -> tuple[xr.Dataset, str, list]:
+    """The data, their time coordinate and their state variables."""
+    variables, signals = settings["variables"], settings["inputs"]
+    data, name = read(settings["path"], variables and [*variables, *signals], settings["dim"], budget)
+    dim, time = cf.find_time(data, name)
+    if data.sizes[dim] < 2:
+        raise InputError("the data have only one snapshot; a fit needs at least two in a row")
+    if time is None:
+        time, data = dim, data.assign_coords({dim: np.arange(data.sizes[dim])})
+    read_clock(data[time].values)
+    if signals:
+        cf.state_names(data, dim, time, signals)
+    return data, time, cf.state_names(data.drop_vars(signals), dim, time, variables)
+
+
+def ingest_data(job: Job) -> None:
+    settings = job.settings["data"]
+    with xr.set_options(file_cache_maxsize=8):
+        data, time, state = open_data(settings, job.budget)
+        own = {"parameters": json.dumps(settings), "cases": "[]", "measured": "{}"}
+        kept = {k: v for k, v in data.attrs.items() if k not in ("members", "equation", "noise")}
+        data.attrs = kept | snapshot_file.header(state, time, settings["inputs"], **own)
+        data = snapshot_file.chunked(data, state, list(data[time].dims))
+        write(data, job.outputs[0], "ingested")
+    job.record_times()

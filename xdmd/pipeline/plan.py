@@ -1,0 +1,213 @@
+"""What the rules ask of the config: each job's settings, code hash, files and resources."""
+
+import json
+import math
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from xdmd.data.paths import expand
+from xdmd.errors import InputError, require_extra
+from xdmd.memory import MB, Budget, parse_size
+from xdmd.pipeline import config_file
+from xdmd.pipeline.config import STAGES, Experiment
+from xdmd.pipeline.fingerprint import fingerprint
+from xdmd.pipeline.rules import MODULES
+from xdmd.problems import Ensemble
+
+_COMPRESS = {"train", "rank", "weights", "scale", "missing"}
+_FIT = _COMPRESS | {"rtol", "delays", "variants", "interpolation", "timed"}
+_KEYS = {
+    "simulate_pde": set(),
+    "simulate_block": {"blocks"},
+    "gather_blocks": set(),
+    "add_noise": {"noise"},
+    "ingest_data": {"data"},
+    "compress_snapshots": _COMPRESS,
+    "fit_models": _FIT,
+    "evaluate_models": {"train", "start", "dense", "variants", "interpolation"},
+    "invert_source": {"inversion"},
+}
+_SOLVING = ("simulate_pde", "simulate_block", "gather_blocks", "invert_source")
+_STAGE_FILES = {
+    "simulate": "results/{}/snapshots.nc",
+    "compress": "results/{}/compression.nc",
+    "fit": "results/{}/models",
+    "evaluate": "results/{}/errors.nc",
+    "figures": "results/figures/{}",
+}
+REPORTS = ["results/report.html", "results/summary.csv"]
+
+
+class Plan:
+    def __init__(self, defaults: Path, overrides: Mapping, targets: Iterable[str]) -> None:
+        raw = config_file.merge(config_file.read_yaml(defaults), overrides)
+        self.config = config_file.validate(raw)
+        self.experiments = self.config.experiments
+        self.named = [name for name in self.experiments if name in targets]
+        # An inversion takes too long for every run, but once made it belongs in the report.
+        extra = [
+            name
+            for name in self.of_kind("inversion")
+            if name in self.named or os.path.exists(f"results/{name}/inversion.nc")
+        ]
+        self.reported = list(dict.fromkeys([*self.config.run, *extra]))
+        self.files = cache(self._files)
+
+    def check(self, rules: Iterable[str]) -> None:
+        """Refuse, before any job, what can be told from the files' headers."""
+        for name in set(rules) & set(self.experiments):
+            raise InputError(f"experiments.{name}: this name is taken by a rule; choose another")
+        for name in dict.fromkeys([*self.config.run, *self.named]):
+            experiment = self.experiments[name]
+            if experiment.inversion:
+                require_extra("emcee", "inversion", f"the experiment {name}")
+            if experiment.data:
+                self._check_data(f"experiments.{name}", experiment)
+
+    def _check_data(self, key: str, experiment: Experiment) -> None:
+        from xdmd.pipeline.ingest import open_data, training_length
+
+        assert experiment.data is not None
+        try:
+            data, time, _ = open_data(experiment.data.model_dump(), Budget())
+        except InputError as error:
+            raise InputError(f"{key}.data: {error}") from None
+        for setting in ("dense", "timed"):
+            if getattr(experiment, setting):
+                raise InputError(f"{key}.{setting}: this is for simulated problems; remove it")
+        train = training_length(experiment.train, data[time].size)
+        config_file.check_windows(key, experiment.model_copy(update={"train": train}), data[time].size)
+
+    def kind(self, name: str) -> str:
+        experiment = self.experiments[name]
+        if experiment.problem:
+            return "ensemble" if isinstance(experiment.problem, Ensemble) else "evolution"
+        return "data" if experiment.data else "noise" if experiment.noise else "inversion"
+
+    def of_kind(self, *kinds: str) -> list[str]:
+        return [name for name in self.experiments if self.kind(name) in kinds]
+
+    def pattern(self, *kinds: str) -> str:
+        """A wildcard constraint that matches the experiments of these kinds."""
+        return "|".join(map(re.escape, self.of_kind(*kinds))) or "(?!)"
+
+    def stage_files(self, stage: str, names: Iterable[str] | None = None) -> list[str]:
+        if stage == "report":
+            return REPORTS
+        names = list(self.config.run if names is None else names)
+        fitted = [name for name in names if self.kind(name) != "inversion"]
+        return [_STAGE_FILES[stage].format(name) for name in (names if stage == "figures" else fitted)]
+
+    def own_files(self, name: str) -> list[str]:
+        """One output of each of an experiment's own jobs."""
+        files = [file for stage in _STAGE_FILES for file in self.stage_files(stage, [name])]
+        return [*files, *self.results([name]), f"results/{name}/report.html"]
+
+    def results(self, names: Iterable[str]) -> list[str]:
+        return [
+            f"results/{name}/{'inversion' if self.kind(name) == 'inversion' else 'errors'}.nc"
+            for name in names
+        ]
+
+    def plotted(self, name: str) -> list[str]:
+        fields = [] if self.kind(name) == "inversion" else [f"results/{name}/fields.nc"]
+        return [*self.results([name]), *fields]
+
+    def times(self, names: Iterable[str]) -> list[str]:
+        """The files with the measured times of these experiments' stages."""
+        return [
+            f"results/{name}/times/{stage}.json"
+            for name in names
+            for stage in (["invert"] if self.kind(name) == "inversion" else STAGES[:4])
+        ]
+
+    def clean_snapshots(self, name: str) -> str:
+        noise = self.experiments[name].noise
+        return f"results/{noise.twin if noise else name}/snapshots.nc"
+
+    def surrogate(self, name: str) -> str:
+        inversion = self.experiments[name].inversion
+        assert inversion is not None
+        return inversion.surrogate
+
+    def blocks(self, name: str, suffix: str) -> list[str]:
+        return [f"results/{name}/blocks/{n}.{suffix}" for n in range(self.experiments[name].blocks)]
+
+    def _files(self, name: str) -> list[str]:
+        """The files of a user's data; of a Zarr store all, since a folder's date misses changes."""
+        data = self.experiments[name].data
+        paths = expand(data.path) if data else []
+        inside = (sorted(path.rglob("*")) if path.is_dir() else [path] for path in paths)
+        return [str(file) for files in inside for file in files if file.is_file()]
+
+    def settings(self, rule: str) -> Callable[[Any], str]:
+        """The rule's slice of the config as sorted JSON: what reruns it when it changes."""
+
+        def of_job(wildcards: Any) -> str:
+            name = wildcards.experiment
+            settings = self.experiments[name].model_dump(mode="json", include=_KEYS[rule])
+            if rule in _SOLVING:
+                problem = self.config.problem_of(name)
+                assert problem is not None
+                settings["problem"] = {"name": self._solver(name), **problem.model_dump(mode="json")}
+            if rule == "compress_snapshots" and settings["rank"] == "noise":
+                settings["rank"] = None
+            if rule == "evaluate_models":
+                settings["start"] = settings["start"] or ("last" if self.kind(name) == "data" else "first")
+            return json.dumps(settings, sort_keys=True)
+
+        return of_job
+
+    def _solver(self, name: str) -> str:
+        return type(self.config.problem_of(name)).__module__.rpartition(".")[2]
+
+    def code(self, rule: str) -> Callable[[Any], str]:
+        def of_job(wildcards: Any) -> str:
+            solver = [f"xdmd.problems.{self._solver(wildcards.experiment)}"] if rule in _SOLVING else []
+            return fingerprint(MODULES[rule], *solver)
+
+        return of_job
+
+    def _size(self, name: str) -> int:
+        """The bytes of an experiment's snapshots."""
+        problem = self.config.problem_of(name)
+        if problem is None:
+            return 3 * sum(map(os.path.getsize, self.files(name)))  # they may be compressed
+        return 8 * problem.points * len(problem.times) * getattr(problem, "members", 1)
+
+    def _memory(self, name: str) -> str | None:
+        memory = self.experiments[name].memory or self.config.memory
+        return None if memory is None else str(memory)
+
+    def threads(self, wildcards: Any) -> int:
+        name = wildcards.experiment
+        return self.experiments[name].threads or (1 if self._size(name) < 1000 * MB else 4)
+
+    def mem_mb(self, wildcards: Any, attempt: int) -> int:
+        """The memory setting, or else an estimate from the job's size; more on each retry."""
+        name = wildcards.experiment
+        memory = self._memory(name)
+        size = parse_size(memory) if memory else min(2000 * MB, 500 * MB + 12 * self._size(name))
+        return math.ceil(size / MB) * attempt
+
+    def runtime(self, wildcards: Any, attempt: int) -> int:
+        """Minutes."""
+        return math.ceil(10 + self._size(wildcards.experiment) / (50 * MB)) * attempt
+
+    def limits(self, wildcards: Any) -> str:
+        """The options that bound a job and place its work; they change no result."""
+        options = {"memory": self._memory(wildcards.experiment), "scheduler": self.config.scheduler}
+        return shlex.join(f"--{key}={value}" for key, value in options.items() if value)
+
+
+def command() -> str:
+    """The start of every rule's shell command: this Python, and this copy of the package."""
+    root = Path(__file__).parents[2]
+    path = f"PYTHONPATH={shlex.quote(str(root))}${{PYTHONPATH:+:$PYTHONPATH}} "
+    return f"{path * (root / 'Snakefile').exists()}{shlex.quote(sys.executable)} -P -m xdmd.pipeline"
