@@ -55,7 +55,9 @@ def details(model: "Model", rows: int = 8) -> str:
         lines.append(f"{mode:6d}" + "".join(f"{column[mode]:14.6g}" for column in columns))
     table = model.selection
     if len(table):
-        shown = table[(table.index < rows) | table.chosen | table.method.isin(["persistence", "mean"])]
+        shown = table[
+            (table.index < rows) | table.chosen | table.method.isin(["persistence", "mean"])
+        ]
         lines += ["", f"Held-out forecasts ({len(table) - 2} tried, and two baselines):"]
         lines.append(f"  {'method':<24}{'rank':>6}{'delays':>8}{'RMS error':>14}")
         for _, row in shown.iterrows():

@@ -93,7 +93,11 @@ class Examiner:
 
 
 def growth(
-    states: np.ndarray, start: np.ndarray, mean: np.ndarray, radius: float, rate: Callable[[], float]
+    states: np.ndarray,
+    start: np.ndarray,
+    mean: np.ndarray,
+    radius: float,
+    rate: Callable[[], float],
 ) -> str | None:
     """Whether `states` (step, column, coordinate) run away from the training data."""
     with np.errstate(over="ignore", invalid="ignore"):
@@ -109,7 +113,11 @@ def growth(
     if factor <= 1e3 and len(states) * np.log(max(largest, 1)) <= np.log(2):
         return None
     size = f"to {factor:.3g} times" if np.isfinite(factor) else "beyond any multiple of"
-    how = f"overflows at step {overflow[0] + 1}" if len(overflow) else f"moves {size} the training range"
+    how = (
+        f"overflows at step {overflow[0] + 1}"
+        if len(overflow)
+        else f"moves {size} the training range"
+    )
     return (
         f"the model grows: within {len(states)} steps the state {how} (largest |eigenvalue| "
         f"{largest:.6g}); unless the system really grows so, forecast fewer steps, or refit with "

@@ -45,10 +45,14 @@ class Options:
     def __post_init__(self) -> None:
         for variant in self.variants or (None,):
             if variant not in VARIANTS:
-                raise InputError(f"there is no variant {variant!r}; choose from {', '.join(VARIANTS)}")
+                raise InputError(
+                    f"there is no variant {variant!r}; choose from {', '.join(VARIANTS)}"
+                )
         delays = self.delays
         if delays is not None and (not isinstance(delays, Integral) or int(delays) < 1):
-            raise InputError(f"delays is {delays!r}; give how many snapshots make a state, 1 or more")
+            raise InputError(
+                f"delays is {delays!r}; give how many snapshots make a state, 1 or more"
+            )
 
 
 @contextmanager
@@ -76,7 +80,9 @@ class Study:
     @cached_property
     def _prepared(self) -> tuple[da.Array, np.ndarray]:
         options = self.options
-        return prepare(self.snapshots, self._weights, options.missing, options.scale, options.budget)
+        return prepare(
+            self.snapshots, self._weights, options.missing, options.scale, options.budget
+        )
 
     @cached_property
     def compression(self) -> Compression:
@@ -112,7 +118,9 @@ class Study:
         if not absent:
             return None
         columns = record.columns
-        before = columns[(record.later(columns, 1) < 0) & (record.step < ends[record.member])[columns]]
+        before = columns[
+            (record.later(columns, 1) < 0) & (record.step < ends[record.member])[columns]
+        ]
         where = f"after {snapshots.when(before[0])}" if len(before) else "at the start"
         return (
             f"{absent} snapshot(s) are missing, the first gap {where}; the "
@@ -128,7 +136,9 @@ class Study:
         for subset in subsets:
             part = record if subset is None else record.subset(record.starts()[subset])
             end = last if last in part.columns else None
-            options.budget.require(working_memory(part, options.delays), "the least squares", "give a smaller rank")
+            options.budget.require(
+                working_memory(part, options.delays), "the least squares", "give a smaller rank"
+            )
             choices = list(options.variants), options.rule, options.delays, self.input_names
             results.append(fit_record(part, *choices, end))
 
@@ -231,7 +241,9 @@ def fit(
     """
     rule, budget = RankRule(rank, rtol), Budget.of(memory)
     options = Options((variant,), rule, budget, delays, weights, scale, missing, inputs)
-    return _fit(source.series(data, variables, dim, dt, budget, named_inputs(inputs)), options)[variant]
+    return _fit(source.series(data, variables, dim, dt, budget, named_inputs(inputs)), options)[
+        variant
+    ]
 
 
 def fit_pairs(

@@ -17,7 +17,9 @@ _PREFIXES = "kmgt"
 
 def parse_size(size: str | float) -> int:
     """Bytes, from a number of bytes or a text such as '2GB' or '500 MiB'."""
-    match = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?", str(size).lower().strip())
+    match = re.fullmatch(
+        r"(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?", str(size).lower().strip()
+    )
     if not match:
         raise InputError(f"{size!r} is not a memory size; write it like '2GB' or '500MB'")
     number, prefix, binary = match.groups()

@@ -121,7 +121,9 @@ class Model:
     def _bounds(self, forecast: xr.Dataset, level: float) -> tuple[xr.Dataset, xr.Dataset]:
         fitted, basis, dim = self._fitted, self._basis, self._layout.dim
         if not isinstance(level, float | np.floating) or not 0 < level < 1:
-            raise InputError(f"the level is {level!r}; give a fraction between 0 and 1, such as 0.9")
+            raise InputError(
+                f"the level is {level!r}; give a fraction between 0 and 1, such as 0.9"
+            )
         if not len(fitted.leads):
             raise InputError("too few snapshots to hold any out; an interval needs at least five")
         if np.iscomplexobj(fitted.last):
@@ -174,28 +176,36 @@ class Model:
                 attrs["units"] = f"{units} {per}-1".removeprefix("1 ") if per else units
         return fields
 
-    def _constant(self, name: str, dt: float, per: str) -> Any:
+    def _constant(self, name: str, dt: float, per: str) -> xr.Dataset:
         if self.variant not in ("dmd", "rdmd") and "bias" in self._fitted.doubts:
             warn(self._fitted.doubts["bias"])
-        return self._layout.present(self._fields(self._operator.forcing()[:, :1] / dt, None, name, per))
+        return self._fields(self._operator.forcing()[:, :1] / dt, None, name, per)
 
     @property
     def bias(self) -> Any:
         """b, on the input's grid."""
-        return self._constant("bias", 1.0, "")
+        return self._layout.present(self._constant("bias", 1.0, ""))
 
     @property
     def source(self) -> Any:
         """b / dt: the constant source, to first order in dt."""
+        return self._layout.present(self._source())
+
+    def _source(self) -> xr.Dataset:
         return self._constant("source", self.dt, self.time_units)
 
     @property
     def footprints(self) -> Any:
         """C / dt: the source that one unit of each input adds, along the dimension `input`."""
+        return self._layout.present(self._footprints())
+
+    def _footprints(self) -> xr.Dataset:
         if not self._timeline.inputs:
-            raise InputError("this model was fitted without inputs; refit with inputs for footprints")
+            raise InputError(
+                "this model was fitted without inputs; refit with inputs for footprints"
+            )
         columns, names = self._operator.forcing()[:, 1:] / self.dt, list(self._timeline.inputs)
-        return self._layout.present(self._fields(columns, {"input": names}, "footprint", None))
+        return self._fields(columns, {"input": names}, "footprint", None)
 
     @property
     def eigenvalues(self) -> np.ndarray:

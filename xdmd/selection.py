@@ -7,7 +7,7 @@ import numpy as np
 from xdmd.core.operator import Operator
 from xdmd.core.rank import RankRule, hard_threshold
 from xdmd.core.record import Record
-from xdmd.core.regression import Bias, Regression, mimicked
+from xdmd.core.regression import Bias, Regression
 from xdmd.core.spectrum import Spectrum
 from xdmd.validation import Candidate, Trials, solve
 
@@ -33,6 +33,8 @@ class Selector:
         self.record, self.rule, self.delays = record, rule, delays or 1
         self._regressions: dict[tuple[Bias, int], Regression] = {}
         self._exact: dict[tuple[Bias, int], bool] = {}
+        #: Whether the candidates are those for exactly linear data.
+        self._linear = False
         self._more_delays = self._useful_delays() if auto and delays is None else []
         self.trials = Trials(record, max([self.delays, *self._more_delays]), thorough=auto)
 
@@ -86,6 +88,7 @@ class Selector:
     def candidates(self) -> list[Candidate]:
         for delays in (self.delays, *self._more_delays):
             if not self.rule.is_fixed and (exact := self._exact_candidates(delays)):
+                self._linear = True
                 return exact
         found = [c for bias in _BIASES for c in self._ladder(bias, self.delays)]
         found += [c for delays in self._more_delays for c in self._ladder("centred", delays)]
@@ -102,25 +105,22 @@ class Selector:
     def _exact_candidates(self, delays: int) -> list[Candidate]:
         """On exactly linear data every direction is signal: only the form is left to choose."""
         record = self.record
-        pairs = len(record.starts(delays))
-        if len(record.coefficients) >= len(record.columns) and pairs > 16 and record.allowed is None:
-            if len(np.unique(record.member)) < pairs:  # every snapshot adds a direction
-                return []
-        if not (self.is_exact("ones", delays) or (pairs < 64 and self.is_exact("none", delays))):
+        if len(record.coefficients) >= len(record.columns):  # every snapshot adds a direction
             return []
-        biases = list(_BIASES) if self.is_exact("ones", delays) else ["none"]
-        if len(biases) > 1 and self._needs_bias(delays):
-            biases.remove("none")
-        return [Candidate(b, r, self.rule, delays) for b in biases for r in (False, True)]  # type: ignore
+        short = len(record.starts(delays)) < 64  # where one unknown more or less can decide
+        biases = _BIASES
+        if not self.is_exact("ones", delays):
+            biases = _BIASES[:1] if short and self.is_exact("none", delays) else ()
+        elif self._has_bias(delays) or (short and not self.is_exact("none", delays)):
+            biases = _BIASES[1:]
+        return [Candidate(b, r, self.rule, delays) for b in biases for r in (False, True)]
 
-    def _needs_bias(self, delays: int) -> bool:
-        """Whether the data show a bias that can be told from the dynamics."""
-        record, regression = self.record, self.regression("ones", delays)
+    def _has_bias(self, delays: int) -> bool:
+        """Whether xDMD finds a bias that matters over the length of the training data."""
+        regression = self.regression("ones", delays)
         bias = regression.operator(regression.rank(RankRule()), True).forcing()[:, 0]
-        large = np.linalg.norm(bias) * regression.pairs > max(1e-4 * record.radius, regression.floor)
-        if large and regression.pairs < 64 and not self.is_exact("none", delays):
-            return True
-        return bool(large and not mimicked(record, delays, centred=False)[0])
+        least = max(1e-4 * self.record.radius, regression.floor)
+        return bool(np.linalg.norm(bias) * regression.pairs > least)
 
     def _ladder(self, bias: Bias, delays: int) -> Iterator[Candidate]:
         size, pairs = len(self.record.coefficients) * delays, len(self.record.starts(delays))
@@ -133,10 +133,7 @@ class Selector:
 
     def choose(self, candidates: list[Candidate]) -> Candidate:
         """The simplest stable candidate among those that forecast best."""
-        exact = self._exact.get((candidates[0].bias, candidates[0].delays), False) or any(
-            self._exact.get(("ones", c.delays), False) for c in candidates
-        )
-        exact = exact and not self.rule.is_fixed
+        exact = self._linear
         if not self.trials.folds:
             cautious = RankRule(max(1, len(self.record.starts(self.delays)) - 2))
             rule = self.rule if self.rule.is_fixed else cautious
@@ -156,7 +153,9 @@ class Selector:
             tie = max(100 * best, 1e6 * self.trials.floor)
             return min((c for c in candidates if error(c) <= tie), key=complexity)
         tied = sorted((c for c in candidates if error(c) <= _TIE * best), key=complexity)
-        close = sorted((c for c in candidates if _TIE * best < error(c) <= _CLEARLY * best), key=error)
+        close = sorted(
+            (c for c in candidates if _TIE * best < error(c) <= _CLEARLY * best), key=error
+        )
         return next((c for c in [*tied, *close][:12] if self._is_stable(c)), tied[0])
 
     def _is_stable(self, candidate: Candidate) -> bool:

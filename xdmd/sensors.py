@@ -19,7 +19,9 @@ def _nearest(layout: Layout, coordinates: dict[str, Any]) -> dict:
     try:
         wanted = dict(zip(coordinates, np.broadcast_arrays(*coordinates.values()), strict=True))
     except ValueError as error:
-        raise InputError("the sensors' coordinates differ in length; give one of each a sensor") from error
+        raise InputError(
+            "the sensors' coordinates differ in length; give one of each a sensor"
+        ) from error
     groups: dict[tuple, list[str]] = {}
     for name in wanted:
         if name not in layout.grid.coords or not layout.grid[name].ndim:
@@ -69,7 +71,9 @@ class Sensors:
         numbers = numbers[[field.name for field in layout.fields]].isel(select)
         for name, variable in numbers.items():
             if variable.dims != ("sensor",):
-                raise InputError(f"a sensor of {name!r} needs a place along {variable.dims}; give all")
+                raise InputError(
+                    f"a sensor of {name!r} needs a place along {variable.dims}; give all"
+                )
         self._numbers = numbers
         self._points = np.concatenate([variable.values for variable in numbers.values()])
         self._valid = model._basis.weights > 0
@@ -132,7 +136,9 @@ class Sensors:
             return readings
         dims = (*given.sizes, timeline.dim, "sensor")
         parts = np.split(readings, len(layout.fields), axis=-1)
-        fields = {f.name: (dims, part, f.attrs) for f, part in zip(layout.fields, parts, strict=True)}
+        fields = {
+            f.name: (dims, part, f.attrs) for f, part in zip(layout.fields, parts, strict=True)
+        }
         coords = timeline.coords(given.time, np.arange(steps + 1)) | given.coords
         return layout.present(self._numbers.assign(fields).assign_coords(coords), given.kind)
 

@@ -94,7 +94,9 @@ class Trials:
         self._by_member = len(np.unique(record.member[self.starts])) >= 4
         length = int(record.step[record.columns].max())
         horizon = min(1000, length if self._by_member else max(1, round(0.3 * length)))
-        self.leads = np.union1d(np.arange(1, min(horizon, 3) + 1), _spaced(np.arange(horizon) + 1, 16))
+        self.leads = np.union1d(
+            np.arange(1, min(horizon, 3) + 1), _spaced(np.arange(horizon) + 1, 16)
+        )
         self._shares = np.gradient(self.leads) if len(self.leads) > 1 else np.ones(1)
         largest = float(np.linalg.norm(record.coefficients[0]))
         shape = record.points, len(self.starts)
@@ -162,7 +164,9 @@ class Trials:
             path = record.later(fold.origins, np.arange(self.leads[-1])[:, None])
             inputs = record.inputs[:, path].swapaxes(0, 1)
             for (bias, delays), group in groupby(new, lambda c: (c.bias, c.delays)):
-                regression = Regression(record, record.with_history(fold.train, delays), bias, delays)
+                regression = Regression(
+                    record, record.with_history(fold.train, delays), bias, delays
+                )
                 for candidate in group:
                     operator, last = solve(record, fold.train, regression, candidate)
                     start = self._origins(fold, candidate, operator, last)

@@ -78,7 +78,11 @@ class Basis:
 
 
 def _lift(
-    coordinates: np.ndarray, rows: np.ndarray, offset: np.ndarray, masked: np.ndarray, shifted: np.ndarray
+    coordinates: np.ndarray,
+    rows: np.ndarray,
+    offset: np.ndarray,
+    masked: np.ndarray,
+    shifted: np.ndarray,
 ) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):  # the caller warns of growth
         if np.iscomplexobj(coordinates) and not np.iscomplexobj(rows):

@@ -147,9 +147,7 @@ def compress(
     if rank is not None and not tall:
         _require_coefficients(min(rank, points), steps, budget)
     source = cut(snapshots, budget)
-    left, values, census = first_pass(
-        source if tall else source.T, rank, rounding.finest(), budget
-    )
+    left, values, census = first_pass(source if tall else source.T, rank, rounding.finest(), budget)
     if not len(values):  # all zeros: any one direction serves
         left, values = np.eye(len(left), 1, dtype=left.dtype), np.zeros(1)
     census = census if tall else census.transposed()

@@ -65,10 +65,12 @@ class RankRule:
     def is_fixed(self) -> bool:
         return self.rank is not None or self.rtol is not None
 
-    def apply(self, values: np.ndarray, shape: tuple[int, int], floor: float) -> int:
+    def apply(
+        self, values: np.ndarray, largest: float, shape: tuple[int, int], floor: float
+    ) -> int:
         """How many of the singular values of a matrix of `shape` to keep."""
         if self.rtol is not None:
-            return int((values > self.rtol * values[0]).sum())
+            return int((values > self.rtol * largest).sum())
         most = int((values > floor).sum())
         if self.rank == "noise":
             return min(most, max(1, int((values > hard_threshold(values, shape)).sum())))

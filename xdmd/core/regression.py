@@ -62,7 +62,9 @@ class Regression:
         self._explained, rest = self._split(states)
         self._left, self.values, right = _svd(rest)
         self._right = right.conj().T
+        # Cuts refer to the states as they are, before the known signals are taken out.
         largest = max(self.values[0], float(np.linalg.norm(states - rest)))
+        self._largest = largest
         self.floor = rounding_level(largest, self.shape, record.noise * np.sqrt(delays))
         self._whole: dict[bool, tuple[int, Operator]] = {}
 
@@ -77,7 +79,7 @@ class Regression:
         return self.pairs - len(self._signals) - self.rank(RankRule())
 
     def rank(self, rule: RankRule) -> int:
-        return rule.apply(self.values, self.shape, self.floor)
+        return rule.apply(self.values, self._largest, self.shape, self.floor)
 
     def operator(self, rank: int, residual: bool) -> Operator:
         if self._whole.get(residual, (-1, None))[0] < rank:
@@ -117,23 +119,21 @@ def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return left.T, values, right.T
 
 
-def mimicked(record: Record, delays: int, centred: bool, gain: float = 300.0) -> np.ndarray:
+def mimicked(record: Record, delays: int, centred: bool) -> np.ndarray:
     """For the ones and each input: whether a combination of the states reproduces it.
 
     Its effect can then be booked to the dynamics as well as to the signal. Smooth data reproduce
-    nearly anything given enough amplification, so the combination may amplify by `gain` at most.
+    nearly anything given enough amplification, so a match counts only with a moderate gain.
     """
     ones, inputs, x, _ = gather(record, record.starts(delays), delays)
     signals = np.vstack([ones, inputs])
     if centred:
         share = ones.conj().T / np.linalg.norm(ones) ** 2
         x, signals[1:] = x - (x @ share) @ ones, inputs - (inputs @ share) @ ones
-    ridge = np.linalg.norm(x) ** 2 / gain**2
-    if not ridge:
+    size, norms = np.linalg.norm(x), np.linalg.norm(signals, axis=1)
+    if not size:
         return np.zeros(len(signals), bool)
-    gram = x @ x.conj().T + ridge * np.eye(len(x))
-    weights = np.linalg.solve(gram, x @ signals.conj().T)
-    misses = np.linalg.norm(signals - weights.conj().T @ x, axis=1) ** 2
-    # A signal that is matched pays mostly for its weights; one that is not, for what is missed.
-    costs = ridge * np.linalg.norm(weights, axis=0) ** 2
-    return (misses < costs) & (misses + costs < 0.05 * np.linalg.norm(signals, axis=1) ** 2)
+    x = x / size
+    weights = np.linalg.solve(x @ x.conj().T + 1e-12 * np.eye(len(x)), x @ signals.conj().T)
+    misses = np.linalg.norm(signals - weights.conj().T @ x, axis=1)
+    return (misses < 3e-5 * norms) & (np.linalg.norm(weights, axis=0) < 200 * norms)

@@ -53,7 +53,9 @@ def find_time(data: xr.Dataset, dim: str | None) -> tuple[str, str | None]:
     along = [
         axis
         for name, axis in axes.items()
-        if axis.dims == (dim,) and axis.dtype.kind not in "US" and (name == dim or _timeliness(axis))
+        if axis.dims == (dim,)
+        and axis.dtype.kind not in "US"
+        and (name == dim or _timeliness(axis))
         if axis.dtype.kind != "O" or _holds_dates(axis)
     ]
 

@@ -89,7 +89,9 @@ class Clock:
 
     def describe(self) -> str:
         if self.months:
-            count, unit = (self.months, "month") if self.months % 12 else (self.months // 12, "year")
+            count, unit = (
+                (self.months, "month") if self.months % 12 else (self.months // 12, "year")
+            )
             return f"{count} calendar {unit}{'s' * (count != 1)}"
         return f"{self.dt:.6g} {self.units}".strip()
 
@@ -105,7 +107,9 @@ class Clock:
         """The times `steps` steps after `origin`."""
         if self.kind == "number":
             whole = isinstance(origin, int | np.integer) and self.step == int(self.step)
-            return int(origin) + steps * int(self.step) if whole else float(origin) + steps * self.step
+            return (
+                int(origin) + steps * int(self.step) if whole else float(origin) + steps * self.step
+            )
         if self.months:
             start = _dates(np.array([origin]))[0]
             dates = [self._in_month(start, _month(start) + self.months * int(n)) for n in steps]

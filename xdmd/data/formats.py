@@ -169,9 +169,13 @@ def _time_axis(shape: tuple[int, ...], times: Any, dim: str | None, path: Path) 
         return int(number) % len(shape)
     if path.suffix.lower() == ".npy":
         return 0
-    axes = [n for n, size in enumerate(shape) if (size > 1 if times is None else size == len(times))]
+    axes = [
+        n for n, size in enumerate(shape) if (size > 1 if times is None else size == len(times))
+    ]
     if not axes and times is not None:
-        raise InputError(f"no axis of {shape} in {path} has the {len(times)} times; choose variables")
+        raise InputError(
+            f"no axis of {shape} in {path} has the {len(times)} times; choose variables"
+        )
     if len(axes) > 1:
         warn(
             f"{path} does not say which axis of {shape} is time, so axis {axes[0]} is taken; "

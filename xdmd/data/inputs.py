@@ -13,7 +13,9 @@ from xdmd.data.snapshots import Snapshots, trajectories
 from xdmd.errors import InputError
 
 
-def table(inputs: Any, dim: str, time: str | None, names: Sequence[str] | None = None) -> tuple[list[str], np.ndarray, Any]:
+def table(
+    inputs: Any, dim: str, time: str | None, names: Sequence[str] | None = None
+) -> tuple[list[str], np.ndarray, Any]:
     """The signals' names, their values (time by signal), and their times if they have any."""
     if hasattr(inputs, "to_xarray"):
         inputs = inputs.to_xarray()
@@ -22,7 +24,9 @@ def table(inputs: Any, dim: str, time: str | None, names: Sequence[str] | None =
         try:
             inputs = xr.Dataset(inputs if labelled else {n: (dim, v) for n, v in inputs.items()})
         except ValueError as error:
-            raise InputError("the inputs must be series of one length, one for each name") from error
+            raise InputError(
+                "the inputs must be series of one length, one for each name"
+            ) from error
     if not isinstance(inputs, xr.Dataset | xr.DataArray):
         values = np.asarray(numbers(inputs))
         if values.ndim not in (1, 2):
@@ -64,12 +68,16 @@ def at_steps(
         if set(names) <= set(found):
             values = values[:, [found.index(name) for name in names]]
         elif len(names) != len(found) or not all(name.startswith("input_") for name in found):
-            raise InputError(f"the inputs are {found}, but the model needs {list(names)}; give those")
+            raise InputError(
+                f"the inputs are {found}, but the model needs {list(names)}; give those"
+            )
         found = list(names)
     places = np.arange(len(values))
     if times is not None and clock.name is not None:
         if not clock.accepts(times):
-            raise InputError(f"the inputs' times are not of the data's kind ({clock.kind}); convert them")
+            raise InputError(
+                f"the inputs' times are not of the data's kind ({clock.kind}); convert them"
+            )
         first = times[order(times)[0]]
         places = clock.steps_to(times, first if origin is None else origin)
         if np.isnan(places).any():
@@ -109,7 +117,9 @@ def training_inputs(inputs: Any, snapshots: Snapshots) -> tuple[list[str], np.nd
     if snapshots.paired:
         names, values, _ = table(inputs, "sample", None)
         if len(values) != count // 2:
-            raise InputError(f"there are {count // 2} pairs but {len(values)} inputs; give one a pair")
+            raise InputError(
+                f"there are {count // 2} pairs but {len(values)} inputs; give one a pair"
+            )
         return names, np.vstack([values, values]).T
     if names := named_inputs(inputs):
         runs = [run.reset_coords(names)[names] for run in snapshots.runs]

@@ -175,7 +175,9 @@ class Layout:
         for field in self.fields:
             for dim, size in zip(field.dims, field.shape, strict=True):
                 if size == 1 and dim not in data[field.name].dims:
-                    data[field.name] = data[field.name].drop_vars(dim, errors="ignore").expand_dims(dim)
+                    data[field.name] = (
+                        data[field.name].drop_vars(dim, errors="ignore").expand_dims(dim)
+                    )
                 if data[field.name].sizes.get(dim) != size:
                     raise InputError(
                         f"{what} is on another grid: {field.name!r} has the sizes "
@@ -258,7 +260,9 @@ class Layout:
                 order = field.flatten(np.arange(field.size).reshape(1, *field.shape))[0]
                 place = np.unravel_index(order[point - part.start], field.shape)
                 where = [
-                    f"{dim}={self.grid[dim].values[n]}" if dim in self.grid.coords else f"{dim}[{n}]"
+                    f"{dim}={self.grid[dim].values[n]}"
+                    if dim in self.grid.coords
+                    else f"{dim}[{n}]"
                     for dim, n in zip(field.dims, place, strict=True)
                 ]
                 return f"{field.name!r}" + (f" at {', '.join(where)}" if where else "")

@@ -1,6 +1,7 @@
 """File names and glob patterns. Light enough for the Snakefile to import."""
 
 import glob
+import importlib.util
 import os
 import re
 from collections.abc import Sequence
@@ -20,11 +21,24 @@ def _is_zarr(folder: Path) -> bool:
     return any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
+def _in_package(text: str) -> str:
+    """package:NAME/FILE is a file that an installed Python package ships."""
+    match = re.fullmatch(r"package:(\w+)/(.+)", text)
+    if not match:
+        return text
+    spec = importlib.util.find_spec(match[1])
+    if spec is None or not spec.submodule_search_locations:
+        raise InputError(
+            f"{text} needs a package that is not installed; run: pip install {match[1]}"
+        )
+    return os.path.join(spec.submodule_search_locations[0], match[2])
+
+
 def expand(paths: Paths) -> list[Path]:
     """The files that `paths` name. A folder that is not a Zarr store stands for its *.nc."""
     files: list[Path] = []
     for entry in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        text = os.path.expanduser(entry)
+        text = _in_package(os.path.expanduser(entry))
         if os.path.isdir(text) and not _is_zarr(Path(text)):
             text = os.path.join(glob.escape(text), "*.nc")
         found = [text] if os.path.exists(text) else glob.glob(text, recursive=True)

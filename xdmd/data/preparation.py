@@ -84,7 +84,9 @@ def _repair(snapshots: Snapshots, missing: Missing, budget: Budget) -> da.Array:
     with running(matrix, budget):
         present = (~da.isnan(matrix).all(axis=1)).compute()[:, None]
     if missing == "interpolate":
-        filled = matrix.map_blocks(_interpolate, snapshots.member, snapshots.step, meta=matrix._meta)
+        filled = matrix.map_blocks(
+            _interpolate, snapshots.member, snapshots.step, meta=matrix._meta
+        )
         matrix = da.where(present, filled, np.nan)
     return da.where((da.isnan(matrix) & present).any(axis=0), np.nan, matrix)
 
@@ -170,4 +172,6 @@ def _check(census: Census, snapshots: Snapshots, matrix: da.Array) -> None:
     energy = census.column_energy.sum()
     if census.nonzero and not 1e-260 < energy < 1e290:
         size = "large" if energy > 1 else "small"
-        raise InputError(f"the values are too {size} to square; change their units, or cut the record")
+        raise InputError(
+            f"the values are too {size} to square; change their units, or cut the record"
+        )

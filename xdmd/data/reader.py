@@ -40,7 +40,9 @@ def read(
         try:
             part, along, times = _open_part(path, variables, dim, budget)
         except InputError as error:
-            raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+            raise InputError(
+                str(error) if str(path) in str(error) else f"{path}: {error}"
+            ) from error
         parts.append(part)
     data = parts[0] if len(parts) == 1 else _join(parts, files, along, times)
     along, time = cf.find_time(data, dim if dim in data.variables else along)
@@ -84,7 +86,9 @@ def _join(parts: list[xr.Dataset], files: list[Path], along: str, time: str | No
     grid = first[names].drop_dims(along).coords.to_dataset()
     for index, (part, path) in enumerate(zip(parts, files, strict=True)):
         _require_same(first, part, names, along, f"{path} does not continue {files[0]}")
-        if time and (time not in part.coords or not _clock_of(first, time).accepts(part[time].values)):
+        if time and (
+            time not in part.coords or not _clock_of(first, time).accepts(part[time].values)
+        ):
             raise InputError(f"{path} has other kinds of times than {files[0]}; use one calendar")
         parts[index] = on_grid(part, grid, str(path))
     if time:

@@ -16,7 +16,9 @@ FORMAT_VERSION = 1
 TESTS = "tests"
 
 
-def header(state: Iterable[Hashable], time: str, inputs: Iterable[Hashable], **provenance: object) -> dict:
+def header(
+    state: Iterable[Hashable], time: str, inputs: Iterable[Hashable], **provenance: object
+) -> dict:
     """The global attributes of a snapshot file."""
     roles = {"state": list(map(str, state)), "time": time, "inputs": list(map(str, inputs))}
     return {

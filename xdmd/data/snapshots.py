@@ -81,7 +81,9 @@ def _open(
 def _lazy(data: xr.Dataset, names: Sequence, dim: str, budget: Budget) -> xr.Dataset:
     for name in names:
         if not data[name].size:
-            raise InputError(f"{name!r} is empty, of sizes {dict(data[name].sizes)}; give snapshots")
+            raise InputError(
+                f"{name!r} is empty, of sizes {dict(data[name].sizes)}; give snapshots"
+            )
     fields = {name: unpacked(follow_storage(data[name], dim, budget)).variable for name in names}
     return data.assign(fields)
 
@@ -117,7 +119,9 @@ def _first(
     return data, replace(Layout.of(data, names, along, kind), named=named), time
 
 
-def _conform(run: Any, layout: Layout, what: str, budget: Budget, signals: Sequence[str] = ()) -> xr.Dataset:
+def _conform(
+    run: Any, layout: Layout, what: str, budget: Budget, signals: Sequence[str] = ()
+) -> xr.Dataset:
     """A further run, on the grid of the first."""
     names = [field.name for field in layout.fields]
     data, _, _, kind = _open(run, [*map(str, names), *signals], layout.dim, budget)
@@ -128,7 +132,9 @@ def _conform(run: Any, layout: Layout, what: str, budget: Budget, signals: Seque
         data = data.rename({next(iter(data)): names[0]})
     data = layout.align(data, what)
     if layout.extra_dims(data) != [layout.dim]:
-        raise InputError(f"{what} has the dimensions {dict(data.sizes)}, unlike the first; match them")
+        raise InputError(
+            f"{what} has the dimensions {dict(data.sizes)}, unlike the first; match them"
+        )
     return _lazy(data, names, layout.dim, budget)
 
 
@@ -139,12 +145,20 @@ def _step_length(dt: float | None) -> float:
 
 
 def series(
-    data: Any, variables: Any, dim: str | None, dt: float | None, budget: Budget, signals: Sequence[str] = ()
+    data: Any,
+    variables: Any,
+    dim: str | None,
+    dt: float | None,
+    budget: Budget,
+    signals: Sequence[str] = (),
 ) -> Snapshots:
     """The snapshots of one or more trajectories, without the variables named as `signals`."""
     given = trajectories(data)
     first, layout, time = _first(given[0], variables, dim, budget, signals)
-    runs = [first, *(_conform(r, layout, f"run {n}", budget, signals) for n, r in enumerate(given[1:], 1))]
+    runs = [
+        first,
+        *(_conform(r, layout, f"run {n}", budget, signals) for n, r in enumerate(given[1:], 1)),
+    ]
     if time and dt is not None:
         raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
     clocks, steps, times = [], [], []
@@ -199,4 +213,6 @@ def pairs(x: Any, y: Any, variables: Any, dim: str, dt: float | None, budget: Bu
     )
     clock = Clock(step=_step_length(dt))
     member, step = np.tile(np.arange(count), 2), np.repeat([0, 1], count)
-    return Snapshots(matrix, layout, clock, member, step, clock.after(0, step), rounding, [first], True)
+    return Snapshots(
+        matrix, layout, clock, member, step, clock.after(0, step), rounding, [first], True
+    )

@@ -35,7 +35,9 @@ class Claim:
     checks: list[Check]
 
 
-def _level(name: str, mode: str, series: str, low: float, high: float, results: Results) -> tuple[str, bool]:
+def _level(
+    name: str, mode: str, series: str, low: float, high: float, results: Results
+) -> tuple[str, bool]:
     value = results[name].median(mode, series)
     return f"{name}, {mode}: {series} {value:.1f}", low <= value <= high
 
@@ -71,12 +73,16 @@ def _faster(series: str, results: Results) -> tuple[str, bool]:
 
 def _free(results: Results) -> tuple[str, bool]:
     times = results["navier_stokes"].times
-    cost = {s: times["compress"] + times[f"fit {s}"] + times[f"predict {s}"] for s in ("dmd", "xdmd")}
+    cost = {
+        s: times["compress"] + times[f"fit {s}"] + times[f"predict {s}"] for s in ("dmd", "xdmd")
+    }
     text = f"navier_stokes, fit and prediction: xdmd {cost['xdmd']:.1f} s, dmd {cost['dmd']:.1f} s"
     return text, cost["xdmd"] <= 1.5 * cost["dmd"]
 
 
-def _beating(name: str, modes: tuple[str, ...], winner: str, *others: str, by: float) -> list[Check]:
+def _beating(
+    name: str, modes: tuple[str, ...], winner: str, *others: str, by: float
+) -> list[Check]:
     return [partial(_beats, name, mode, winner, others, by) for mode in modes]
 
 
@@ -208,7 +214,9 @@ def judge(results: Results) -> list[dict]:
             except (KeyError, TypeError):  # that experiment, mode or variant was not run
                 continue
         passed = sum(passed for _, passed in checks)
-        verdict = "holds" if passed == len(checks) else "partly holds" if passed else "does not hold"
+        verdict = (
+            "holds" if passed == len(checks) else "partly holds" if passed else "does not hold"
+        )
         measured = "; ".join(f"{text} ({'yes' if passed else 'no'})" for text, passed in checks)
         values = claim.name, claim.section, claim.statement, claim.criterion, measured
         row = dict(zip(COLUMNS, (*values, verdict if checks else "not tested"), strict=True))

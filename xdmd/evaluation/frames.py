@@ -19,8 +19,11 @@ class Frames:
         for field in state.data_vars.values() if "triangles" not in grid else ():
             dims = [dim for dim in field.dims if field.sizes[dim] > 1]
             most = 400 if len(dims) > 1 else 20_000
-            self._thinning |= {dim: slice(None, None, math.ceil(field.sizes[dim] / most)) for dim in dims[-2:]}
+            self._thinning |= {
+                dim: slice(None, None, math.ceil(field.sizes[dim] / most)) for dim in dims[-2:]
+            }
             self._thinning |= {dim: slice(1) for dim in dims[:-2]}
+        self._single = any(field.size == 1 for field in state.data_vars.values())
         self._grid = self._thin(grid)
         self._groups: dict[str, dict[str, xr.Dataset]] = {}
 
@@ -30,6 +33,11 @@ class Frames:
         for variable in fields.data_vars.values():
             variable.data = mask_default_fill(variable.values)
         return fields.drop_attrs(deep=False)
+
+    def chosen(self, count: int, shares: tuple[float, ...] = (0.25, 0.5, 1.0)) -> np.ndarray:
+        """The places of the frames among `count` states; of single points, a whole curve."""
+        fractions = np.linspace(0, 1, 2000) if self._single else np.array(shares)
+        return np.unique(np.maximum(np.rint(fractions * count).astype(int) - 1, 0))
 
     def has(self, group: str, series: str) -> bool:
         return series in self._groups.get(group, {})
@@ -42,11 +50,11 @@ class Frames:
         for name, members in self._groups.items():
             parts = [part.expand_dims(series=[series]) for series, part in members.items()]
             groups[name] = xr.concat(
-                parts, "series", data_vars="all", coords="minimal", compat="override", join="override"
+                parts,
+                "series",
+                data_vars="all",
+                coords="minimal",
+                compat="override",
+                join="override",
             )
         return groups
-
-
-def chosen(count: int, shares: tuple[float, ...] = (0.25, 0.5, 1.0)) -> np.ndarray:
-    """The places of the frames among `count` states."""
-    return np.unique(np.maximum(np.rint(np.array(shares) * count).astype(int) - 1, 0))

@@ -13,7 +13,9 @@ PARAMETERS = ("x", "y", "strength")
 Forward = Callable[[np.ndarray], np.ndarray]
 
 
-def place_wells(problem: Any, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def place_wells(
+    problem: Any, count: int, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Cell indices (y, x): a Latin hypercube over the band that the plumes reach."""
     grid, travel = problem.grid(), problem.velocity * problem.lag
     x = problem.x_range[0] + 0.5 * travel, problem.x_range[1] + 1.25 * travel

@@ -19,7 +19,7 @@ from xdmd.errors import InputError, ModelWarning
 from xdmd.evaluation import measures
 from xdmd.evaluation.curves import Curves
 from xdmd.evaluation.dense import dense_map, dense_run
-from xdmd.evaluation.frames import REFERENCE, Frames, chosen
+from xdmd.evaluation.frames import REFERENCE, Frames
 from xdmd.evaluation.subset import random_pairs
 from xdmd.memory import Budget
 from xdmd.model import Model
@@ -46,7 +46,7 @@ class Evaluation:
         self.seconds: dict[str, float] = {}
         self._valid = xr.Dataset()
         if not truth.is_ensemble:
-            shown = np.append(0, chosen(len(self.steps), (0.2, 0.5, 1.0)))
+            shown = np.union1d(0, self.frames.chosen(len(self.steps), (0.2, 0.5, 1.0)))
             self.frames.add("solution", REFERENCE, truth.data[self.state].isel({self.dim: shown}))
 
     def add(self, series: str, model: Model) -> None:
@@ -60,7 +60,10 @@ class Evaluation:
             else:
                 self._runs(series, model.rank, self._predictor(model), model)
         raised = [str(w.message) for w in caught if issubclass(w.category, ModelWarning)]
-        kinds = {text.split(":")[0].lstrip("0123456789")[:30]: text for text in [*model.diagnostics, *raised]}
+        kinds = {
+            text.split(":")[0].lstrip("0123456789")[:30]: text
+            for text in [*model.diagnostics, *raised]
+        }
         self.models[series]["diagnostics"] = list(kinds.values())
         if self.simulated and model.delays == 1 and series in PAPER_VARIANTS:
             self.models[series]["one_step"] = self._one_step(series, model)
@@ -72,7 +75,9 @@ class Evaluation:
 
     def _predictor(self, model: Model) -> Predict:
         driven = bool(model._timeline.inputs)
-        return lambda initial, steps, inputs: model.predict(initial, steps, inputs if driven else None)
+        return lambda initial, steps, inputs: model.predict(
+            initial, steps, inputs if driven else None
+        )
 
     def _describe(self, series: str, model: Model) -> None:
         grid, source = self.truth.data, model.source[self.state]
@@ -105,34 +110,49 @@ class Evaluation:
         run = 0
         for row in range(self.train):
             state = data[self.state].isel({self.dim: row})
-            holes = (np.isnan(mask_default_fill(state[n].values)) & self._valid[n].values for n in self.state)
+            holes = (
+                np.isnan(mask_default_fill(state[n].values)) & self._valid[n].values
+                for n in self.state
+            )
             follows = row > 0 and self.steps[row] == self.steps[row - 1] + 1
             run = 0 if any(hole.any() for hole in holes) else run * follows + 1
             if run == delays:
                 return row
         raise InputError("no training snapshot is complete enough to start from; use missing: drop")
 
-    def _run(self, predict: Predict, data: xr.Dataset, delays: int, stop: int) -> tuple[xr.Dataset, int]:
+    def _run(
+        self, predict: Predict, data: xr.Dataset, delays: int, stop: int
+    ) -> tuple[xr.Dataset, int]:
         """The states from the start of `data` up to the row before `stop`, and their first row."""
         row = self._first(data, delays)
         initial = data[self.state].isel({self.dim: slice(row + 1 - delays, row + 1)})
-        return predict(initial, int(self.steps[stop - 1] - self.steps[row]), self._inputs(data)), row
+        return predict(
+            initial, int(self.steps[stop - 1] - self.steps[row]), self._inputs(data)
+        ), row
 
     def _score(
-        self, key: tuple[str, str, str], rank: int, states: xr.Dataset, step: int, rows: range, truth: xr.Dataset
+        self,
+        key: tuple[str, str, str],
+        rank: int,
+        states: xr.Dataset,
+        step: int,
+        rows: range,
+        truth: xr.Dataset,
     ) -> None:
         """Compare `states`, the first of which is at `step`, with the `rows` of `truth`."""
         if not rows:
             return
         places = self.steps[rows] - step
         gapless = places[-1] - places[0] == len(rows) - 1
-        states = states[self.state].isel({self.dim: slice(places[0], places[-1] + 1) if gapless else places})
+        states = states[self.state].isel(
+            {self.dim: slice(places[0], places[-1] + 1) if gapless else places}
+        )
         truth = truth[self.state].isel({self.dim: slice(rows.start, rows.stop)})
         self.curves.add(key, rank, rows, measures.sums(states, truth, self._valid, self.dim))
         mode, case, series = key
         group = f"{mode}.{case}" if mode == "generalizability" else mode
         whole = range(1, rows.stop) if mode != "extrapolation" else rows  # the same for all series
-        shown = {self.dim: np.maximum(chosen(len(whole)) + whole.start - rows.start, 0)}
+        shown = {self.dim: np.maximum(self.frames.chosen(len(whole)) + whole.start - rows.start, 0)}
         if not self.frames.has(group, REFERENCE):
             self.frames.add(group, REFERENCE, truth.isel(shown))
         self.frames.add(group, series, states.isel(shown))
@@ -145,14 +165,23 @@ class Evaluation:
         states, row = self._run(predict, observed, delays, self.train if from_last else total)
         self.seconds[f"predict {series}"] = time.perf_counter() - began
         step, ahead = self.steps[row], range(self.train, total)
-        self._score(("representation", "training", series), rank, states, step, range(row + 1, self.train), truth)
+        self._score(
+            ("representation", "training", series),
+            rank,
+            states,
+            step,
+            range(row + 1, self.train),
+            truth,
+        )
         if model and from_last and ahead:
             states, step = self._forecast(series, model)
         self._score(("extrapolation", "training", series), rank, states, step, ahead, truth)
         for case, test in self.tests.items():
             states, row = self._run(predict, test, delays, self.train)
             rows = range(row + 1, self.train)
-            self._score(("generalizability", case, series), rank, states, self.steps[row], rows, test)
+            self._score(
+                ("generalizability", case, series), rank, states, self.steps[row], rows, test
+            )
 
     def _forecast(self, series: str, model: Model) -> tuple[xr.Dataset, int]:
         """The forecast through the rest of the record, and its first step."""
@@ -173,7 +202,10 @@ class Evaluation:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
             for start in range(0, x.sizes[dim], size):
-                pair = (d.isel({dim: slice(start, start + size)}).drop_vars(dim, errors="ignore") for d in (x, y))
+                pair = (
+                    d.isel({dim: slice(start, start + size)}).drop_vars(dim, errors="ignore")
+                    for d in (x, y)
+                )
                 before, after = (d.rename({dim: "pair"}) for d in pair)
                 guess = model.predict(before, 1).isel({self.dim: 1}, drop=True)
                 parts.append(measures.sums(guess, after, self._valid, "pair"))
@@ -212,7 +244,9 @@ class Evaluation:
         for variant in [name for name in variants if name in PAPER_VARIANTS]:
             bias, residual = PAPER_VARIANTS[variant]
             for pairs in subsets:
-                matrix, rank = dense_map(flat[:, pairs], flat[:, pairs + 1], bias != "none", residual)
+                matrix, rank = dense_map(
+                    flat[:, pairs], flat[:, pairs + 1], bias != "none", residual
+                )
                 predict = self._dense_predictor(matrix, residual)
                 if pairs is every:
                     self._runs(f"dense_{variant}", rank, predict, None)
@@ -243,10 +277,14 @@ class Evaluation:
             lazy = follow_storage(field, self.dim, Budget()).transpose(self.dim, ...).chunk()
             lazy = lazy.copy(data=lazy.data.map_blocks(mask_default_fill, meta=lazy.data._meta))
             with sharing_cores(2):
-                mean[name] = lazy.astype(np.result_type(lazy, float)).mean(self.dim).compute().variable
+                mean[name] = (
+                    lazy.astype(np.result_type(lazy, float)).mean(self.dim).compute().variable
+                )
             values = np.full(mean[name].shape, np.nan, mean[name].dtype)
             for row in reversed(range(self.train)):
-                values = np.where(np.isnan(values), mask_default_fill(field.isel({self.dim: row}).values), values)
+                values = np.where(
+                    np.isnan(values), mask_default_fill(field.isel({self.dim: row}).values), values
+                )
                 if not (np.isnan(values) & self._valid[name].values).any():
                     break
             last[name] = mean[name].copy(data=values)
@@ -262,5 +300,7 @@ class Evaluation:
             return errors
         times = self.truth.data[self.truth.time]
         units = {self.truth.data[name].attrs.get("units", "") for name in self.state}
-        errors["rmse"].attrs["units"] = errors["step_rmse"].attrs["units"] = units.pop() if len(units) == 1 else ""
+        errors["rmse"].attrs["units"] = errors["step_rmse"].attrs["units"] = (
+            units.pop() if len(units) == 1 else ""
+        )
         return errors.assign_coords(time=("row", times.values, times.attrs))

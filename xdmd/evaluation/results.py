@@ -35,7 +35,9 @@ class Result:
 
     def tests(self) -> list[tuple[str, str]]:
         """The modes and cases that were evaluated."""
-        pairs = zip(self.data["mode"].values.tolist(), self.data["case"].values.tolist(), strict=True)
+        pairs = zip(
+            self.data["mode"].values.tolist(), self.data["case"].values.tolist(), strict=True
+        )
         return list(dict.fromkeys(pairs))
 
     def median(self, mode: str, series: str, case: str | None = None) -> float:

@@ -4,7 +4,16 @@ import numpy as np
 
 from xdmd.evaluation.results import Result
 
-SUMMARY = ("experiment", "mode", "case", "variant", "rank", "median_log_error", "max_log_error", "rmse")
+SUMMARY = (
+    "experiment",
+    "mode",
+    "case",
+    "variant",
+    "rank",
+    "median_log_error",
+    "max_log_error",
+    "rmse",
+)
 TABLE_1 = (
     *("experiment", "method", "fit_seconds", "run_seconds", "relative_error"),
     *("paper_seconds", "paper_relative_error"),
@@ -44,3 +53,28 @@ def table_1(result: Result) -> list[dict]:
         beside = paper if result.name == "navier_stokes" else (None, None)
         rows.append(dict(zip(TABLE_1, (result.name, method, *measured, *beside), strict=True)))
     return rows
+
+
+def inversion(result: Result) -> dict:
+    """Coverage, accuracy and convergence for each forward model, and what the surrogate saves."""
+    data, times = result.data, result.times
+    series = {
+        str(name): {
+            "covered": int(part["covered"].sum()),
+            "intervals": part["covered"].size,
+            "error": float(part["surrogate_error"].max()) / result.info("parameters")["noise"],
+            "converged": int(part["converged"].sum()),
+            "r_hat": float(part["r_hat"].max()),
+            "tau": float(part["autocorrelation_time"].max()),
+        }
+        for name in data["series"].values
+        for part in [data.sel(series=name)]
+    }
+    saved = times["solver"] - times["surrogate"]
+    return times | {
+        "series": series,
+        "releases": data.sizes["release"],
+        "evaluations": int(data["evaluations"].max()),
+        "speed_up": times["solver"] / times["surrogate"],
+        "break_even": int(np.ceil(times["training"] / saved)) if saved > 0 else None,
+    }

@@ -43,10 +43,14 @@ def read_yaml(path: Path) -> dict:
         raw = path.read_bytes()
         content = yaml.load(raw.decode(_encoding(raw)), _Loader)
     except OSError as error:
-        raise InputError(f"cannot read the config {path} ({error.strerror}); check the path") from error
+        raise InputError(
+            f"cannot read the config {path} ({error.strerror}); check the path"
+        ) from error
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16; save it as UTF-8") from error
+        raise InputError(
+            f"{path}, line {line}: this is not UTF-8 or UTF-16; save it as UTF-8"
+        ) from error
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else path
@@ -101,7 +105,9 @@ def _keys_at(place: tuple, raw: dict) -> Iterable[str]:
 
 def _explain(error: ValidationError, raw: dict) -> str:
     found = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    place = tuple(part for part in found["loc"] if "[" not in str(part) and part not in ("str", "int"))
+    place = tuple(
+        part for part in found["loc"] if "[" not in str(part) and part not in ("str", "int")
+    )
     key = ".".join(map(str, place))
     if found["type"] == "extra_forbidden":
         return f"{key}: unknown key; {_suggestion(place[-1], _keys_at(place[:-1], raw))}"
@@ -121,7 +127,9 @@ def validate(raw: dict) -> Config:
         raise InputError(_explain(error, raw)) from None
     for name in config.run:
         if name not in config.experiments:
-            raise InputError(f"run: no experiment is named {name!r}; {_suggestion(name, config.experiments)}")
+            raise InputError(
+                f"run: no experiment is named {name!r}; {_suggestion(name, config.experiments)}"
+            )
     config.run = list(dict.fromkeys(config.run))
     for name, experiment in config.experiments.items():
         _check_links(config, name, experiment)

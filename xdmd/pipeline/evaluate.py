@@ -17,7 +17,9 @@ def evaluate_models(job: Job) -> None:
     folder, settings = job.inputs[2], job.settings
     train = training_length(settings["train"], observed.data.sizes[observed.dim])
     evaluation = Evaluation(observed, truth, train, settings["start"])
-    for series in dict.fromkeys([*settings["variants"], *["xdmd_no_inputs"] * bool(observed.inputs)]):
+    for series in dict.fromkeys(
+        [*settings["variants"], *["xdmd_no_inputs"] * bool(observed.inputs)]
+    ):
         evaluation.add(series, load(folder / f"{series}.nc", memory=job.memory))
         subset = folder / "interpolation" / f"{series}.nc"
         if settings["interpolation"] and subset.exists():
@@ -30,7 +32,10 @@ def evaluate_models(job: Job) -> None:
     described: dict[str, Any] = {"experiment": job.outputs[0].parent.name, "format_version": 1}
     for key in ("title", "equation", "parameters", "measured", "noise"):
         described[key] = str(observed.data.attrs.get(key, ""))
-    described["evaluation"] = json.dumps(settings | {"train": None if observed.is_ensemble else train})
+    described["evaluation"] = json.dumps(
+        settings | ({"start": None} if observed.is_ensemble else {"train": train})
+    )
+    described["time"] = observed.time
     write(evaluation.errors().assign_attrs(described), job.outputs[0], "evaluated")
     with atomic(job.outputs[1]) as partial:
         for group, fields in evaluation.frames.groups().items():

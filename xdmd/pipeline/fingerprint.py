@@ -41,4 +41,6 @@ def fingerprint(*modules: str) -> str:
     while waiting:
         seen |= waiting
         waiting = {name for module in waiting for name in _parse(module)[1]} - seen
-    return hashlib.sha256("".join(_parse(module)[0] for module in sorted(seen)).encode()).hexdigest()[:16]
+    return hashlib.sha256(
+        "".join(_parse(module)[0] for module in sorted(seen)).encode()
+    ).hexdigest()[:16]

@@ -22,7 +22,9 @@ def training_length(train: int | None, snapshots: int) -> int:
 def open_data(settings: dict, budget: Budget) -> tuple[xr.Dataset, str, list]:
     """The data, their time coordinate and their state variables."""
     variables, signals = settings["variables"], settings["inputs"]
-    data, name = read(settings["path"], variables and [*variables, *signals], settings["dim"], budget)
+    data, name = read(
+        settings["path"], variables and [*variables, *signals], settings["dim"], budget
+    )
     dim, time = cf.find_time(data, name)
     if data.sizes[dim] < 2:
         raise InputError("the data have only one snapshot; a fit needs at least two in a row")

@@ -34,12 +34,16 @@ def invert_source(job: Job) -> None:
     solver = inversion.solver(problem, wells)
     truth = random.uniform(*box, (settings["releases"], 3))
     readings = solver(truth) + random.normal(0, settings["noise"], (len(truth), len(wells[0])))
-    surrogates = {s: inversion.surrogate(load(job.inputs[0] / f"{s}.nc"), problem, wells) for s in _SERIES}
+    surrogates = {
+        s: inversion.surrogate(load(job.inputs[0] / f"{s}.nc"), problem, wells) for s in _SERIES
+    }
 
     runs = []
     for forward in surrogates.values():
         for number, observed in enumerate(readings):
-            draws, figures = inversion.sample(forward, observed, box, settings, [settings["seed"], number])
+            draws, figures = inversion.sample(
+                forward, observed, box, settings, [settings["seed"], number]
+            )
             kept = random.choice(draws, _KEPT, replace=len(draws) < _KEPT)
             errors = forward(kept[:_CHECKED]) - solver(kept[:_CHECKED])
             found = {
@@ -59,7 +63,7 @@ def invert_source(job: Job) -> None:
         well_y=("well", grid["y"].values[wells[0]]),
         well_x=("well", grid["x"].values[wells[1]]),
         plume=(problem.dims, problem.advance(problem.release(*truth[0]))[0]),  # type: ignore[attr-defined]
-    ).assign_coords(grid.coords, series=list(_SERIES), parameter=list(inversion.PARAMETERS))
+    ).assign_coords(grid.coords).assign_coords(series=list(_SERIES), parameter=list(inversion.PARAMETERS))
     result.attrs = {
         "title": "Finding a contaminant source",
         "equation": problem.equation,

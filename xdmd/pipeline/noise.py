@@ -9,7 +9,9 @@ from xdmd.data.writer import write
 from xdmd.pipeline.job import Job
 
 
-def _noisy(block: np.ndarray, level: float, seed: list[int], block_info: dict | None = None) -> np.ndarray:
+def _noisy(
+    block: np.ndarray, level: float, seed: list[int], block_info: dict | None = None
+) -> np.ndarray:
     """Each snapshot has its own random stream, so the result does not depend on the chunks."""
     assert block_info is not None
     steps = range(*block_info[0]["array-location"][0])

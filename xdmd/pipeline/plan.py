@@ -82,7 +82,9 @@ class Plan:
             if getattr(experiment, setting):
                 raise InputError(f"{key}.{setting}: this is for simulated problems; remove it")
         train = training_length(experiment.train, data[time].size)
-        config_file.check_windows(key, experiment.model_copy(update={"train": train}), data[time].size)
+        config_file.check_windows(
+            key, experiment.model_copy(update={"train": train}), data[time].size
+        )
 
     def kind(self, name: str) -> str:
         experiment = self.experiments[name]
@@ -102,7 +104,9 @@ class Plan:
             return REPORTS
         names = list(self.config.run if names is None else names)
         fitted = [name for name in names if self.kind(name) != "inversion"]
-        return [_STAGE_FILES[stage].format(name) for name in (names if stage == "figures" else fitted)]
+        return [
+            _STAGE_FILES[stage].format(name) for name in (names if stage == "figures" else fitted)
+        ]
 
     def own_files(self, name: str) -> list[str]:
         """One output of each of an experiment's own jobs."""
@@ -155,11 +159,16 @@ class Plan:
             if rule in _SOLVING:
                 problem = self.config.problem_of(name)
                 assert problem is not None
-                settings["problem"] = {"name": self._solver(name), **problem.model_dump(mode="json")}
+                settings["problem"] = {
+                    "name": self._solver(name),
+                    **problem.model_dump(mode="json"),
+                }
             if rule == "compress_snapshots" and settings["rank"] == "noise":
                 settings["rank"] = None
             if rule == "evaluate_models":
-                settings["start"] = settings["start"] or ("last" if self.kind(name) == "data" else "first")
+                settings["start"] = settings["start"] or (
+                    "last" if self.kind(name) == "data" else "first"
+                )
             return json.dumps(settings, sort_keys=True)
 
         return of_job
@@ -169,7 +178,9 @@ class Plan:
 
     def code(self, rule: str) -> Callable[[Any], str]:
         def of_job(wildcards: Any) -> str:
-            solver = [f"xdmd.problems.{self._solver(wildcards.experiment)}"] if rule in _SOLVING else []
+            solver = (
+                [f"xdmd.problems.{self._solver(wildcards.experiment)}"] if rule in _SOLVING else []
+            )
             return fingerprint(MODULES[rule], *solver)
 
         return of_job
@@ -210,4 +221,6 @@ def command() -> str:
     """The start of every rule's shell command: this Python, and this copy of the package."""
     root = Path(__file__).parents[2]
     path = f"PYTHONPATH={shlex.quote(str(root))}${{PYTHONPATH:+:$PYTHONPATH}} "
-    return f"{path * (root / 'Snakefile').exists()}{shlex.quote(sys.executable)} -P -m xdmd.pipeline"
+    return (
+        f"{path * (root / 'Snakefile').exists()}{shlex.quote(sys.executable)} -P -m xdmd.pipeline"
+    )

@@ -79,7 +79,9 @@ def simulate_pde(job: Job) -> None:
     with atomic(job.outputs[0]) as partial:
         for case in [*problem.cases, None]:
             group = case and f"{snapshot_file.TESTS}/{case}"
-            append_group(_frame(problem, job.settings["problem"], problem.inputs(case)), partial, group)
+            append_group(
+                _frame(problem, job.settings["problem"], problem.inputs(case)), partial, group
+            )
             length = {"time": len(problem.times)}
             seconds[case] = _stream(problem, partial, group, length, _steps(problem, case))
         with open_netcdf(partial) as snapshots:

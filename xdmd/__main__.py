@@ -1,0 +1,5 @@
+import sys
+
+from xdmd.cli import main
+
+sys.exit(main())

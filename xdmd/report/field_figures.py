@@ -1,0 +1,218 @@
+"""Solutions, predictions, sources and domains of one experiment."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from xdmd.report import fields, style
+from xdmd.report.error_figures import title
+
+
+def _compared(group: xr.DataArray, simulated: bool) -> list[str]:
+    """The paper compares DMD with xDMD; for a user's data, `auto` is what matters most."""
+    present = [str(name) for name in group["series"].values if name != "reference"]
+    wanted = (
+        ("dense_dmd", "dmd", "xdmd_no_inputs", "xdmd")
+        if simulated
+        else ("auto", "xdmd", "persistence")
+    )
+    return [name for name in wanted if name in present] or present[:2]
+
+
+def _map_panels(rows: int, columns: int, field: xr.DataArray) -> tuple[Figure, np.ndarray]:
+    width = min(3.6, 10.5 / columns, 2.6 / fields.aspect(field))
+    figure, grid = style.panels(
+        rows, columns, width + 1.1 / columns, width * fields.aspect(field) + 0.3
+    )
+    return figure, grid
+
+
+def solution(states: xr.DataArray, grid: xr.Dataset, time: str) -> Figure:
+    frames = [states.isel({states[time].dims[0]: n}) for n in range(states[time].size)]
+    figure, (row,) = _map_panels(1, len(frames), frames[0])
+    for axes, frame in zip(row, frames, strict=True):
+        drawn = fields.draw_map(axes, frame, grid, fields.span(states), style.SEQUENTIAL)
+        axes.set_title(style.when(frame[time].values[()]))
+    figure.colorbar(drawn, ax=row, label=style.caption(states), shrink=0.8)
+    return figure
+
+
+def profiles(groups: dict[str, xr.DataArray], time: str, simulated: bool) -> Figure:
+    """One-dimensional states at a few times, or a single point through time, in each mode."""
+    figure, (row,) = style.panels(1, len(groups), 2.7 if len(groups) > 3 else 3.2, 2.8)
+    for axes, (name, group) in zip(row, groups.items(), strict=True):
+        dim, reference = group[time].dims[0], group.sel(series="reference")
+        compared = _compared(group, simulated)
+        if reference.size == reference.sizes[dim]:
+            times, xlabel = style.time_axis(group[time])
+            for series in ["reference", *compared]:
+                look = style.line(series) | ({"lw": 2} if series == "reference" else {})
+                axes.plot(times, np.real(group.sel(series=series).values.ravel()), **look)
+            axes.set_xlabel(xlabel)
+            shown = ""
+        else:
+            for place, series in enumerate(["reference", *compared]):
+                for frame in range(group.sizes[dim]):
+                    state = group.sel(series=series).isel({dim: frame})
+                    look = style.line(series)
+                    if series.startswith("dense_"):
+                        look |= {"lw": 1, "ls": ":"}
+                    elif series != "reference":
+                        every = max(1, state.size // 12)
+                        look = style.marker(series) | {
+                            "ms": 4,
+                            "markevery": (place * every // 2 % every, every),
+                        }
+                    fields.draw_line(axes, state, **look)
+            shown = "\n" + ", ".join(style.when(t) for t in group[time].values).replace(
+                ", t =", ","
+            )
+        limits = fields.span(reference)
+        margin = 0.25 * (limits.vmax - limits.vmin)  # type: ignore[operator]
+        axes.set_ylim(limits.vmin - margin, limits.vmax + margin)
+        axes.set_title(title(*name.partition(".")[::2]) + shown)
+    row[0].set_ylabel(style.caption(group))
+    style.legend(figure)
+    return figure
+
+
+def _errors(group: xr.DataArray, series: list[str]) -> tuple[list[xr.DataArray], LogNorm]:
+    reference = group.sel(series="reference", drop=True)
+    errors = [abs(group.sel(series=name, drop=True) - reference) for name in series]
+    return errors, fields.decades(*errors, ceiling=10 * float(abs(reference).max()))
+
+
+def error_maps(group: xr.DataArray, grid: xr.Dataset, time: str) -> Figure:
+    """The reference at two times, and below it each model's absolute error."""
+    dim = group[time].dims[0]
+    group, series = group.isel({dim: slice(-2, None)}), _compared(group, True)
+    reference = group.sel(series="reference")
+    errors, norm = _errors(group, series)
+    figure, axes = _map_panels(1 + len(series), group.sizes[dim], reference.isel({dim: 0}))
+    for n, moment in enumerate(group[time].values):
+        top = fields.draw_map(
+            axes[0, n], reference.isel({dim: n}), grid, fields.span(reference), style.SEQUENTIAL
+        )
+        axes[0, n].set_title(f"reference, {style.when(moment)}")
+        for below, name, error in zip(axes[1:, n], series, errors, strict=True):
+            drawn = fields.draw_map(below, error.isel({dim: n}), grid, norm, style.ERRORS)
+            below.set_title(f"error of {style.label(name)}")
+    figure.colorbar(top, ax=axes[0], label=style.caption(group), aspect=10)
+    figure.colorbar(drawn, ax=axes[1:], label="absolute error", aspect=10 * len(series))
+    return figure
+
+
+def forecast_maps(group: xr.DataArray, grid: xr.Dataset, time: str) -> Figure:
+    """The data, the leading model's prediction, and the errors of those compared."""
+    dim, series = group[time].dims[0], _compared(group, False)
+    reference, leading = group.sel(series="reference"), group.sel(series=series[0])
+    errors = [group.sel(series=name, drop=True) - reference for name in series]
+    figure, axes = _map_panels(2 + len(series), group.sizes[dim], reference.isel({dim: 0}))
+    norm = fields.symmetric(
+        *sorted(errors, key=lambda e: np.nan_to_num(abs(e).mean(), nan=np.inf))[:2]
+    )
+    for n, moment in enumerate(group[time].values):
+        for above, name, state in zip(
+            axes[:2, n], ("data", style.label(series[0])), (reference, leading), strict=True
+        ):
+            top = fields.draw_map(
+                above, state.isel({dim: n}), grid, fields.span(reference), style.SEQUENTIAL
+            )
+            above.set_title(f"{name}, {style.when(moment)}")
+        for below, name, error in zip(axes[2:, n], series, errors, strict=True):
+            drawn = fields.draw_map(below, error.isel({dim: n}), grid, norm, style.DIVERGING)
+            below.set_title(f"{style.label(name)} − data")
+    figure.colorbar(top, ax=axes[:2], label=style.caption(group), aspect=14)
+    figure.colorbar(
+        drawn,
+        ax=axes[2:],
+        label=style.caption(group, "error"),
+        aspect=7 * len(series),
+        extend="both",
+    )
+    return figure
+
+
+def new_state(group: xr.DataArray, grid: xr.Dataset) -> Figure:
+    """An ensemble's test: the initial and final states, each model's answer and its error."""
+    series, final = _compared(group, True), group.isel(time=1)
+    initial, reference = (group.sel(series="reference").isel(time=n) for n in (0, 1))
+    errors, norm = _errors(final, series)
+    figure, axes = _map_panels(2, 1 + len(series), reference)
+    drawn = fields.draw_map(axes[1, 0], initial, grid, fields.span(initial), "cividis")
+    axes[1, 0].set_title("initial state")
+    figure.colorbar(drawn, ax=axes[1, 0], label=style.caption(group), location="bottom", shrink=0.8)
+    for above, name in zip(axes[0], ["reference", *series], strict=True):
+        drawn = fields.draw_map(
+            above, final.sel(series=name), grid, fields.span(reference), style.SEQUENTIAL
+        )
+        above.set_title(f"{style.label(name)}, {style.when(final['time'].values[()])}")
+    figure.colorbar(drawn, ax=axes[0], label=style.caption(group), aspect=10, extend="both")
+    for below, name, error in zip(axes[1, 1:], series, errors, strict=True):
+        drawn = fields.draw_map(below, error, grid, norm, style.ERRORS)
+        below.set_title(f"error of {style.label(name)}")
+    figure.colorbar(
+        drawn, ax=axes[1, 1:], label="absolute error", location="bottom", shrink=0.6, aspect=30
+    )
+    figure.set_figheight(figure.get_figheight() + 0.7)
+    return figure
+
+
+def recovered(estimates: xr.DataArray, truth: xr.DataArray | None, grid: xr.Dataset) -> Figure:
+    """A source or a footprint as each model finds it, and its error where the truth is known."""
+    series = [str(name) for name in estimates["series"].values]
+    first = estimates.sel(series=series[0])
+    if fields.is_map(first):
+        figure, (row,) = _map_panels(1, len(series), first)
+        for axes, name in zip(row, series, strict=True):
+            drawn = fields.draw_map(
+                axes, estimates.sel(series=name), grid, fields.symmetric(estimates), style.DIVERGING
+            )
+            axes.set_title(style.label(name))
+        figure.suptitle(style.caption(estimates), size=9.5)
+        figure.colorbar(drawn, ax=row, aspect=10, extend="both")
+        return figure
+    figure, (row,) = style.panels(1, 1 + (truth is not None), 3.6, 2.7)
+    if truth is not None:
+        fields.draw_line(row[0], truth, **style.line("reference") | {"label": "truth"})
+        limits = fields.span(truth, 0 * truth)
+        row[0].set_ylim(np.array([-0.3, 1.3]) * (limits.vmax - limits.vmin) + limits.vmin)  # type: ignore[operator]
+    for name in series:
+        estimate = estimates.sel(series=name)
+        fields.draw_line(row[0], estimate, **style.line(name))
+        if truth is not None:
+            error = np.log10(np.maximum(abs(estimate - truth) / abs(truth).max(), 1e-16))
+            fields.draw_line(row[1], error, **style.line(name))  # type: ignore[arg-type]
+            row[1].set_ylabel(r"log$_{10}$(|error| / max |truth|)")
+    row[0].set_ylabel(style.caption(estimates))
+    style.legend(figure)
+    return figure
+
+
+def mesh(grid: xr.Dataset) -> Figure:
+    figure, ((left, right),) = style.panels(1, 2, 3.4, 3.3, sharey=True)
+    x, y = grid["x"].values, grid["y"].values
+    left.fill([0, x.max(), x.max(), 0], [0, 0, y.max(), y.max()], color="#e8e8e8")
+    left.fill(grid["outline_x"], grid["outline_y"], fc="white", ec="#D55E00", lw=2, label="u = 2")
+    for side, value, colour in (0, 3, "#0072B2"), (x.max(), 1, "#009E73"):
+        left.plot([side, side], [0, y.max()], color=colour, lw=3, label=f"u = {value}")
+    left.hlines([0, y.max()], 0, x.max(), color="black", ls=":", label="no flux")
+    right.triplot(x, y, grid["triangles"].values, color="#444444", lw=0.3)
+    left.set(title="domain", xlabel="x", ylabel="y", aspect=1)
+    right.set(title=f"mesh: {grid.sizes['triangle']} quadratic triangles", xlabel="x", aspect=1)
+    style.legend(figure)
+    return figure
+
+
+def conductivity(grid: xr.Dataset) -> Figure:
+    field = grid["conductivity"]
+    figure, ((axes,),) = style.panels(1, 1, 6.2, 2.7)
+    norm = LogNorm(float(field.min()) / 1.001, float(field.max()))
+    figure.colorbar(
+        fields.draw_map(axes, field, grid, norm, style.SEQUENTIAL), label=style.caption(field)
+    )
+    axes.contour(
+        grid["x"], grid["y"], grid["head"], np.arange(0.1, 1, 0.1), colors="white", linewidths=0.6
+    )
+    return figure

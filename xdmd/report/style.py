@@ -1,0 +1,117 @@
+"""One look for all figures: a colour for each series, and safe colour maps."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from xdmd.data.atomic import atomic
+
+SEQUENTIAL, DIVERGING, ERRORS = "viridis", "RdBu_r", "magma"
+#: Okabe and Ito's colours. Series often coincide, so each later one is drawn thinner.
+_SERIES = {
+    "reference": ("reference", "#bbbbbb", 5.0, "s"),
+    "dmd": ("DMD", "#D55E00", 3.2, "o"),
+    "gdmd": ("gDMD", "#009E73", 2.4, "s"),
+    "rdmd": ("rDMD", "#E69F00", 1.7, "^"),
+    "xdmd": ("xDMD", "#0072B2", 1.2, "D"),
+    "auto": ("auto", "#000000", 0.8, "x"),
+    "xdmd_no_inputs": ("xDMD without inputs", "#CC79A7", 1.4, "v"),
+    "persistence": ("persistence", "#777777", 1.4, "<"),
+    "mean": ("training mean", "#56B4E9", 1.4, ">"),
+}
+RC: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "date.converter": "concise",
+    "pdf.fonttype": 42,
+}
+
+
+def label(series: str) -> str:
+    name = _SERIES[series.removeprefix("dense_")][0]
+    return f"dense {name}" if series.startswith("dense_") else name
+
+
+def line(series: str) -> dict:
+    _, colour, width, _ = _SERIES[series.removeprefix("dense_")]
+    dashed = series in ("persistence", "mean", "xdmd_no_inputs")
+    return {"color": colour, "lw": width, "ls": "--" if dashed else "-", "label": label(series)}
+
+
+def marker(series: str) -> dict:
+    _, colour, _, shape = _SERIES[series.removeprefix("dense_")]
+    return {"color": colour, "marker": shape, "ls": "", "mfc": "none", "label": label(series)}
+
+
+def plain(text: object) -> str:
+    """Users' text, with nothing that matplotlib would typeset as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def caption(variable: xr.DataArray, name: str | None = None) -> str:
+    """An axis label: the variable's name and units."""
+    units = str(variable.attrs.get("units", "1"))
+    name = (
+        name
+        or variable.attrs.get("long_name")
+        or variable.attrs.get("standard_name")
+        or variable.name
+    )
+    return plain(f"{name}" if units in ("1", "") else f"{name} ({units})")
+
+
+def when(time: Any) -> str:
+    """A time for a title."""
+    if isinstance(time, np.datetime64):
+        return np.datetime_as_string(time, unit="m").removesuffix("T00:00").replace("T", " ")
+    return f"t = {time:.4g}" if isinstance(time, np.floating | np.integer) else str(time)[:16]
+
+
+def time_axis(times: xr.DataArray) -> tuple[np.ndarray, str]:
+    """Times that matplotlib can place, and their label."""
+    values = times.values
+    if values.dtype.kind == "O":
+        return np.array(
+            [t.year + (t.dayofyr - 1) / (366 if "360" not in t.calendar else 360) for t in values]
+        ), "year"
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "D"), "time (days)"
+    return values, "date" if values.dtype.kind == "M" else caption(times, "time")
+
+
+def panels(
+    rows: int, columns: int, width: float, height: float, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure with a grid of axes, each about `width` by `height` inches."""
+    figure = Figure(figsize=(max(5.0, columns * width + 0.6), rows * height + 0.6))
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend(figure: Figure) -> None:
+    """One legend below all panels."""
+    found: dict = {}
+    for axes in figure.axes:
+        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True):
+            found.setdefault(name, handle)
+    columns = max(1, min(len(found), int(figure.get_figwidth() / 1.25)))
+    figure.legend(found.values(), found, loc="outside lower center", ncols=columns)
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """Write `stem`.png and `stem`.pdf, the same bytes for the same figure."""
+    for suffix, metadata in ("png", {}), ("pdf", {"CreationDate": None}):
+        with atomic(f"{stem}.{suffix}") as partial:
+            figure.savefig(partial, format=suffix, dpi=150, metadata=metadata)
+        figure.set_layout_engine("none")  # it is laid out now, and that is most of the cost
+
+
+def styled() -> Any:
+    return matplotlib.rc_context(RC)
