@@ -1,6 +1,7 @@
 """Fit the paper's variants, or choose bias, residual, rank and delays from held-out forecasts."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,10 @@ _RANKS = (*range(1, 13), 14, 16, 20, 24, 28, 32, 40, 48, 64, 96, 128, 192, 256)
 _DELAYS = (2, 3, 4, 6, 8, 12, 16, 24)
 #: Squared errors within this factor of the best are a tie.
 _TIE = 1.05
+#: Without a gap in the spectrum, errors jump from rank to rank, and the best owes this to luck.
+_LUCK = 1.25
+#: A state of this many directions or fewer is a few sensors.
+_FEW = 12
 #: The factor that a candidate must win by if it depends on the units' origin, or if it grows.
 _CLEARLY = 2.0
 
@@ -61,28 +66,38 @@ class Selector:
             self._exact[bias, delays] = exact
         return self._exact[bias, delays]
 
+    @cached_property
+    def _values(self) -> np.ndarray:
+        """The singular values of the states about their mean, above rounding."""
+        regression = self.regression("centred", self.delays)
+        return regression.values[: regression.rank(RankRule())]
+
+    @cached_property
     def _signal_rank(self) -> int:
-        """How many directions the snapshots move in, above noise if they have noise."""
+        """How many directions the states move in, above noise if they have noise."""
         record = self.record
-        rank, count = len(record.coefficients), len(record.columns)
-        if rank <= 12 or rank < 0.9 * min(record.points, count):
+        rank, shape = len(record.coefficients), (record.points, len(record.starts()))
+        if rank <= _FEW or rank < 0.9 * min(shape):
             return rank
-        # The rows are orthogonal, so their norms about the mean are near the singular values.
-        values = np.sort(record.coefficients[:, record.columns].std(axis=1))[::-1]
-        return int((values > hard_threshold(values, (record.points, count))).sum())
+        return int((self._values > hard_threshold(self._values, shape)).sum())
+
+    @property
+    def _has_gap(self) -> bool:
+        """Whether signal and noise stand apart in the singular values."""
+        rank, values = self._signal_rank, self._values
+        return not 0 < rank < len(values) or values[rank] < 0.7 * values[rank - 1]
 
     def _useful_delays(self) -> list[int]:
         """Delays to try, if the state is too small to carry the dynamics."""
-        record, rank = self.record, self._signal_rank()
-        pairs = len(record.starts())
-        if rank > (12 if len(record.coefficients) <= 12 else 3) or pairs < 4:
+        record = self.record
+        size, pairs = len(record.coefficients), len(record.starts())
+        if pairs < 4 or size > 500 or (size > _FEW and self._signal_rank > 3):
             return []
-        size = len(record.coefficients)
         return [
             delays
             for delays in _DELAYS
-            if len(record.starts(delays)) >= max(0.6 * pairs, 1.5 * delays * max(rank, 1))
-            if delays * size <= (200 if size <= 12 else 1000) and (size <= 12 or delays <= 3)
+            if len(record.starts(delays)) >= max(0.6 * pairs, 1.5 * delays * self._signal_rank)
+            if (delays * size <= 200 if size <= _FEW else delays <= 3)
         ]
 
     def candidates(self) -> list[Candidate]:
@@ -92,15 +107,29 @@ class Selector:
                 return exact
         found = [c for bias in _BIASES for c in self._ladder(bias, self.delays)]
         found += [c for delays in self._more_delays for c in self._ladder("centred", delays)]
-        record = self.record
+        return found + self._damped() + self._refined()
+
+    def _damped(self) -> list[Candidate]:
+        """For a spectrum without a gap, where any sharp cut is arbitrary."""
+        if self.rule.is_fixed or len(self._values) < 3:
+            return []
+        values = self._values[: _RANKS[-1]]
+        count = min(20, 2 + int(2 * np.log2(values[0] / values[-1])))
+        rule = RankRule(len(values))
+        levels = np.geomspace(values[0] / 2, values[-1] / 4, count)
+        return [Candidate("centred", False, rule, self.delays, damping=float(d)) for d in levels]
+
+    def _refined(self) -> list[Candidate]:
+        record, fixed = self.record, self.rule.count
         one_series = not record.member.any() and not len(record.inputs) and self.delays == 1
-        if one_series and 12 <= len(record.columns) <= 5000:
-            most = min(len(record.coefficients), len(record.columns) // 5, self._signal_rank() + 4)
-            rules = [RankRule(rank) for rank in _RANKS if rank <= min(most, 12)]
-            rules = [self.rule] if self.rule.count and self.rule.count <= 48 else rules
-            if self.rule.count or not self.rule.is_fixed:
-                found += [Candidate("centred", False, rule, refined=True) for rule in rules]
-        return found
+        if not one_series or not 12 <= len(record.columns) <= 5000:
+            return []
+        if self.rule.is_fixed:
+            ranks = [fixed] if fixed and fixed <= 48 else []
+        else:
+            most = min(len(self._values), len(record.columns) // 5, self._signal_rank + 4, 12)
+            ranks = list(range(1, most + 1))
+        return [Candidate("centred", False, RankRule(rank), refined=True) for rank in ranks]
 
     def _exact_candidates(self, delays: int) -> list[Candidate]:
         """On exactly linear data every direction is signal: only the form is left to choose."""
@@ -133,7 +162,7 @@ class Selector:
 
     def choose(self, candidates: list[Candidate]) -> Candidate:
         """The simplest stable candidate among those that forecast best."""
-        exact = self._linear
+        exact, damped = self._linear, any(c.damping for c in candidates)
         if not self.trials.folds:
             cautious = RankRule(max(1, len(self.record.starts(self.delays)) - 2))
             rule = self.rule if self.rule.is_fixed else cautious
@@ -142,11 +171,15 @@ class Selector:
         def error(candidate: Candidate) -> float:
             handicap = _CLEARLY if candidate.bias != "centred" and not exact else 1
             if candidate.delays > self.delays:  # predict would need several states to start from
-                handicap *= 1.1 if len(self.record.coefficients) <= 12 else _CLEARLY**2
+                handicap *= 1.1 if len(self.record.coefficients) <= _FEW else _CLEARLY**2
+            if damped and not candidate.damping and not self._has_gap:
+                handicap *= _LUCK
             return self.trials.scores[candidate].error * handicap
 
         def complexity(c: Candidate) -> tuple:
-            return c.delays, c.refined, c.rule.count or np.inf, _BIASES.index(c.bias), c.residual
+            # Of dampings the weakest comes first, since the final fit has more data than a fold.
+            rank = c.rule.count or np.inf
+            return c.delays, c.refined, c.damping, rank, _BIASES.index(c.bias), c.residual
 
         best = min(map(error, candidates))
         if exact:  # what is left of the errors is amplified rounding, which varies by decades

@@ -26,13 +26,15 @@ class Candidate:
     delays: int = 1
     #: Whether the eigenvalues are refined against the whole trajectory.
     refined: bool = False
+    #: The singular value about which directions fade out; 0 for a sharp cut.
+    damping: float = 0.0
 
     @property
     def method(self) -> str:
         names = {"none": ("dmd", "rdmd"), "ones": ("gdmd", "xdmd")}
         name = names["none" if self.bias == "none" else "ones"][self.residual]
         name = f"centred {name}" if self.bias == "centred" else name
-        return f"refined {name}" if self.refined else name
+        return f"{'refined ' * self.refined}{'damped ' * bool(self.damping)}{name}"
 
 
 @dataclass(frozen=True)
@@ -201,10 +203,13 @@ def solve(
     record: Record, starts: np.ndarray, regression: Regression, candidate: Candidate
 ) -> tuple[Operator, np.ndarray | None]:
     """The candidate's map; and the state to forecast from, if that is not the last snapshot."""
-    operator = regression.operator(regression.rank(candidate.rule), candidate.residual)
+    rank = regression.rank(candidate.rule)
+    if candidate.damping:
+        return regression.damped(candidate.damping, rank), None
+    operator = regression.operator(rank, candidate.residual)
     eigenvalues = Spectrum(operator, len(starts)).eigenvalues if candidate.refined else np.empty(0)
     if not len(eigenvalues):
         return operator, None
     columns = record.subset(starts).columns
     snapshots = record.coefficients[:, columns]
-    return varpro.refine(eigenvalues, record.step[columns], snapshots, regression.floor)
+    return varpro.refine(eigenvalues, record.step[columns], snapshots, regression.left, regression.floor)

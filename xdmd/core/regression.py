@@ -1,5 +1,6 @@
 """The one least-squares solve. The variants are two switches on it: bias and residual."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -60,7 +61,7 @@ class Regression:
 
         states = np.vstack([x, ones]) if bias == "ones" else x
         self._explained, rest = self._split(states)
-        self._left, self.values, right = _svd(rest)
+        self.left, self.values, right = _svd(rest)
         self._right = right.conj().T
         # Cuts refer to the states as they are, before the known signals are taken out.
         largest = max(self.values[0], float(np.linalg.norm(states - rest)))
@@ -88,11 +89,18 @@ class Regression:
         factors = whole.lift[:, keep], whole.read[keep], whole.drive[keep]
         return Operator(*factors, residual, whole.excitation[keep], self.floor, self.delays)
 
+    def damped(self, damping: float, rank: int) -> Operator:
+        """Tikhonov's smooth cut: directions weaker than `damping` fade out, not drop out."""
+        operator = self.operator(rank, False)
+        values = operator.excitation
+        factors = np.where(values > 0, values**2 / (values**2 + damping**2), 1)
+        return replace(operator, lift=operator.lift * factors)
+
     def _solve(self, rank: int, residual: bool) -> Operator:
         direct, rest = self._split(self._change if residual else self._x + self._change)
-        left = self._left[:, :rank].conj().T
+        left = self.left[:, :rank].conj().T
         drive = -(left @ self._explained) @ self._known
-        if len(self._left) > self._size:
+        if len(self.left) > self._size:
             drive[:, 0] += left[:, -1]
         known = len(self._known)
         return Operator(

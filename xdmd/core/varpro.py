@@ -55,20 +55,20 @@ def _refine(rates: np.ndarray, steps: np.ndarray, data: np.ndarray, real: bool) 
 
 
 def refine(
-    eigenvalues: np.ndarray, steps: np.ndarray, snapshots: np.ndarray, floor: float
+    eigenvalues: np.ndarray, steps: np.ndarray, snapshots: np.ndarray, directions: np.ndarray, floor: float
 ) -> tuple[Operator, np.ndarray]:
     """The map with refined `eigenvalues`, and the fitted trajectory's last state.
 
-    `snapshots` has one column for each of `steps`.
+    `snapshots` has one column for each of `steps`, and `directions` are their principal axes.
     """
     real = not np.iscomplexobj(snapshots)
     steps = (steps - steps[0]).astype(float)
     mean = snapshots.mean(axis=1, keepdims=True)
     data = (snapshots - mean).T
     # The rates are set by the strong directions; the weak ones would only cost time.
-    strong = np.argsort(-np.linalg.norm(data, axis=0))[: 2 * len(eigenvalues) + 8]
+    strong = data @ directions[:, : 2 * len(eigenvalues) + 8].conj()
     rates = np.log(np.where(abs(eigenvalues) > 1e-8, eigenvalues, 1e-8).astype(complex))
-    rates = _refine(rates, steps, data[:, strong], real)
+    rates = _refine(rates, steps, strong, real)
     _, waves, _, weights, _ = _fit(rates, steps, data)
     centre = mean + weights[-1:].T
     path = waves[:, :-1] @ weights[:-1]
