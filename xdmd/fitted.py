@@ -6,9 +6,9 @@ import numpy as np
 
 from xdmd import diagnostics
 from xdmd.core.operator import Operator, change_basis
-from xdmd.core.scheduling import small_matrices
 from xdmd.core.rank import RankRule
 from xdmd.core.record import Record
+from xdmd.core.scheduling import side_by_side, small_matrices
 from xdmd.errors import InputError
 from xdmd.selection import Selector
 from xdmd.validation import BASELINES, Candidate, sketch
@@ -77,9 +77,15 @@ def fit_record(
         chosen = {v: selector.choose(tried[v]) if v == "auto" else tried[v][0] for v in variants}
         selector.trials.run(list(chosen.values()))
         doubts = diagnostics.Examiner(selector, inputs)
+
+        def finish(bias: str) -> dict[str, Fitted]:
+            group = [v for v in variants if chosen[v].bias == bias]
+            return {v: _finish(selector, v, chosen[v], tried[v], doubts, last) for v in group}
+
         # Grouped by bias, since on large records only one SVD is kept at a time.
-        order = sorted(variants, key=lambda variant: chosen[variant].bias, reverse=True)
-        done = {v: _finish(selector, v, chosen[v], tried[v], doubts, last) for v in order}
+        biases = sorted({candidate.bias for candidate in chosen.values()}, reverse=True)
+        groups = side_by_side(finish, biases, record.coefficients.size)
+    done = {variant: fitted for group in groups for variant, fitted in group.items()}
     return {variant: done[variant] for variant in variants}
 
 

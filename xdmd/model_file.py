@@ -11,11 +11,11 @@ import xarray as xr
 from xdmd._version import __version__
 from xdmd.core.basis import Basis
 from xdmd.core.operator import Operator
+from xdmd.data.atomic import atomic
 from xdmd.data.chunks import follow_storage
 from xdmd.data.clock import Clock
 from xdmd.data.formats import open_netcdf, unreadable
 from xdmd.data.layout import Layout
-from xdmd.data.atomic import atomic
 from xdmd.data.writer import append_group, conform, storable
 from xdmd.errors import InputError
 from xdmd.fitted import Fitted

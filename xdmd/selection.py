@@ -126,6 +126,8 @@ class Selector:
             return []
         if self.rule.is_fixed:
             ranks = [fixed] if fixed and fixed <= 48 else []
+        elif self._signal_rank > 24:  # a dozen exponentials would not describe the data
+            ranks = []
         else:
             most = min(len(self._values), len(record.columns) // 5, self._signal_rank + 4, 12)
             ranks = list(range(1, most + 1))
@@ -154,7 +156,11 @@ class Selector:
     def _ladder(self, bias: Bias, delays: int) -> Iterator[Candidate]:
         size, pairs = len(self.record.coefficients) * delays, len(self.record.starts(delays))
         size += bias == "ones"
-        rules = [RankRule(rank) for rank in _RANKS if rank < size and rank <= max(1, 0.6 * pairs)]
+        # The uncentred forms win only clearly or not at all, which a coarser ladder shows too.
+        ladder = _RANKS if bias == "centred" else (*_RANKS[:8], *_RANKS[9::3])
+        signal = self._signal_rank + (bias != "centred")
+        ranks = sorted({*ladder, min(max(signal, 1), _RANKS[-1])})
+        rules = [RankRule(rank) for rank in ranks if rank < size and rank <= max(1, 0.6 * pairs)]
         rules += [RankRule()] if size < 0.9 * pairs or size <= 256 else []
         for rule in [self.rule] if self.rule.is_fixed else rules:
             for residual in (False, True) if delays == self.delays else (False,):

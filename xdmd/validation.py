@@ -11,6 +11,7 @@ from xdmd.core.operator import Operator
 from xdmd.core.rank import RankRule, rounding_level
 from xdmd.core.record import Record
 from xdmd.core.regression import Bias, Regression
+from xdmd.core.scheduling import side_by_side
 from xdmd.core.spectrum import Spectrum
 
 #: Random combinations of error vectors that stand for their covariance.
@@ -90,7 +91,7 @@ class Trials:
         self.scores: dict[Candidate | str, Score] = {}
         short, long = sorted((len(record.coefficients), len(self.starts)))
         work = short**2 * long
-        self._count = 8 if work < 2e7 else 3 if work < 1e9 else 2 if work < 4e9 else 1
+        self._count = 8 if work < 2e7 else 3 if work < 1e8 else 2 if work < 4e9 else 1
         if not thorough and work > 2e7:
             self._count = 1
         self._by_member = len(np.unique(record.member[self.starts])) >= 4
@@ -155,26 +156,29 @@ class Trials:
         record = self.record
         new = [c for c in dict.fromkeys(candidates) if c not in self.scores]
         new.sort(key=lambda c: (c.bias, c.delays, -(c.rule.count or np.inf)))
-        baselines = BASELINES[0] not in self.scores
-        for key in (*new, *(BASELINES if baselines else ())):
-            self.scores[key] = Score()
-        for fold in self.folds:
-            truth = record.coefficients.T[fold.targets]
-            if baselines:
+        self.scores |= {candidate: Score() for candidate in new}
+        groups = [list(group) for _, group in groupby(new, lambda c: (c.bias, c.delays))]
+        if self.folds:
+            side_by_side(self._score, groups, record.coefficients.size)
+        if BASELINES[0] not in self.scores:
+            self.scores |= {name: Score() for name in BASELINES}
+            for fold in self.folds:
+                truth = record.coefficients.T[fold.targets]
                 self._add("persistence", fold, record.states(fold.origins).T - truth)
                 self._add("mean", fold, record.subset(fold.train).mean - truth)
+
+    def _score(self, group: list[Candidate]) -> None:
+        record, bias, delays = self.record, group[0].bias, group[0].delays
+        for fold in self.folds:
+            truth = record.coefficients.T[fold.targets]
             path = record.later(fold.origins, np.arange(self.leads[-1])[:, None])
             inputs = record.inputs[:, path].swapaxes(0, 1)
-            for (bias, delays), group in groupby(new, lambda c: (c.bias, c.delays)):
-                regression = Regression(
-                    record, record.with_history(fold.train, delays), bias, delays
-                )
-                for candidate in group:
-                    operator, last = solve(record, fold.train, regression, candidate)
-                    start = self._origins(fold, candidate, operator, last)
-                    forecast = operator.roll(start, self.leads, inputs)
-                    self._add(candidate, fold, forecast - truth)
-                    self.scores[candidate].rank = operator.rank
+            regression = Regression(record, record.with_history(fold.train, delays), bias, delays)
+            for candidate in group:
+                operator, last = solve(record, fold.train, regression, candidate)
+                start = self._origins(fold, candidate, operator, last)
+                self._add(candidate, fold, operator.roll(start, self.leads, inputs) - truth)
+                self.scores[candidate].rank = operator.rank
 
     def _origins(
         self, fold: Fold, candidate: Candidate, operator: Operator, last: np.ndarray | None
@@ -212,4 +216,6 @@ def solve(
         return operator, None
     columns = record.subset(starts).columns
     snapshots = record.coefficients[:, columns]
-    return varpro.refine(eigenvalues, record.step[columns], snapshots, regression.left, regression.floor)
+    return varpro.refine(
+        eigenvalues, record.step[columns], snapshots, regression.left, regression.floor
+    )

@@ -132,7 +132,8 @@ def realise(
         else:
             part = _needed_part(values, np.hstack(wanted))
     mixing = (part / values[:, None]).T @ (coefficients / values[:, None]).conj()
-    rough = keep(second_pass(compression.source, mixing), budget)
+    complete = bool(compression.valid.all() and compression.present.all())
+    rough = keep(second_pass(compression.source, mixing, complete), budget)
     if isinstance(rough, np.ndarray):
         gram = rough @ rough.conj().T
     else:

@@ -43,31 +43,58 @@ class Census:
         return Census(*missing, *energy, self.infinite, (column, row), self.nonzero)
 
 
-def _energy(values: np.ndarray, output: str) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return np.einsum(f"ij,ij->{output}", values.conj(), values).real
+def mask_default_fill(values: np.ndarray) -> np.ndarray:
+    """NaN for netCDF's default fill value, which xarray leaves in place when it is undeclared."""
+    if values.dtype.kind != "f" or values.itemsize < 4 or not values.size:
+        return values
+    if not np.fmax.reduce(values, axis=None) > 9.9e36:
+        return values
+    return np.where((values > 9.96e36) & (values < 9.98e36), np.nan, values)
 
 
-def clean(block: np.ndarray) -> tuple[np.ndarray, Census]:
-    """`block` in double precision with zeros for what is not finite, and its census."""
+def double(block: np.ndarray) -> np.ndarray:
+    """`block` in double precision, with the unit stride along one axis that BLAS needs."""
     values = block.astype(np.result_type(block.dtype, float), copy=False)
-    if values.itemsize not in values.strides or min(values.strides) < 0:
-        values = np.ascontiguousarray(values)  # BLAS needs one axis with unit stride
+    usable = values.itemsize in values.strides and min(values.strides) >= 0
+    return values if usable else np.ascontiguousarray(values)
+
+
+def zero_filled(block: np.ndarray) -> np.ndarray:
+    known = mask_default_fill(block)
+    return double(np.where(np.isfinite(known), known, 0))
+
+
+def _energy(values: np.ndarray, axis: int) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        if values.strides[axis] == values.itemsize:
+            return np.vecdot(values, values, axis=axis).real
+        return np.einsum(f"ij,ij->{'ji'[axis]}", values.conj(), values).real
+
+
+def clean(block: np.ndarray, energies: bool) -> tuple[np.ndarray, Census]:
+    """`block` in double precision with zeros for what is missing, and its census.
+
+    Without `energies`, only the total of the census's sums of squares is right.
+    """
+    values = double(block)
     rows, columns = values.shape
-    counts = np.zeros(rows, np.int64), np.zeros(columns, np.int32)
-    census = Census(*counts, np.empty(0), _energy(values, "j"))
-    if not np.isfinite(census.column_energy).all():
-        missing, infinite = np.isnan(values), np.isinf(values)
+    quick = int(values.strides[1] == values.itemsize)
+    sums = _energy(values, quick)
+    census = Census(np.zeros(rows, np.int64), np.zeros(columns, np.int32), sums, sums)
+    if not sums.sum() < 1e73:  # NaN, inf and the default fill all show in the sum
+        missing, infinite = np.isnan(mask_default_fill(block)), np.isinf(block)
         census.row_missing = missing.sum(axis=1)
         census.column_missing = missing.sum(axis=0, dtype=np.int32)
         census.infinite = int(infinite.sum())
         if census.infinite:
             row, column = np.argwhere(infinite)[0]
             census.first_infinite = int(row), int(column)
-        values = np.where(missing | infinite, 0, values)
-        census.column_energy = _energy(values, "j")
-        if not np.isfinite(census.column_energy).all():  # too large to square; refused later
-            values = np.zeros_like(values)
-    census.row_energy = _energy(values, "i")
-    census.nonzero = bool(census.column_energy.any() or values.any())
-    return values, census
+        values = double(np.where(missing | infinite, 0, block))
+        sums = _energy(values, quick)
+    total = sums.sum()
+    census.row_energy, census.column_energy = (
+        sums if axis == quick else _energy(values, axis) if energies else np.full(n, total / n)
+        for axis, n in ((1, rows), (0, columns))
+    )
+    census.nonzero = bool(total or values.any())
+    return values if total < 1e290 else np.zeros_like(values), census  # too large: refused later

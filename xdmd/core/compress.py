@@ -13,10 +13,11 @@ import dask
 import dask.array as da
 import numpy as np
 
-from xdmd.core.census import Census, clean
+from xdmd.core.census import Census, clean, double, zero_filled
 from xdmd.core.factor import EPS, Target, factor
 from xdmd.core.rank import Rounding
 from xdmd.core.slabs import running, slab_width, slabs
+from xdmd.core.svd import thin_svd
 from xdmd.memory import Budget
 
 _SMALLER_RANK = "give a smaller rank"
@@ -61,8 +62,8 @@ def _summarise(
 ) -> Summary:
     summaries = []
     for slab in np.array_split(block, min(parts, block.shape[1]), axis=1):
-        values, census = clean(slab)
-        noise = rounding.slab_noise(census.column_energy.sum(), values.shape)
+        values, census = clean(slab, energies=rounding.is_coarse)
+        noise = rounding.finest().slab_noise(census.column_energy.sum(), values.shape)
         summaries.append(Summary(factor(values, target, noise), noise, census))
         _require_room(summaries[-1].factor, budget)
     return _merge(summaries, target, budget)
@@ -80,14 +81,15 @@ def first_pass(
     short, long = source.shape
     # Going on to full rank is exact, but costs short² a column: too much on large, long data.
     partial = rank is not None and short > 12 * (rank + 16) and long * short**2 > 1e10
-    target = Target(EPS * max(1, long / 256), rank, partial)
+    target = Target(EPS * max(1, long / 64), rank, partial)
     if rank is not None:
         kept = min(short, rank + 16) if partial else short
         _require_room(np.broadcast_to(0.0, (short, kept)), budget)
     width = slab_width(source, budget)
+    shared = [_whole(value) for value in (target, rounding, budget)]
     blocks = source.to_delayed().ravel()
     level = [
-        dask.delayed(_summarise)(block, *map(_whole, (target, rounding, budget)), parts)
+        dask.delayed(_summarise)(block, *shared, parts)
         for block, size in zip(blocks, source.chunks[1], strict=True)
         for parts in [max(1, round(size / width))]
     ]
@@ -99,7 +101,7 @@ def first_pass(
         parts = list(dask.compute(*level))
     whole = _merge(parts, target, budget)
     _require_room(whole.factor, budget)
-    left, values, _ = np.linalg.svd(whole.factor, full_matrices=False)
+    left, values, _ = thin_svd(whole.factor)
     above = values > target.tolerance * values[:1].sum()
     return left[:, above], values[above], whole.census
 
@@ -109,18 +111,18 @@ def _whole(value: object) -> object:
     return dask.delayed(value, traverse=False)
 
 
-def _project(block: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        product = rows @ block
-    return product if np.isfinite(product[0]).all() else rows @ clean(block)[0]
+def _project(block: np.ndarray, rows: np.ndarray, complete: bool) -> np.ndarray:
+    return rows @ (double(block) if complete else zero_filled(block))
 
 
-def second_pass(source: da.Array, rows: np.ndarray) -> da.Array:
-    """rows @ source, with missing values as zeros."""
+def second_pass(source: da.Array, rows: np.ndarray, complete: bool = True) -> da.Array:
+    """rows @ source; unless it is `complete`, with missing values as zeros."""
     dtype = np.result_type(rows.dtype, source.dtype)
     chunks = ((len(rows),), source.chunks[1])
     meta = np.empty((0, 0), dtype)
-    return source.map_blocks(_project, _whole(rows), chunks=chunks, dtype=dtype, meta=meta)
+    return source.map_blocks(
+        _project, _whole(rows), complete, chunks=chunks, dtype=dtype, meta=meta
+    )
 
 
 def cut(snapshots: da.Array, budget: Budget, *, reread: bool = False) -> da.Array:
@@ -147,7 +149,7 @@ def compress(
     if rank is not None and not tall:
         _require_coefficients(min(rank, points), steps, budget)
     source = cut(snapshots, budget)
-    left, values, census = first_pass(source if tall else source.T, rank, rounding.finest(), budget)
+    left, values, census = first_pass(source if tall else source.T, rank, rounding, budget)
     if not len(values):  # all zeros: any one direction serves
         left, values = np.eye(len(left), 1, dtype=left.dtype), np.zeros(1)
     census = census if tall else census.transposed()
@@ -160,7 +162,9 @@ def compress(
         _require_coefficients(left.shape[1], steps, budget)
         basis = np.ascontiguousarray(left.T)
         with running(source, budget):
-            coefficients = second_pass(source.T, basis.conj()).compute()
+            coefficients = second_pass(
+                source.T, basis.conj(), not census.row_missing.any()
+            ).compute()
     valid, present = census.column_missing < steps, census.row_missing < points
     noise = rounding.noise(census.row_energy, census.column_energy)
     return Compression(coefficients, basis, valid, present, noise, source)

@@ -1,8 +1,12 @@
 """Compress one matrix in memory: F, with few columns, such that F Fᴴ ≈ A Aᴴ."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
+
+from xdmd.core.svd import principal_columns, thin_svd
 
 EPS = float(np.finfo(float).eps)
 #: Directions drawn beyond those that are wanted; this many below the floor end the search.
@@ -37,71 +41,143 @@ def _orthonormal_rows(rows: np.ndarray) -> np.ndarray:
     return result
 
 
-def _gram_factor(rest: np.ndarray, rank: int | None) -> np.ndarray | None:
-    """A factor from the Gram matrix, or None if that does not show `rank` sound directions.
+def _gram_factor(matrix: np.ndarray, level: float, needed: int) -> np.ndarray | None:
+    """A factor from the Gram matrix, or None if fewer than `needed` pivots exceed `level`.
 
-    Squaring hides what lies below 1e-8 of the largest singular value, so this is applied only
-    to what remains once the strong directions are taken out.
+    Squaring hides what lies below 1e-8 of the largest singular value, and costs digits well above
+    that. So it serves only where the spectrum is flat, or once the strong directions are out.
     """
     from scipy.linalg import get_lapack_funcs
 
-    gram = rest @ rest.conj().T
-    level = gram.diagonal().real.max() * (len(gram) * EPS if rank is None else 1e-6)
-    lower, pivots, found, _ = get_lapack_funcs("pstrf", [gram])(gram, tol=level, lower=True)
-    if rank is not None and found < rank:
-        return None
-    return np.tril(lower)[np.argsort(pivots), :found]
+    gram = matrix @ matrix.conj().T
+    cut = level * gram.diagonal().real.max()
+    lower, pivots, found, _ = get_lapack_funcs("pstrf", [gram])(gram, tol=cut, lower=True)
+    return np.tril(lower)[np.argsort(pivots), :found] if found >= needed else None
 
 
-def factor(matrix: np.ndarray, target: Target, noise: float = 0.0) -> np.ndarray:
+def _differences(
+    matrix: np.ndarray, left: np.ndarray, rows: np.ndarray
+) -> Iterator[tuple[tuple[slice, slice], np.ndarray]]:
+    """matrix - left · rows, in blocks that stay in the cache; each overwrites the one before."""
+    axis = int(matrix.shape[1] >= 4 * matrix.shape[0] or matrix.strides[0] < matrix.strides[1])
+    width = max(256, 100_000 // matrix.shape[1 - axis])
+    buffer = None
+    for start in range(0, matrix.shape[axis], width):
+        part, whole = slice(start, start + width), slice(None)
+        place = (whole, part) if axis else (part, whole)
+        if buffer is None or buffer.shape != matrix[place].shape:
+            buffer = np.empty_like(matrix[place])
+        np.matmul(left[place[0]], rows[:, place[1]], out=buffer)
+        yield place, np.subtract(matrix[place], buffer, out=buffer)
+
+
+class _Search:
     """Take out leading directions block by block, until the explicit residual is small.
 
     Each block is a seeded randomized range finder with half a power step. It is subtracted by
     an orthogonal projection, so an unlucky draw costs another block and never accuracy.
-    Singular values below `noise` are not sought.
     """
-    rows, columns = matrix.shape
-    most = min(rows, columns)
-    random = np.random.default_rng(0)
-    parts = [np.empty((rows, 0), matrix.dtype)]
-    found, rest, floor = np.empty(0), matrix, noise
-    size = 56 if target.rank is None else target.rank + 2 * _SPARE
-    gram_is_untried = columns >= 2 * rows
-    while True:
-        size = min(size, most)
-        probe = random.random((columns, size)) - 0.5
-        left, guess, _ = np.linalg.svd(rest @ probe, full_matrices=False)
-        guess *= np.sqrt(12 / size)
-        if guess[0] == 0:
-            break
-        if not len(found):
-            floor = max(floor, target.tolerance * guess[0])
-        wanted = guess > floor / 4
-        if not wanted.any():
-            break
-        basis = _orthonormal_rows((left[:, wanted] / guess[wanted]).conj().T @ rest)
-        part = rest @ basis.conj().T
-        taken = np.matmul(part, basis, out=np.empty_like(rest))
-        rest = np.subtract(rest, taken, out=taken)
-        left, values, _ = np.linalg.svd(part, full_matrices=False)
-        above = values > floor
-        parts.append((left * values)[:, above])
-        found = np.sort(np.concatenate([found, values[above]]))[::-1]
 
-        residual = float(np.linalg.norm(rest))
-        at_floor = size - above.sum() >= min(_SPARE, size) and residual <= floor * np.sqrt(most)
-        if residual <= floor or at_floor:
-            break
-        past_rank = target.rank is not None and len(found) >= target.rank + _SPARE
-        if target.partial and target.rank is not None:
-            clear_gap = past_rank and values[-1] <= 0.1 * found[target.rank - 1]
-            if clear_gap or len(found) >= 3 * target.rank + 4 * _SPARE:
-                break
-        elif gram_is_untried and (past_rank or values[-1] > values[-_SPARE:][0] / 2):
-            gram_is_untried = False
-            last = _gram_factor(rest, None if past_rank else rows - len(found))
-            if last is not None:
-                parts.append(last)
-                break
-        size = min(2 * size, 256)
-    return np.hstack(parts)
+    def __init__(self, matrix: np.ndarray, target: Target, noise: float) -> None:
+        self._given = self.rest = matrix
+        self.target, self.floor = target, noise
+        self.parts = [np.empty((len(matrix), 0), matrix.dtype)]
+        #: The singular values of the parts, largest first.
+        self.found = np.empty(0)
+        self._random = np.random.default_rng(0)
+        self._may_square = matrix.shape[1] >= 2 * len(matrix) and not target.partial
+
+    def run(self) -> None:
+        size = 56 if self.target.rank is None else self.target.rank + 2 * _SPARE
+        # The first look is at a sample of the columns; whatever it misses stays in the residual.
+        stride = max(1, self.rest.shape[1] // (16 * max(size, len(self.rest) // 8)))
+        while not self._step(min(size, *self.rest.shape), stride):
+            size, stride = min(2 * size, 256), 1
+
+    def _step(self, size: int, stride: int) -> bool:
+        """Take out up to `size` directions; whether that was all."""
+        sample = np.ascontiguousarray(self.rest[:, ::stride]) if stride > 1 else self.rest
+        probe = self._random.random((sample.shape[1], size)) - 0.5
+        left, guess, _ = thin_svd(sample @ probe)
+        guess *= np.sqrt(12 * stride / size)
+        self.floor = max(self.floor, self.target.tolerance * guess[0] / np.sqrt(stride))
+        wanted = guess > self.floor / 4
+        if not wanted.any():
+            return stride == 1
+        if not len(self.found) and self._square_at_once(guess):
+            return True
+        left, guess = left[:, wanted], guess[wanted]
+        rows = left.conj().T @ self.rest
+        exhausted = size - len(guess) >= _SPARE or len(guess) == len(left)
+        if exhausted:
+            # A sample proves less than a sketch of all columns, so the residual must be smaller.
+            limit = self.floor**2 * (min(self.rest.shape) if stride == 1 else 1)
+            squares = (np.linalg.norm(d) ** 2 for _, d in _differences(self.rest, left, rows))
+            if all(total <= limit for total in accumulate(squares)):
+                self._keep(left @ _lower_factor(rows))
+                return True
+        basis = _orthonormal_rows(rows)
+        part = self.rest @ basis.conj().T
+        rest = np.empty_like(self.rest) if self.rest is self._given else self.rest
+        residual = 0.0
+        for place, difference in _differences(self.rest, part, basis):
+            rest[place] = difference
+            residual = np.hypot(residual, np.linalg.norm(difference))
+        self.rest = rest
+        return self._is_done(self._keep(part), size if stride == 1 or wanted.all() else 0, residual)
+
+    def _keep(self, part: np.ndarray) -> np.ndarray:
+        columns, values = principal_columns(part)
+        above = values > self.floor
+        self.parts.append(columns[:, above])
+        self.found = np.sort(np.concatenate([self.found, values[above]]))[::-1]
+        return values
+
+    def _square(self, level: float, needed: int) -> bool:
+        last = _gram_factor(self.rest, level, needed)
+        self.parts += [] if last is None else [last]
+        return last is not None
+
+    def _square_at_once(self, guess: np.ndarray) -> bool:
+        """Try the Gram matrix on data whose sketch shows a high floor of noise."""
+        rank, tail = self.target.rank, guess[-_SPARE:]
+        if not self._may_square or tail[-1] < max(tail[0] / 3, 30 * self.floor):
+            return False
+        if rank is not None and rank < len(guess) and guess[rank - 1] > 1e-3 * guess[0]:
+            return tail[-1] > 1e-5 * guess[0] and self._square(1e-11, len(self.rest))
+        return tail[-1] > 1e-2 * guess[0] and self._square(1e-5, len(self.rest))
+
+    def _is_done(self, values: np.ndarray, size: int, residual: float) -> bool:
+        """Judge the residual after a block of `size` draws gave the singular values `values`."""
+        rank, found, floor = self.target.rank, self.found, self.floor
+        spare = size - (values > floor).sum() >= max(1, min(_SPARE, size))
+        if residual <= floor or (spare and residual <= floor * np.sqrt(min(self.rest.shape))):
+            return True
+        past_rank = rank is not None and len(found) >= rank + _SPARE
+        if self.target.partial and rank is not None:
+            clear_gap = past_rank and values[-1] <= 0.1 * found[rank - 1]
+            return clear_gap or len(found) >= 3 * rank + 4 * _SPARE
+        if self._may_square and past_rank:
+            return self._square(len(self.rest) * EPS, 0)
+        if self._may_square and values[-1] > max(values[-_SPARE:][0] / 2, floor):
+            self._may_square = False
+            return self._square(1e-5, len(self.rest) - len(found))
+        return False
+
+
+def _lower_factor(rows: np.ndarray) -> np.ndarray:
+    """L with L Lᴴ = rows · rowsᴴ, for rows that are nearly orthogonal but of any lengths."""
+    gram = rows @ rows.conj().T
+    norms = np.sqrt(gram.diagonal().real)
+    if norms.all():
+        values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
+        if values[0] > 1e-3 * values[-1]:
+            return norms[:, None] * vectors * np.sqrt(values)
+    return np.linalg.qr(rows.T, mode="r").T
+
+
+def factor(matrix: np.ndarray, target: Target, noise: float = 0.0) -> np.ndarray:
+    """The factor of `matrix`, without the singular values below `noise`."""
+    search = _Search(matrix, target, noise)
+    search.run()
+    return np.hstack(search.parts)

@@ -19,6 +19,10 @@ class Rounding:
     relative: float | np.ndarray = 0.0
     absolute: float | np.ndarray = 0.0
 
+    @property
+    def is_coarse(self) -> bool:
+        return bool(np.any(self.relative) or np.any(self.absolute))
+
     def finest(self) -> "Rounding":
         return Rounding(float(np.min(self.relative)), float(np.min(self.absolute)))
 
@@ -33,7 +37,7 @@ class Rounding:
         For independent errors, that is the largest row norm plus the largest column norm.
         """
         total = point_energy.sum()
-        if not (np.any(self.relative) or np.any(self.absolute)) or not 0 < total < np.inf:
+        if not self.is_coarse or not 0 < total < np.inf:
             return 0.0
         floating = self.relative**2 * point_energy
         packed = np.where(point_energy > 0, self.absolute**2, 0)

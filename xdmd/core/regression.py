@@ -8,6 +8,7 @@ import numpy as np
 from xdmd.core.operator import Operator
 from xdmd.core.rank import RankRule, rounding_level
 from xdmd.core.record import Record
+from xdmd.core.svd import thin_svd
 
 #: "ones" is the paper's row of ones, truncated together with the states. "centred" treats the
 #: constant as a known input, so that the fit does not depend on the origin of the units.
@@ -61,7 +62,7 @@ class Regression:
 
         states = np.vstack([x, ones]) if bias == "ones" else x
         self._explained, rest = self._split(states)
-        self.left, self.values, right = _svd(rest)
+        self.left, self.values, right = thin_svd(rest)
         self._right = right.conj().T
         # Cuts refer to the states as they are, before the known signals are taken out.
         largest = max(self.values[0], float(np.linalg.norm(states - rest)))
@@ -117,14 +118,6 @@ class Regression:
         rest = self._split(self._change)[1]
         right = self._right[:, : self.rank(RankRule())]
         return float(np.linalg.norm(rest - (rest @ right) @ right.conj().T))
-
-
-def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """LAPACK is faster on tall matrices than on wide ones."""
-    if matrix.shape[0] >= matrix.shape[1]:
-        return np.linalg.svd(matrix, full_matrices=False)
-    right, values, left = np.linalg.svd(matrix.T, full_matrices=False)
-    return left.T, values, right.T
 
 
 def mimicked(record: Record, delays: int, centred: bool) -> np.ndarray:

@@ -1,9 +1,12 @@
 """Where a graph runs: on the active dask.distributed client, or on this process's threads."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from functools import cache
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -38,10 +41,11 @@ def sharing_cores(tasks: int) -> Iterator[None]:
     if on_cluster():
         yield
         return
-    workers = max(1, min(threads(), tasks))
+    cores = threads()
+    workers = max(1, min(cores, tasks))
     with (
-        dask.config.set(scheduler="threads", num_workers=workers),
-        _pools().limit(limits=max(1, threads() // workers) if workers > 1 else None),
+        dask.config.set(scheduler="threads" if workers > 1 else "sync", num_workers=workers),
+        _pools().limit(limits=max(1, cores // workers) if workers > 1 else None),
     ):
         yield
 
@@ -49,8 +53,22 @@ def sharing_cores(tasks: int) -> Iterator[None]:
 @contextmanager
 def small_matrices(size: int) -> Iterator[None]:
     """Keep BLAS to one thread on matrices too small to repay waking the others."""
-    with _pools().limit(limits=1 if size < 250_000 else None):
+    # The limit is the whole process's, so tasks that run side by side leave it alone.
+    alone = threading.current_thread() is threading.main_thread()
+    with _pools().limit(limits=1) if size < 250_000 and alone else nullcontext():
         yield
+
+
+def side_by_side(function: Callable[[Any], Any], items: list, size: int) -> list:
+    """Map `function`, which factorises matrices of `size` entries, over `items`.
+
+    LAPACK gains little from threads at middling sizes, so whole factorisations share the cores.
+    """
+    workers = min(threads(), len(items))
+    if workers < 2 or not 50_000 < size < 3_000_000:
+        return list(map(function, items))
+    with _pools().limit(limits=1), ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, items))
 
 
 @contextmanager

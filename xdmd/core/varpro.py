@@ -55,7 +55,11 @@ def _refine(rates: np.ndarray, steps: np.ndarray, data: np.ndarray, real: bool) 
 
 
 def refine(
-    eigenvalues: np.ndarray, steps: np.ndarray, snapshots: np.ndarray, directions: np.ndarray, floor: float
+    eigenvalues: np.ndarray,
+    steps: np.ndarray,
+    snapshots: np.ndarray,
+    directions: np.ndarray,
+    floor: float,
 ) -> tuple[Operator, np.ndarray]:
     """The map with refined `eigenvalues`, and the fitted trajectory's last state.
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
 
+from xdmd.core.census import mask_default_fill
 from xdmd.core.slabs import views
 from xdmd.data import cf
 from xdmd.errors import InputError
@@ -226,7 +227,7 @@ class Layout:
             flat = field.flatten(data[field.name].transpose(dim, *field.dims).data)
             if isinstance(flat, np.ndarray):
                 flat = views(flat, (-1, width) if tall else (width, -1))
-            parts.append(flat.map_blocks(mask_default_fill, meta=flat._meta))
+            parts.append(flat)
         return parts[0] if len(parts) == 1 else da.concatenate(parts, axis=1)
 
     def unstack(self, flat: Any, sizes: Mapping[Any, int], coords: Any = None) -> xr.Dataset:
@@ -297,12 +298,3 @@ def _close(ours: np.ndarray, theirs: np.ndarray) -> bool:
     if ours.ndim == 1 and len(finite) > 1:
         slack = min(slack, 0.1 * float(np.median(np.diff(finite))))
     return bool(np.allclose(ours, theirs, rtol=0, atol=slack, equal_nan=True))
-
-
-def mask_default_fill(values: np.ndarray) -> np.ndarray:
-    """NaN for netCDF's default fill value, which xarray leaves in place when it is undeclared."""
-    if values.dtype.kind != "f" or values.itemsize < 4 or not values.size:
-        return values
-    if not np.fmax.reduce(values, axis=None) > 9.9e36:
-        return values
-    return np.where((values > 9.96e36) & (values < 9.98e36), np.nan, values)

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xdmd.core.census import Census
+from xdmd.core.census import Census, mask_default_fill
 from xdmd.core.compress import Compression, compress, cut
 from xdmd.core.slabs import running, slabs, views
 from xdmd.data.layout import Layout, numbers, on_grid
@@ -78,9 +78,9 @@ def _interpolate(block: np.ndarray, member: np.ndarray, step: np.ndarray) -> np.
     return block
 
 
-def _repair(snapshots: Snapshots, missing: Missing, budget: Budget) -> da.Array:
+def _repair(matrix: da.Array, snapshots: Snapshots, missing: Missing, budget: Budget) -> da.Array:
     """The matrix with no values missing now and then. Wholly missing snapshots stay gaps."""
-    matrix = slabs(snapshots.matrix, budget, reread=True)
+    matrix = slabs(matrix, budget, reread=True)
     with running(matrix, budget):
         present = (~da.isnan(matrix).all(axis=1)).compute()[:, None]
     if missing == "interpolate":
@@ -120,8 +120,10 @@ def prepare(
     if missing not in ("refuse", "drop", "interpolate"):
         raise InputError(f"missing is {missing!r}; choose 'refuse', 'drop' or 'interpolate'")
     matrix = snapshots.matrix
+    if missing != "refuse" or scale or (weights != 1).any():  # else the compression sees to it
+        matrix = matrix.map_blocks(mask_default_fill, meta=matrix._meta)
     if missing != "refuse":
-        matrix = _repair(snapshots, missing, budget)
+        matrix = _repair(matrix, snapshots, missing, budget)
     if scale:
         matrix = cut(matrix, budget, reread=True)
         weights = weights * _scales(matrix, snapshots.layout, budget)
@@ -162,7 +164,9 @@ def _check(census: Census, snapshots: Snapshots, matrix: da.Array) -> None:
     patchy = np.flatnonzero((census.column_missing > gaps) & (census.column_missing < steps))
     if len(patchy):
         point = int(patchy[0])
-        holes = np.isnan(matrix[:, point].compute()) & (census.row_missing < points)
+        holes = np.isnan(mask_default_fill(matrix[:, point].compute())) & (
+            census.row_missing < points
+        )
         raise InputError(
             f"{(census.column_missing[patchy] - gaps).sum()} value(s) are missing now and then, at "
             f"{len(patchy)} point(s), first in {layout.locate(point)}, "

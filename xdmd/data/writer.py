@@ -1,9 +1,6 @@
 """Write CF-conformant netCDF, block by block."""
 
 import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import xarray as xr
 
+from xdmd.core.census import mask_default_fill
 from xdmd.core.scheduling import sharing_cores
-from xdmd.data.layout import mask_default_fill
 
 REFERENCE = "reference"
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xdmd.core.census import mask_default_fill
 from xdmd.core.scheduling import sharing_cores
 from xdmd.data.chunks import follow_storage
 from xdmd.data.clock import read_clock
-from xdmd.data.layout import mask_default_fill
 from xdmd.data.snapshot_file import SnapshotFile
 from xdmd.errors import InputError, ModelWarning
 from xdmd.evaluation import measures

@@ -57,13 +57,17 @@ def invert_source(job: Job) -> None:
     result["truth"] = ("release", "parameter"), truth
     low, high = (result["interval"].isel(bound=n) for n in (0, 1))
     result["covered"] = (low <= result["truth"]) & (result["truth"] <= high)
-    result = result.assign(
-        prior=(("bound", "parameter"), box),
-        readings=(("release", "well"), readings),
-        well_y=("well", grid["y"].values[wells[0]]),
-        well_x=("well", grid["x"].values[wells[1]]),
-        plume=(problem.dims, problem.advance(problem.release(*truth[0]))[0]),  # type: ignore[attr-defined]
-    ).assign_coords(grid.coords).assign_coords(series=list(_SERIES), parameter=list(inversion.PARAMETERS))
+    result = (
+        result.assign(
+            prior=(("bound", "parameter"), box),
+            readings=(("release", "well"), readings),
+            well_y=("well", grid["y"].values[wells[0]]),
+            well_x=("well", grid["x"].values[wells[1]]),
+            plume=(problem.dims, problem.advance(problem.release(*truth[0]))[0]),  # type: ignore[attr-defined]
+        )
+        .assign_coords(grid.coords)
+        .assign_coords(series=list(_SERIES), parameter=list(inversion.PARAMETERS))
+    )
     result.attrs = {
         "title": "Finding a contaminant source",
         "equation": problem.equation,

@@ -1,0 +1,1 @@
+"""xdmd beside its peers. Run `python -m benchmarks` on an otherwise idle machine."""
