@@ -53,9 +53,13 @@ def _write(folder: Path, layout: str, steps: int, rows: int, noise: float) -> No
         return values + noise * random.standard_normal(values.shape) if noise else values
 
     if layout == "space":
-        with _create(folder / "0.nc", range(steps), rows, chunksizes=(steps, min(4, rows), _WIDTH)) as file:
+        with _create(
+            folder / "0.nc", range(steps), rows, chunksizes=(steps, min(4, rows), _WIDTH)
+        ) as file:
             for start in range(0, rows, 4):
-                file["u"][:, start : start + 4] = block(range(steps), _modes(range(rows)[start : start + 4]))
+                file["u"][:, start : start + 4] = block(
+                    range(steps), _modes(range(rows)[start : start + 4])
+                )
         return
     modes = _modes(range(rows))
     if layout == "files":
@@ -82,6 +86,14 @@ def _read(folder: Path) -> None:
                     u[step : step + depth, start : start + height]
 
 
+def _uncache(folder: Path) -> None:
+    """A record that does not fit in memory is not in the page cache either."""
+    os.sync()
+    for path in folder.glob("*.nc"):
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def _fit(folder: Path, rank: int | None) -> tuple[float, float, np.ndarray]:
     """Seconds to fit, the peak in GB with saving and forecasting, and the forecast's first rows."""
     warnings.simplefilter("ignore")
@@ -103,7 +115,16 @@ def _fit_cut(folder: Path, rank: int | None) -> np.ndarray:
 
 def run(gigabytes: float, layouts: Iterable[str]) -> None:
     errors = ("log error", "of a cut in memory", "between the two")
-    header(f"{gigabytes:g} GB", "data", "read (s)", "fit (s)", "ratio", "peak (GB)", *errors)
+    header(
+        f"{gigabytes:g} GB",
+        "data",
+        "read (s)",
+        "fit (s)",
+        "ratio",
+        "cached read (s)",
+        "peak (GB)",
+        *errors,
+    )
     # Each task has a process of its own, started from a small one, so the peak is the task's alone.
     context = multiprocessing.get_context("forkserver")
     for layout in layouts:
@@ -116,13 +137,20 @@ def run(gigabytes: float, layouts: Iterable[str]) -> None:
             ):
                 folder = Path(name)
                 pool.submit(_write, folder, layout, steps, rows, noise).result()
-                os.sync()
-                reading = timed(partial(_read, folder), 1)[0]
+                _uncache(folder)
+                reading, cached = (timed(partial(_read, folder), 1)[0] for _ in range(2))
+                _uncache(folder)
                 seconds, peak, forecast = pool.submit(_fit, folder, rank).result()
                 cut = pool.submit(_fit_cut, folder, rank).result()
             pairs = (forecast, truth), (cut, truth), (forecast, cut)
             row(
                 *(_WORDS[layout], "noisy, `rank=40`" if noise else "rank 40"),
-                *(f"{reading:.1f}", f"{seconds:.1f}", f"{seconds / reading:.1f}", f"{peak:.2f}"),
+                *(
+                    f"{reading:.1f}",
+                    f"{seconds:.1f}",
+                    f"{seconds / reading:.1f}",
+                    f"{cached:.1f}",
+                    f"{peak:.2f}",
+                ),
                 *(f"{log_error(*pair):.1f}" for pair in pairs),
             )

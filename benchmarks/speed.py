@@ -42,7 +42,13 @@ def _race(work: str, truth: np.ndarray, contestants: dict[str, Callable[[], Fore
     for name, fit in contestants.items():
         seconds, forecast = timed(fit, 5 if name.startswith("xdmd") else 2)
         ours = ours or seconds
-        row(work, name, f"{seconds:.2f}", f"{seconds / ours:.1f}", f"{log_error(forecast(), truth):.1f}")
+        row(
+            work,
+            name,
+            f"{seconds:.2f}",
+            f"{seconds / ours:.1f}",
+            f"{log_error(forecast(), truth):.1f}",
+        )
         work = ""
 
 
@@ -63,8 +69,17 @@ def _wake() -> None:
         },
     )
     seconds, states = timed(lambda: model.predict(wake[0], 5000), 10)
-    row("the wake's 5000 steps", "xdmd, predict", f"{seconds:.3f}", "1.0", f"{log_error(states, wake):.1f}")
-    for name, cost in ("simulation", simulation), ("simulation, with spin-up", simulation + spin_up):
+    row(
+        "the wake's 5000 steps",
+        "xdmd, predict",
+        f"{seconds:.3f}",
+        "1.0",
+        f"{log_error(states, wake):.1f}",
+    )
+    for name, cost in (
+        ("simulation", simulation),
+        ("simulation, with spin-up", simulation + spin_up),
+    ):
         row("", name, f"{cost:.2f}", f"{cost / seconds:.1f}", "")
 
 

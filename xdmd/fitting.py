@@ -13,6 +13,7 @@ import xarray as xr
 
 from xdmd.core.basis import realise
 from xdmd.core.compress import Compression, cut
+from xdmd.core.projection import Source
 from xdmd.core.rank import Rank, RankRule
 from xdmd.core.record import Record
 from xdmd.data import snapshots as source
@@ -144,7 +145,8 @@ class Study:
 
         compression, (matrix, weights) = self.compression, self._prepared
         if compression.basis is None and compression.source is None:
-            compression = replace(compression, source=cut(matrix, options.budget))
+            complete = bool(compression.valid.all() and compression.present.all())
+            compression = replace(compression, source=Source(cut(matrix, options.budget), complete))
         every = [fitted for result in results for fitted in result.values()]
         needed = (columns for fitted in every for columns in fitted.needed())
         basis, *maps = realise(compression, needed, np.nan_to_num(weights), options.budget)

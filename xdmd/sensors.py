@@ -131,10 +131,10 @@ class Sensors:
         if not np.isfinite(later).all():
             warn("the model grows until the readings overflow; ask for fewer steps")
         readings = np.concatenate([now[:, None], later], axis=1)
-        readings = readings.reshape(*given.sizes.values(), steps + 1, -1)
+        readings = readings.swapaxes(0, 1).reshape(steps + 1, *given.sizes.values(), -1)
         if kind_of(initial) == "array":
             return readings
-        dims = (*given.sizes, timeline.dim, "sensor")
+        dims = (timeline.dim, *given.sizes, "sensor")
         parts = np.split(readings, len(layout.fields), axis=-1)
         fields = {
             f.name: (dims, part, f.attrs) for f, part in zip(layout.fields, parts, strict=True)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import dask.array as da
 import numpy as np
 
-from xdmd.core.compress import Compression, second_pass
+from xdmd.core.compress import Compression
+from xdmd.core.projection import Source
 from xdmd.core.slabs import keep, running, slab_width, views
 from xdmd.memory import MB, Budget
 
@@ -132,8 +133,7 @@ def realise(
         else:
             part = _needed_part(values, np.hstack(wanted))
     mixing = (part / values[:, None]).T @ (coefficients / values[:, None]).conj()
-    complete = bool(compression.valid.all() and compression.present.all())
-    rough = keep(second_pass(compression.source, mixing, complete), budget)
+    rough = keep(compression.source.project(mixing), budget)
     if isinstance(rough, np.ndarray):
         gram = rough @ rough.conj().T
     else:
@@ -159,7 +159,7 @@ def realise(
             rough[: len(lower), columns] = (straighten @ rough[:, columns]) * inverse[columns]
         rows = rough[: len(lower)]
     else:
-        rows = second_pass(rough, straighten) * views(inverse, (rough.chunks[1],))
+        rows = Source(rough).project(straighten) * views(inverse, (rough.chunks[1],))
     forward = lower.T @ part[:, sound].conj().T
     backward = part[:, sound] @ straighten[:, sound].T
     return Basis(rows, weights, budget), forward, backward

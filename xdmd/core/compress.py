@@ -8,15 +8,18 @@ can wait until the fits say which part of the basis they need.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import dask
 import dask.array as da
 import numpy as np
 
-from xdmd.core.census import Census, clean, double, zero_filled
+from xdmd.core.census import Census, clean
 from xdmd.core.factor import EPS, Target, factor
+from xdmd.core.projection import Source, whole
 from xdmd.core.rank import Rounding
-from xdmd.core.slabs import running, slab_width, slabs
+from xdmd.core.scheduling import on_cluster
+from xdmd.core.slabs import Store, allocate, running, slab_width, slabs
 from xdmd.core.svd import thin_svd
 from xdmd.memory import Budget
 
@@ -35,7 +38,7 @@ class Compression:
     #: The largest singular value that the storage's rounding could have made.
     noise: float
     #: The slabs that were compressed, kept so that they are not cut again.
-    source: da.Array | None = field(default=None, repr=False)
+    source: Source | None = field(default=None, repr=False)
 
 
 @dataclass
@@ -45,6 +48,7 @@ class Summary:
     factor: np.ndarray
     noise: float
     census: Census
+    lefts: list[tuple[int, np.ndarray | None]]
 
 
 def _merge(parts: list[Summary], target: Target, budget: Budget) -> Summary:
@@ -53,19 +57,37 @@ def _merge(parts: list[Summary], target: Target, budget: Budget) -> Summary:
     noise = float(np.linalg.norm([part.noise for part in parts]))
     joined = np.hstack([part.factor for part in parts])
     budget.require(4 * joined.nbytes, "merging compressed slabs", _SMALLER_RANK)
-    merged = factor(joined, target, noise) if joined.size else joined
-    return Summary(merged, noise, Census.join([part.census for part in parts]))
+    merged = factor(joined, target, noise)[0] if joined.size else joined
+    return Summary(
+        merged,
+        noise,
+        Census.join([part.census for part in parts]),
+        [left for part in parts for left in part.lefts],
+    )
 
 
 def _summarise(
-    block: np.ndarray, target: Target, rounding: Rounding, budget: Budget, parts: int
+    block: np.ndarray,
+    start: int,
+    parts: int,
+    target: Target,
+    rounding: Rounding,
+    budget: Budget,
+    copy: Store | None,
 ) -> Summary:
+    """Compress the columns from `start` on, and write their thin factors to `copy`."""
     summaries = []
     for slab in np.array_split(block, min(parts, block.shape[1]), axis=1):
         values, census = clean(slab, energies=rounding.is_coarse)
         noise = rounding.finest().slab_noise(census.column_energy.sum(), values.shape)
-        summaries.append(Summary(factor(values, target, noise), noise, census))
-        _require_room(summaries[-1].factor, budget)
+        found, product = factor(values, target, noise)
+        _require_room(found, budget)
+        left, width = None, slab.shape[1]
+        if copy is not None and product is not None and len(product[1]) <= copy.shape[0]:
+            left, spare = product[0].copy(), copy.shape[0] - len(product[1])
+            copy[:, start : start + width] = np.pad(product[1], ((0, spare), (0, 0)))
+        summaries.append(Summary(found, noise, census, [(width, left)]))
+        start += width
     return _merge(summaries, target, budget)
 
 
@@ -76,8 +98,9 @@ def _require_room(found: np.ndarray, budget: Budget) -> None:
 
 def first_pass(
     source: da.Array, rank: int | None, rounding: Rounding, budget: Budget
-) -> tuple[np.ndarray, np.ndarray, Census]:
-    """The left singular vectors and singular values of `source`, and its census."""
+) -> tuple[np.ndarray, np.ndarray, Census, Source]:
+    """The left singular vectors and singular values of `source`, its census, and what
+    the second pass reads."""
     short, long = source.shape
     # Going on to full rank is exact, but costs short² a column: too much on large, long data.
     partial = rank is not None and short > 12 * (rank + 16) and long * short**2 > 1e10
@@ -86,43 +109,30 @@ def first_pass(
         kept = min(short, rank + 16) if partial else short
         _require_room(np.broadcast_to(0.0, (short, kept)), budget)
     width = slab_width(source, budget)
-    shared = [_whole(value) for value in (target, rounding, budget)]
-    blocks = source.to_delayed().ravel()
+    # Keeping the thin factors of slabs of low rank saves reading them a second time.
+    copy, height = None, target.first_block
+    lefts_fit = 8 * short * height * (source.npartitions + long // width) <= budget.kept
+    if 4 * height <= short and source.npartitions > 1 and lefts_fit and not on_cluster():
+        copy = allocate((height, long), np.result_type(source.dtype, float), budget)
+    shared = [whole(value) for value in (target, rounding, budget, copy)]
+    starts = np.cumsum((0, *source.chunks[1])).tolist()
     level = [
-        dask.delayed(_summarise)(block, *shared, parts)
-        for block, size in zip(blocks, source.chunks[1], strict=True)
-        for parts in [max(1, round(size / width))]
+        dask.delayed(_summarise)(block, start, max(1, round((stop - start) / width)), *shared)
+        for block, (start, stop) in zip(source.to_delayed().ravel(), pairwise(starts), strict=True)
     ]
     fan = 8 if 8 * short**2 < budget.block or partial else 3
     while len(level) > fan:
         groups = [level[start : start + fan] for start in range(0, len(level), fan)]
-        level = [dask.delayed(_merge)(group, _whole(target), _whole(budget)) for group in groups]
+        level = [dask.delayed(_merge)(group, shared[0], shared[2]) for group in groups]
     with running(source, budget):
         parts = list(dask.compute(*level))
-    whole = _merge(parts, target, budget)
-    _require_room(whole.factor, budget)
-    left, values, _ = thin_svd(whole.factor)
+    merged = _merge(parts, target, budget)
+    _require_room(merged.factor, budget)
+    left, values, _ = thin_svd(merged.factor)
     above = values > target.tolerance * values[:1].sum()
-    return left[:, above], values[above], whole.census
-
-
-def _whole(value: object) -> object:
-    """Keep dask from taking a dataclass apart and rebuilding it in every task."""
-    return dask.delayed(value, traverse=False)
-
-
-def _project(block: np.ndarray, rows: np.ndarray, complete: bool) -> np.ndarray:
-    return rows @ (double(block) if complete else zero_filled(block))
-
-
-def second_pass(source: da.Array, rows: np.ndarray, complete: bool = True) -> da.Array:
-    """rows @ source; unless it is `complete`, with missing values as zeros."""
-    dtype = np.result_type(rows.dtype, source.dtype)
-    chunks = ((len(rows),), source.chunks[1])
-    meta = np.empty((0, 0), dtype)
-    return source.map_blocks(
-        _project, _whole(rows), complete, chunks=chunks, dtype=dtype, meta=meta
-    )
+    copy = copy if all(thin is not None for _, thin in merged.lefts) else None
+    again = Source(source, not merged.census.row_missing.any(), copy, merged.lefts)
+    return left[:, above], values[above], merged.census, again
 
 
 def cut(snapshots: da.Array, budget: Budget, *, reread: bool = False) -> da.Array:
@@ -148,8 +158,8 @@ def compress(
     budget.require(64 * max(steps, points), f"a record of {steps} by {points} values")
     if rank is not None and not tall:
         _require_coefficients(min(rank, points), steps, budget)
-    source = cut(snapshots, budget)
-    left, values, census = first_pass(source if tall else source.T, rank, rounding, budget)
+    sliced = cut(snapshots, budget)
+    left, values, census, source = first_pass(sliced if tall else sliced.T, rank, rounding, budget)
     if not len(values):  # all zeros: any one direction serves
         left, values = np.eye(len(left), 1, dtype=left.dtype), np.zeros(1)
     census = census if tall else census.transposed()
@@ -161,10 +171,8 @@ def compress(
             left = left[:, : max(rank, budget.kept // (8 * steps))]
         _require_coefficients(left.shape[1], steps, budget)
         basis = np.ascontiguousarray(left.T)
-        with running(source, budget):
-            coefficients = second_pass(
-                source.T, basis.conj(), not census.row_missing.any()
-            ).compute()
+        with running(source.slabs, budget):
+            coefficients = source.project(basis.conj()).compute()
     valid, present = census.column_missing < steps, census.row_missing < points
     noise = rounding.noise(census.row_energy, census.column_energy)
     return Compression(coefficients, basis, valid, present, noise, source)

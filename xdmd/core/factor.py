@@ -1,8 +1,6 @@
 """Compress one matrix in memory: F, with few columns, such that F Fᴴ ≈ A Aᴴ."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -11,6 +9,7 @@ from xdmd.core.svd import principal_columns, thin_svd
 EPS = float(np.finfo(float).eps)
 #: Directions drawn beyond those that are wanted; this many below the floor end the search.
 _SPARE = 8
+Product = tuple[np.ndarray, np.ndarray] | None
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,10 @@ class Target:
     rank: int | None = None
     #: Whether the search may end well past `rank`, before it reaches the tolerance.
     partial: bool = False
+
+    @property
+    def first_block(self) -> int:
+        return 56 if self.rank is None else self.rank + 2 * _SPARE
 
 
 def _orthonormal_rows(rows: np.ndarray) -> np.ndarray:
@@ -55,22 +58,6 @@ def _gram_factor(matrix: np.ndarray, level: float, needed: int) -> np.ndarray | 
     return np.tril(lower)[np.argsort(pivots), :found] if found >= needed else None
 
 
-def _differences(
-    matrix: np.ndarray, left: np.ndarray, rows: np.ndarray
-) -> Iterator[tuple[tuple[slice, slice], np.ndarray]]:
-    """matrix - left · rows, in blocks that stay in the cache; each overwrites the one before."""
-    axis = int(matrix.shape[1] >= 4 * matrix.shape[0] or matrix.strides[0] < matrix.strides[1])
-    width = max(256, 100_000 // matrix.shape[1 - axis])
-    buffer = None
-    for start in range(0, matrix.shape[axis], width):
-        part, whole = slice(start, start + width), slice(None)
-        place = (whole, part) if axis else (part, whole)
-        if buffer is None or buffer.shape != matrix[place].shape:
-            buffer = np.empty_like(matrix[place])
-        np.matmul(left[place[0]], rows[:, place[1]], out=buffer)
-        yield place, np.subtract(matrix[place], buffer, out=buffer)
-
-
 class _Search:
     """Take out leading directions block by block, until the explicit residual is small.
 
@@ -84,13 +71,14 @@ class _Search:
         self.parts = [np.empty((len(matrix), 0), matrix.dtype)]
         #: The singular values of the parts, largest first.
         self.found = np.empty(0)
+        self.product: Product = None
         self._random = np.random.default_rng(0)
         self._may_square = matrix.shape[1] >= 2 * len(matrix) and not target.partial
 
     def run(self) -> None:
-        size = 56 if self.target.rank is None else self.target.rank + 2 * _SPARE
+        size = self.target.first_block
         # The first look is at a sample of the columns; whatever it misses stays in the residual.
-        stride = max(1, self.rest.shape[1] // (16 * max(size, len(self.rest) // 8)))
+        stride = max(1, self.rest.shape[1] // (12 * size))
         while not self._step(min(size, *self.rest.shape), stride):
             size, stride = min(2 * size, 256), 1
 
@@ -103,28 +91,57 @@ class _Search:
         self.floor = max(self.floor, self.target.tolerance * guess[0] / np.sqrt(stride))
         wanted = guess > self.floor / 4
         if not wanted.any():
+            if stride == 1 and self.rest is self._given:
+                self.product = self.rest[:, :0], self.rest[:0]
             return stride == 1
         if not len(self.found) and self._square_at_once(guess):
             return True
-        left, guess = left[:, wanted], guess[wanted]
-        rows = left.conj().T @ self.rest
-        exhausted = size - len(guess) >= _SPARE or len(guess) == len(left)
-        if exhausted:
-            # A sample proves less than a sketch of all columns, so the residual must be smaller.
-            limit = self.floor**2 * (min(self.rest.shape) if stride == 1 else 1)
-            squares = (np.linalg.norm(d) ** 2 for _, d in _differences(self.rest, left, rows))
-            if all(total <= limit for total in accumulate(squares)):
-                self._keep(left @ _lower_factor(rows))
-                return True
+        left, first = left[:, wanted], self.rest is self._given
+        exhausted = size - wanted.sum() >= _SPARE or wanted.sum() == len(left)
+        # Random probes of what `left` leaves out measure the residual in the same product.
+        probes = self._random.standard_normal((len(left), _SPARE * exhausted))
+        for _ in range(2):
+            probes = probes - left @ (left.conj().T @ probes)
+        rows, missed = np.split(np.hstack([left, probes]).conj().T @ self.rest, [left.shape[1]])
+        # A sample proves less than a sketch of all columns, so the residual must be smaller.
+        limit = self.floor * np.sqrt(_SPARE * (min(self.rest.shape) if stride == 1 else 1))
+        if exhausted and np.linalg.norm(missed) <= limit:
+            self._keep(left @ _lower_factor(rows))
+            self.product = (left, rows) if first else None
+            return True
         basis = _orthonormal_rows(rows)
         part = self.rest @ basis.conj().T
-        rest = np.empty_like(self.rest) if self.rest is self._given else self.rest
-        residual = 0.0
-        for place, difference in _differences(self.rest, part, basis):
-            rest[place] = difference
-            residual = np.hypot(residual, np.linalg.norm(difference))
-        self.rest = rest
-        return self._is_done(self._keep(part), size if stride == 1 or wanted.all() else 0, residual)
+        values = self._keep(part)
+        if self._is_past_rank(part, values):
+            self.product = (part, basis) if first else None
+            return True
+        residual = self._subtract(part, basis)
+        return self._is_done(values, size if stride == 1 or wanted.all() else 0, residual)
+
+    def _subtract(self, part: np.ndarray, basis: np.ndarray) -> float:
+        """Take part · basis off the rest, in blocks that stay in the cache; the norm of the rest."""
+        old = self.rest
+        new = self.rest = np.empty_like(old) if old is self._given else old
+        if old.strides[0] < old.strides[1]:
+            old, new, part, basis = old.T, new.T, basis.T, part.T
+        height, residual = max(128, 200_000 // old.shape[1]), 0.0
+        for start in range(0, len(old), height):
+            block = slice(start, start + height)
+            np.subtract(old[block], part[block] @ basis, out=new[block])
+            residual = float(np.hypot(residual, np.linalg.norm(new[block])))
+        return residual
+
+    def _is_past_rank(self, part: np.ndarray, values: np.ndarray) -> bool:
+        """Whether a partial search may end: at a clear gap below the rank, or far beyond it."""
+        rank, found = self.target.rank, self.found
+        if not self.target.partial or rank is None or len(found) < rank + _SPARE:
+            return False
+        if len(found) >= 3 * rank + 4 * _SPARE:
+            return True
+        # The weakest directions drawn sample the residual, and its norm follows from Pythagoras.
+        weak = 0.1 * found[rank - 1]
+        residual = np.linalg.norm(self.rest) ** 2 - np.linalg.norm(part) ** 2
+        return bool(values[-1] <= weak and residual <= min(self.rest.shape) * values[-1] ** 2 * 4)
 
     def _keep(self, part: np.ndarray) -> np.ndarray:
         columns, values = principal_columns(part)
@@ -154,9 +171,6 @@ class _Search:
         if residual <= floor or (spare and residual <= floor * np.sqrt(min(self.rest.shape))):
             return True
         past_rank = rank is not None and len(found) >= rank + _SPARE
-        if self.target.partial and rank is not None:
-            clear_gap = past_rank and values[-1] <= 0.1 * found[rank - 1]
-            return clear_gap or len(found) >= 3 * rank + 4 * _SPARE
         if self._may_square and past_rank:
             return self._square(len(self.rest) * EPS, 0)
         if self._may_square and values[-1] > max(values[-_SPARE:][0] / 2, floor):
@@ -176,8 +190,11 @@ def _lower_factor(rows: np.ndarray) -> np.ndarray:
     return np.linalg.qr(rows.T, mode="r").T
 
 
-def factor(matrix: np.ndarray, target: Target, noise: float = 0.0) -> np.ndarray:
-    """The factor of `matrix`, without the singular values below `noise`."""
+def factor(matrix: np.ndarray, target: Target, noise: float = 0.0) -> tuple[np.ndarray, Product]:
+    """The factor of `matrix`, without the singular values below `noise`.
+
+    Where the first block of directions was enough, also two thin matrices whose product is `matrix`.
+    """
     search = _Search(matrix, target, noise)
     search.run()
-    return np.hstack(search.parts)
+    return np.hstack(search.parts), search.product

@@ -28,6 +28,7 @@ class Rounding:
 
     def slab_noise(self, energy: float, shape: tuple[int, ...]) -> float:
         """About the largest singular value of the rounding errors of an evenly filled slab."""
+        energy = min(energy, 1e300)
         variance = (self.relative**2 * energy / (shape[0] * shape[1]) + self.absolute**2) / 12
         return float(1.2 * np.sqrt(variance) * np.sqrt(shape).sum())
 

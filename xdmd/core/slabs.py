@@ -43,7 +43,7 @@ class _Scratch:
                 "free; point the environment variable TMPDIR at a larger disk"
             )
         self._file: IO[bytes] = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
@@ -74,7 +74,12 @@ class _Scratch:
         return block
 
     def __setitem__(self, key: tuple[slice, slice], block: np.ndarray) -> None:
-        self._transfer(key, np.ascontiguousarray(block, self.dtype), write=True)
+        block = np.ascontiguousarray(block, self.dtype)
+        with self._lock:  # the kernel admits one writer at a time, and would spin the others
+            self._transfer(key, block, write=True)
+
+
+Store = np.ndarray | _Scratch
 
 
 def slab_width(matrix: da.Array | np.ndarray, budget: Budget) -> int:
@@ -94,19 +99,29 @@ def running(array: da.Array, budget: Budget) -> Any:
     return sharing_cores(min(array.npartitions, room))
 
 
+def allocate(shape: tuple[int, int], dtype: np.dtype, budget: Budget) -> Store:
+    """Room for a matrix: in memory if it is small, else on scratch."""
+    small = shape[0] * shape[1] * dtype.itemsize <= budget.kept
+    return np.empty(shape, dtype) if small else _Scratch(shape, dtype)
+
+
+def lazily(store: Store, widths: int | tuple[int, ...]) -> da.Array:
+    if isinstance(store, np.ndarray):
+        return views(store, (-1, widths))
+    meta = np.empty((0, 0), store.dtype)
+    return da.from_array(store, (-1, widths), name=False, meta=meta, fancy=False)
+
+
 def keep(matrix: da.Array, budget: Budget) -> np.ndarray | da.Array:
     """Compute `matrix` once, into memory if it is small, else into scratch or the cluster."""
-    small = matrix.nbytes <= budget.kept
-    chunks = (-1, slab_width(matrix, budget))
+    width = slab_width(matrix, budget)
     if on_cluster():
-        return matrix.compute() if small else matrix.rechunk(chunks).persist()
-    target = np.empty(matrix.shape, matrix.dtype) if small else _Scratch(matrix.shape, matrix.dtype)
+        small = matrix.nbytes <= budget.kept
+        return matrix.compute() if small else matrix.rechunk((-1, width)).persist()
+    store = allocate(matrix.shape, matrix.dtype, budget)
     with running(matrix, budget):
-        da.store(matrix, target, lock=False)
-    if isinstance(target, np.ndarray):
-        return target
-    meta = np.empty((0, 0), matrix.dtype)
-    return da.from_array(target, chunks, name=False, meta=meta, fancy=False)
+        da.store(matrix, store, lock=False)
+    return store if isinstance(store, np.ndarray) else lazily(store, width)
 
 
 def slabs(matrix: da.Array, budget: Budget, *, reread: bool = False) -> da.Array:
@@ -125,11 +140,11 @@ def slabs(matrix: da.Array, budget: Budget, *, reread: bool = False) -> da.Array
     if along and not reread:
         merged = [0]
         for size in matrix.chunks[1]:
-            if merged[-1] and merged[-1] + size > width:
+            if merged[-1] > width // 4:  # merging costs a copy, so only slivers are merged
                 merged.append(0)
             merged[-1] += size
         return matrix.rechunk((-1, tuple(merged)))
     if on_cluster():
         return matrix.rechunk((-1, width)).persist()
     kept = keep(matrix, budget)
-    return views(kept, (-1, width)) if isinstance(kept, np.ndarray) else kept
+    return lazily(kept, width) if isinstance(kept, np.ndarray) else kept

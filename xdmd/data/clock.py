@@ -11,6 +11,7 @@ from xdmd.errors import InputError
 
 Kind = Literal["number", "timedelta", "datetime64", "cftime"]
 _DAY = 86400.0
+_DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 #: How far a time may lie from its step, as a fraction of the step.
 _JITTER = 0.02
@@ -148,18 +149,18 @@ class Clock:
         if time is None or self.kind == "number":
             return np.asarray(time).item()
         if self.kind == "cftime":
-            fields = ("year", "month", "day", "hour", "minute", "second", "microsecond")
-            return [*(getattr(time, name) for name in fields), time.has_year_zero]
+            return [*(getattr(time, name) for name in _DATE_FIELDS), time.has_year_zero]
         return [int(time.astype(np.int64)), str(time.dtype)]
 
     def parse(self, stored: Any) -> Any:
         if stored is None or self.kind == "number":
             return stored
         if self.kind == "cftime":
-            calendar = {"calendar": self.calendar, "has_year_zero": stored[-1]}
-            return cftime.to_calendar_specific_datetime(
-                cftime.datetime(*stored[:-1], **calendar), self.calendar, False
+            # Only num2date gives the calendar's own class, which xarray needs.
+            like = cftime.num2date(
+                0, "days since 2000-01-01", self.calendar, has_year_zero=stored[-1]
             )
+            return like.replace(**dict(zip(_DATE_FIELDS, stored[:-1], strict=True)))
         return np.int64(stored[0]).astype(stored[1])
 
 

@@ -176,9 +176,9 @@ class Layout:
         for field in self.fields:
             for dim, size in zip(field.dims, field.shape, strict=True):
                 if size == 1 and dim not in data[field.name].dims:
-                    data[field.name] = (
-                        data[field.name].drop_vars(dim, errors="ignore").expand_dims(dim)
-                    )
+                    variable = data[field.name].variable
+                    expanded = variable.set_dims((*variable.dims, dim))
+                    data = data.drop_vars(dim, errors="ignore").assign({field.name: expanded})
                 if data[field.name].sizes.get(dim) != size:
                     raise InputError(
                         f"{what} is on another grid: {field.name!r} has the sizes "
@@ -236,7 +236,7 @@ class Layout:
         for field, part in zip(self.fields, self.slices(), strict=True):
             values = field.unflatten(flat[:, part]).reshape((*sizes.values(), *field.shape))
             variable = xr.Variable((*sizes, *field.dims), values, dict(field.attrs))
-            if self.dim in sizes:
+            if self.dim in sizes and field.time_axis:
                 dims = list(field.dims)
                 dims.insert(field.time_axis, self.dim)
                 variable = variable.transpose(*(d for d in sizes if d != self.dim), *dims)

@@ -169,7 +169,7 @@ def _check(census: Census, snapshots: Snapshots, matrix: da.Array) -> None:
         )
         raise InputError(
             f"{(census.column_missing[patchy] - gaps).sum()} value(s) are missing now and then, at "
-            f"{len(patchy)} point(s), first in {layout.locate(point)}, "
+            f"{len(patchy)} point(s), as in {layout.locate(point)}, "
             f"{snapshots.when(int(np.argmax(holes)))}; set missing to 'drop' to mask those points, "
             "or to 'interpolate' to fill them in time"
         )

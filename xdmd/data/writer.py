@@ -1,6 +1,7 @@
 """Write CF-conformant netCDF, block by block."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 from xdmd._version import __version__
 from xdmd.core.scheduling import sharing_cores
 from xdmd.data.atomic import atomic
+from xdmd.errors import InputError
 
 
 def storable(attrs: dict) -> dict:
@@ -35,6 +37,10 @@ def conform(data: xr.Dataset, conventions: bool = True) -> xr.Dataset:
     data.attrs = storable(data.attrs) | ({"Conventions": "CF-1.11"} if conventions else {})
     bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
     for name, variable in data.variables.items():
+        if not isinstance(name, str) or not re.fullmatch(
+            r"(\w|[^\0-\x7f])([^/\0-\x1f]*[^/\0- ])?", name
+        ):
+            raise InputError(f"netCDF cannot hold a variable named {name!r}; rename it")
         variable.attrs = storable(variable.attrs)
         if name in data.dims or name in bounds:
             variable.encoding["_FillValue"] = None

@@ -1,0 +1,69 @@
+"""Each doubt is raised where it should be. Any other is an error in every test of this suite."""
+
+import numpy as np
+import pytest
+from support import close, undoubted, waves
+
+import xdmd
+from xdmd.problems import problem_class
+
+Diffusion = problem_class("diffusion_1d")
+
+
+@pytest.mark.parametrize("source", ["linear", "exponential"])
+@pytest.mark.parametrize("variant", ["gdmd", "xdmd", "auto"])
+def test_a_healthy_source_is_recovered_in_silence(source, variant):
+    data = Diffusion(source=source).solve()
+    model = xdmd.fit(data["u"][:81], variant)
+    assert np.linalg.norm(model.source - data["source"]) < 0.03 * np.linalg.norm(data["source"])
+    model.forecast(80)
+    assert model.diagnostics == ()
+
+
+def test_a_fixed_node_hides_the_bias():
+    data = Diffusion(boundary="dirichlet").solve()["u"][:81]
+    with pytest.warns(xdmd.ModelWarning, match="not identifiable"):
+        assert "not identifiable" in xdmd.fit(data, "xdmd").diagnostics[0]
+    model = xdmd.fit(data)
+    with pytest.warns(xdmd.ModelWarning, match="not identifiable"):
+        _ = model.source
+
+
+def test_inputs_of_equal_mass_hide_the_bias():
+    x = np.random.default_rng(0).random((60, 8))
+    xdmd.fit_pairs(x, 0.5 * x + 1)
+    x /= x.sum(axis=1, keepdims=True)
+    with pytest.warns(xdmd.ModelWarning, match="not identifiable"):
+        xdmd.fit_pairs(x, 0.5 * x + 1)
+
+
+@pytest.mark.parametrize("variant", ["dmd", "xdmd", "auto"])
+def test_growth_is_never_a_silent_inf(variant):
+    model = xdmd.fit([1, 2, 4, 8], variant)
+    with pytest.warns(xdmd.ModelWarning, match="grows.*overflows at step 102"):
+        close(model.forecast(1100)[:3], [16, 32, 64])
+    assert "grows" in model.diagnostics[0]
+
+
+def test_a_steady_drift_is_not_growth():
+    close(xdmd.fit(np.arange(10.0), "xdmd").forecast(200), np.arange(10.0, 210))
+
+
+def test_a_state_outside_the_span_is_flagged_at_the_callers_line():
+    model = xdmd.fit(waves(30, 100), "xdmd")
+    with pytest.warns(xdmd.ModelWarning, match="outside the training span.*carries") as caught:
+        model.predict(np.random.default_rng(1).standard_normal(100), 1)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("variant", ["dmd", "auto"])
+def test_noise_does_not_beat_the_mean(variant):
+    noise = np.random.default_rng(0).standard_normal((100, 20))
+    with pytest.warns(xdmd.ModelWarning, match="does not beat.*the mean"):
+        xdmd.fit(noise, variant)
+
+
+def test_a_random_walk_does_not_beat_persistence():
+    walk = np.random.default_rng(0).standard_normal((100, 30)).cumsum(axis=0)
+    with undoubted():
+        assert any("not beat persistence" in text for text in xdmd.fit(walk, "dmd").diagnostics)

@@ -1,0 +1,95 @@
+import cftime
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import ROOT, close, field, undoubted, waves
+
+import xdmd
+
+
+def several():
+    data = field().to_dataset().assign_attrs(history="made", flag=True, nested={"a": 1})
+    data["v"] = ("depth", "time"), 1e3 * waves(24, 3).T
+    data["u"] = data["u"].where(data.lat < 50).assign_attrs(grid_mapping="crs")
+    data["crs"] = (), 0, {"grid_mapping_name": "latitude_longitude"}
+    data["lon_bnds"] = ("lon", "nv"), data.lon.values[:, None] + [-5, 5]
+    data["lon"].attrs["bounds"] = "lon_bnds"
+    return data.assign_coords(depth=["top", "middle", "bed"])
+
+
+KINDS = {
+    "array": lambda: waves(24, 7),
+    "scalar": lambda: waves(24, 1)[:, 0],
+    "complex": lambda: field() * (1 + 2j),
+    "nameless": lambda: field(name=None),
+    "months": lambda: field(times=pd.date_range("2001-01-31", periods=24, freq="ME")),
+    "360 days": lambda: field(times=[cftime.Datetime360Day(2000 + n, 6, 1) for n in range(24)]),
+    "durations": lambda: field(times=pd.to_timedelta(np.arange(24) * 6, "h")),
+    "several": several,
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_loaded_model_is_the_saved_one(kind, tmp_path):
+    with undoubted():
+        saved = xdmd.fit(KINDS[kind](), scale=kind == "several")
+        saved.save(tmp_path / "model.nc")
+        loaded = xdmd.load(tmp_path / "model.nc")
+        loaded.save(tmp_path / "model.nc")
+        for get in (lambda m: m.forecast(3), lambda m: m.source, lambda m: m.modes):
+            ours, theirs = get(loaded), get(saved)
+            assert type(ours) is type(theirs)
+            if isinstance(ours, np.ndarray):
+                close(ours, theirs, 1e-14)
+            else:
+                xr.testing.assert_allclose(ours, theirs, atol=1e-13)
+                assert set(ours.attrs) == set(theirs.attrs)
+                assert getattr(ours, "name", None) == getattr(theirs, "name", None)
+    assert (repr(loaded), loaded.diagnostics) == (repr(saved), saved.diagnostics)
+    pd.testing.assert_frame_equal(loaded.selection, saved.selection)
+
+
+def test_the_documented_formula_gives_the_forecast(tmp_path):
+    model = xdmd.fit(field(), "xdmd")
+    model.save(tmp_path / "model.nc")
+    root = xr.load_dataset(tmp_path / "model.nc")
+    basis = xr.load_dataset(tmp_path / "model.nc", group="basis")["u"].values
+    z = root["last"].values
+    z = z + root["lift"].values @ (root["read"].values @ z + root["drive"].values)
+    close(np.tensordot(z.T, basis, 1), model.forecast(1))
+
+
+def test_format_1_still_opens(tmp_path):
+    """The file was written by the first release, from 0, 1, 1.5, ... times (1, 2), monthly."""
+    model = xdmd.load(ROOT / "tests/formats/model_1.xdmd")
+    forecast = model.forecast(1)
+    close(forecast, [[2 - 0.5**7, 2 * (2 - 0.5**7), np.nan]])
+    assert str(forecast["time"].values[0])[:10] == "2000-09-01"
+    assert forecast.attrs == {"units": "K"}
+
+
+def test_files_that_are_not_models_are_refused(tmp_path):
+    path = tmp_path / "model.nc"
+    with pytest.raises(xdmd.InputError, match="no model file"):
+        xdmd.load(path)
+    field().to_netcdf(path)
+    with pytest.raises(xdmd.InputError, match="not an xdmd model"):
+        xdmd.load(path)
+    xdmd.fit(field()).save(path)
+    with netCDF4.Dataset(path, "a") as file:
+        file.format_version = 2
+    with pytest.raises(xdmd.InputError, match="newer format version 2.*upgrade"):
+        xdmd.load(path)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(xdmd.InputError, match="truncated"):
+        xdmd.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    path = tmp_path / "model.nc"
+    path.write_text("old")
+    with pytest.raises(xdmd.InputError, match="a/b"):
+        xdmd.fit(field(name="a/b")).save(path)
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("model.nc", "old")]
