@@ -1,0 +1,29 @@
+# A test keeps this in step with pyproject.toml.
+name: xdmd
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - cftime>=1.6
+  - dask-core>=2025.1
+  - distributed>=2025.1
+  - emcee>=3.1
+  - h5py>=3.11
+  - iris-sample-data>=2.5
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7
+  - numpy>=2.0
+  - pydantic>=2.9
+  - pygments>=2.18
+  - pyyaml>=6.0
+  - scipy>=1.15
+  - threadpoolctl>=3.5
+  - xarray>=2025.6
+  - zarr>=3.0
+  - pip
+  - pip:
+      - scikit-fem>=10.0
+      - snakemake>=9.27
+      - snakemake-executor-plugin-slurm>=2.0

@@ -96,5 +96,6 @@ def test_progress_shows_on_long_work_only(capsys, monkeypatch):
 
 
 def test_the_library_loads_neither_matplotlib_nor_snakemake():
-    code = "import sys, xdmd; xdmd.fit([1, 2, 4]); print({'matplotlib', 'snakemake'} & set(sys.modules))"
+    code = "import sys, xdmd; xdmd.fit([1, 2, 4])"
+    code += "; print({'matplotlib', 'snakemake'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

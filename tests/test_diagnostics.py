@@ -40,7 +40,7 @@ def test_inputs_of_equal_mass_hide_the_bias():
 @pytest.mark.parametrize("variant", ["dmd", "xdmd", "auto"])
 def test_growth_is_never_a_silent_inf(variant):
     model = xdmd.fit([1, 2, 4, 8], variant)
-    with pytest.warns(xdmd.ModelWarning, match="grows.*overflows at step 102"):
+    with pytest.warns(xdmd.ModelWarning, match=r"grows.*overflows at step 102"):
         close(model.forecast(1100)[:3], [16, 32, 64])
     assert "grows" in model.diagnostics[0]
 
@@ -51,7 +51,7 @@ def test_a_steady_drift_is_not_growth():
 
 def test_a_state_outside_the_span_is_flagged_at_the_callers_line():
     model = xdmd.fit(waves(30, 100), "xdmd")
-    with pytest.warns(xdmd.ModelWarning, match="outside the training span.*carries") as caught:
+    with pytest.warns(xdmd.ModelWarning, match=r"outside the training span.*carries") as caught:
         model.predict(np.random.default_rng(1).standard_normal(100), 1)
     assert caught[0].filename == __file__
 
@@ -59,7 +59,7 @@ def test_a_state_outside_the_span_is_flagged_at_the_callers_line():
 @pytest.mark.parametrize("variant", ["dmd", "auto"])
 def test_noise_does_not_beat_the_mean(variant):
     noise = np.random.default_rng(0).standard_normal((100, 20))
-    with pytest.warns(xdmd.ModelWarning, match="does not beat.*the mean"):
+    with pytest.warns(xdmd.ModelWarning, match=r"does not beat.*the mean"):
         xdmd.fit(noise, variant)
 
 

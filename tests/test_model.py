@@ -57,7 +57,7 @@ def test_residuals_tell_modes_from_noise(shape):
 
 
 def test_a_drift_has_no_steady_state():
-    with pytest.raises(xdmd.InputError, match="no steady state.*drifts"):
+    with pytest.raises(xdmd.InputError, match=r"no steady state.*drifts"):
         xdmd.fit(np.arange(10.0), "xdmd").steady_state()
 
 

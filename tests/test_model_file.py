@@ -80,7 +80,7 @@ def test_files_that_are_not_models_are_refused(tmp_path):
     xdmd.fit(field()).save(path)
     with netCDF4.Dataset(path, "a") as file:
         file.format_version = 2
-    with pytest.raises(xdmd.InputError, match="newer format version 2.*upgrade"):
+    with pytest.raises(xdmd.InputError, match=r"newer format version 2.*upgrade"):
         xdmd.load(path)
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(xdmd.InputError, match="truncated"):

@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xdmd.data.clock import show
+from xdmd.data.layout import Field
 
 if TYPE_CHECKING:
     from xdmd.model import Model
+
+
+def _shape(field: Field) -> str:
+    sizes = (f"{dim}: {size}" for dim, size in zip(field.dims, field.shape, strict=True))
+    return f"{field.name}({', '.join(sizes)})"
 
 
 def summary(model: "Model") -> str:
     timeline, weights = model._timeline, model._basis.weights
     chosen = f" ({model.method})" if model.variant == "auto" else ""
     delays = f", {model.delays} delays" if model.delays > 1 else ""
-    fields = ", ".join(
-        f"{field.name}({', '.join(f'{d}: {n}' for d, n in zip(field.dims, field.shape, strict=True))})"
-        for field in model._layout.fields
-    )
+    fields = ", ".join(map(_shape, model._layout.fields))
     masked = f", {(weights == 0).sum()} points masked" if not weights.all() else ""
     end = "" if timeline.end is None else f", ending at {show(timeline.end)}"
     lines = [

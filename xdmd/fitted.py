@@ -110,7 +110,7 @@ def _finish(
     score = trials.scores[candidate]
     known = np.flatnonzero(score.count)
     spread = score.sketch if len(known) else np.zeros((operator.size, 1))
-    rows = [*dict.fromkeys([*tried, candidate]), *BASELINES] if trials.folds else []
+    rows: list = [*dict.fromkeys([*tried, candidate]), *BASELINES] if trials.folds else []
     table: dict[str, list] = {"method": [], "rank": [], "delays": [], "error": [], "chosen": []}
     for row in sorted(rows, key=lambda row: trials.scores[row].error):
         table["method"].append(row.method if isinstance(row, Candidate) else row)

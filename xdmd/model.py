@@ -161,7 +161,7 @@ class Model:
     def _fields(
         self, columns: np.ndarray, coords: dict | None = None, name: str = "", per: str | None = ""
     ) -> xr.Dataset:
-        """States as fields, renamed to say what they are. `per` divides their units; None drops them."""
+        """States as fields that say what they are. `per` divides their units; None drops them."""
         sizes = {next(iter(coords)): columns.shape[1]} if coords else {}
         flat = self._basis.lift(columns[: self._operator.size].T)
         fields = self._layout.unstack(flat, sizes, coords)
@@ -249,7 +249,7 @@ class Model:
         steady = self._spectrum.steady_state(start, fitted.radius)
         if (self._spectrum.radius - 1) * fitted.pairs > 1e-3:
             warn(
-                f"this steady state is unstable (largest |eigenvalue| {self._spectrum.radius:.6g}), "
+                f"the steady state is unstable (largest |eigenvalue| {self._spectrum.radius:.6g}), "
                 "so forecasts move away from it; for a stable model try a lower rank"
             )
         return self._layout.present(self._fields(steady[:, None]))

@@ -127,11 +127,12 @@ def _read(root: xr.Dataset, path: Path, budget: Budget) -> Model:
         floor=settings["floor"],
         delays=int(root.attrs["delays"]),
     )
+    arrays: dict = {name: root[name].values for name in _FITTED}
     fitted = Fitted(
         variant=root.attrs["variant"],
         method=root.attrs["method"],
         operator=operator,
-        **{name: root[name].values for name in _FITTED},
+        **arrays,
         **{name: settings[name] for name in ("pairs", "radius", "table", "doubts")},
     )
     clock = Clock(**settings["clock"] | {"attrs": root["time_attributes"].attrs})

@@ -28,7 +28,7 @@ def _nearest(layout: Layout, coordinates: dict[str, Any]) -> dict:
             known = ", ".join(str(n) for n, coord in layout.grid.coords.items() if coord.ndim)
             raise InputError(f"there is no coordinate {name!r}; give points, or some of: {known}")
         groups.setdefault(layout.grid[name].dims, []).append(name)
-    indices = {}
+    indices: dict = {}
     for dims, names in groups.items():
         distances: Any = 0
         for name in names:

@@ -49,7 +49,7 @@ class Timeline:
             initial, times = initial.isel({self.dim: ranks}), times[ranks]
             if not np.array_equal(self.clock.steps_to(times, times[0]), np.arange(len(times))):
                 raise InputError(
-                    f"the initial states are not {self.clock.describe()} apart; give consecutive ones"
+                    f"the initial states are not {self.clock.describe()} apart; give a run of them"
                 )
         return initial, times[-1] if history > 1 or len(times) == 1 else None
 

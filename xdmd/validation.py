@@ -66,7 +66,7 @@ class Score:
 
 
 def sketch(columns: np.ndarray, seed: int = 0) -> np.ndarray:
-    """SKETCH columns with about the same covariance as `columns`, and exactly if those are fewer."""
+    """SKETCH columns with about the covariance of `columns`; exactly, if those are fewer."""
     draws = np.random.default_rng(seed).standard_normal((columns.shape[1], SKETCH))
     if columns.shape[1] <= SKETCH:
         return columns @ np.linalg.qr(draws.T)[0].T

@@ -104,5 +104,5 @@ def test_runs_must_share_their_step():
 
 
 def test_a_single_dated_snapshot_is_refused():
-    with pytest.raises(xdmd.InputError, match="one snapshot|single snapshot"):
+    with pytest.raises(xdmd.InputError, match=r"one snapshot|single snapshot"):
         xdmd.fit(field()[0, 0])

@@ -37,7 +37,7 @@ def test_values_missing_now_and_then_are_refused_with_where_and_how_many():
     cause = r"3 value\(s\).*2 point\(s\).*lat=-20.0, lon=20.0, time 2.5.*'drop'"
     with pytest.raises(xdmd.InputError, match=cause):
         xdmd.fit(patchy())
-    with pytest.raises(xdmd.InputError, match="lat=60.0, lon=0.0, time 3.5"):
+    with pytest.raises(xdmd.InputError, match=r"lat=60.0, lon=0.0, time 3.5"):
         xdmd.fit(patchy().chunk(lon=2))
 
 
@@ -92,7 +92,7 @@ def test_only_fields_are_state():
     forecast = xdmd.fit(data, "dmd").forecast(1)
     assert list(forecast.data_vars) == ["u"]
     assert "bounds" not in forecast["time"].attrs
-    with pytest.raises(xdmd.InputError, match="'T' does not exist.*: u"):
+    with pytest.raises(xdmd.InputError, match=r"'T' does not exist.*: u"):
         xdmd.fit(data, variables="T")
 
 

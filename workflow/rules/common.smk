@@ -1,13 +1,15 @@
-from xdmd.pipeline.plan import command
+from xdmd.pipeline.plan import job_function
 
 ENVIRONMENT = str(Path(workflow.basedir) / "environment.yml")
 FITTED = plan.pattern("evolution", "ensemble", "noise", "data")
-COMMAND = command()
-OPTIONS = "--output {output:q} --log {log:q} --threads {threads}"
-# A job reruns when its `params` change: its slice of the config, and a hash of its code.
-JOB = "{COMMAND} {rule} --input {input:q} " + OPTIONS
-STAGE = JOB + " --settings {params.settings:q}"
-LIMITED = STAGE + " {resources.limits}"
+
+# The path of Python stays out of the rules, so that moving an environment reruns nothing.
+# What reruns a job is its `params`: its slice of the config, and a hash of its code.
+shell.prefix(f"set -euo pipefail; {job_function()}")
+OUTPUTS = "--output {output:q} --log {log:q} --threads {threads}"
+FILES = f"--input {{input:q}} {OUTPUTS}"
+SETTINGS = "--settings {params.settings:q}"
+LIMITS = "{resources.limits}"
 
 
 wildcard_constraints:

@@ -22,4 +22,4 @@ rule compress_snapshots:
         settings=plan.settings("compress_snapshots"),
         code=plan.code("compress_snapshots"),
     shell:
-        LIMITED
+        f"job compress_snapshots {FILES} {SETTINGS} {LIMITS}"

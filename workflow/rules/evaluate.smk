@@ -24,7 +24,7 @@ rule evaluate_models:
         settings=plan.settings("evaluate_models"),
         code=plan.code("evaluate_models"),
     shell:
-        LIMITED
+        f"job evaluate_models {FILES} {SETTINGS} {LIMITS}"
 
 
 rule invert_source:
@@ -50,7 +50,7 @@ rule invert_source:
         settings=plan.settings("invert_source"),
         code=plan.code("invert_source"),
     shell:
-        STAGE
+        f"job invert_source {FILES} {SETTINGS}"
 
 
 rule summarise_results:
@@ -74,4 +74,4 @@ rule summarise_results:
     params:
         code=plan.code("summarise_results"),
     shell:
-        JOB
+        f"job summarise_results {FILES}"

@@ -20,7 +20,7 @@ rule plot_experiment:
     params:
         code=plan.code("plot_experiment"),
     shell:
-        JOB
+        f"job plot_experiment {FILES}"
 
 
 rule plot_overview:
@@ -42,4 +42,4 @@ rule plot_overview:
     params:
         code=plan.code("plot_overview"),
     shell:
-        JOB
+        f"job plot_overview {FILES}"

@@ -23,4 +23,4 @@ rule fit_models:
         settings=plan.settings("fit_models"),
         code=plan.code("fit_models"),
     shell:
-        LIMITED
+        f"job fit_models {FILES} {SETTINGS} {LIMITS}"

@@ -20,7 +20,7 @@ rule write_report:
     params:
         code=plan.code("write_report"),
     shell:
-        JOB
+        f"job write_report {FILES}"
 
 
 rule write_page:
@@ -43,4 +43,4 @@ rule write_page:
     params:
         code=plan.code("write_report"),
     shell:
-        "{COMMAND} write_report --input {input:q} " + OPTIONS
+        f"job write_report {FILES}"

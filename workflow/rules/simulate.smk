@@ -18,7 +18,7 @@ rule simulate_pde:
         settings=plan.settings("simulate_pde"),
         code=plan.code("simulate_pde"),
     shell:
-        STAGE
+        f"job simulate_pde {FILES} {SETTINGS}"
 
 
 rule simulate_block:
@@ -42,7 +42,7 @@ rule simulate_block:
         settings=plan.settings("simulate_block"),
         code=plan.code("simulate_block"),
     shell:
-        STAGE
+        f"job simulate_block {FILES} {SETTINGS}"
 
 
 rule gather_blocks:
@@ -69,7 +69,7 @@ rule gather_blocks:
         settings=plan.settings("gather_blocks"),
         code=plan.code("gather_blocks"),
     shell:
-        STAGE
+        f"job gather_blocks {FILES} {SETTINGS}"
 
 
 rule add_noise:
@@ -95,12 +95,12 @@ rule add_noise:
         settings=plan.settings("add_noise"),
         code=plan.code("add_noise"),
     shell:
-        LIMITED
+        f"job add_noise {FILES} {SETTINGS} {LIMITS}"
 
 
 rule ingest_data:
     input:
-        files=lambda wildcards: plan.files(wildcards.experiment),
+        files=lambda wildcards: plan.tracked(wildcards.experiment),
     output:
         snapshots="results/{experiment}/snapshots.nc",
         times="results/{experiment}/times/simulate.json",
@@ -121,4 +121,4 @@ rule ingest_data:
         settings=plan.settings("ingest_data"),
         code=plan.code("ingest_data"),
     shell:
-        "{COMMAND} {rule} " + OPTIONS + " --settings {params.settings:q} {resources.limits}"
+        f"job ingest_data {OUTPUTS} {SETTINGS} {LIMITS}"

@@ -155,8 +155,8 @@ def realise(
     if isinstance(rough, np.ndarray):
         width = slab_width(rough, budget) // 8 + 1
         for start in range(0, len(weights), width):
-            columns = slice(start, start + width)
-            rough[: len(lower), columns] = (straighten @ rough[:, columns]) * inverse[columns]
+            band = slice(start, start + width)
+            rough[: len(lower), band] = (straighten @ rough[:, band]) * inverse[band]
         rows = rough[: len(lower)]
     else:
         rows = Source(rough).project(straighten) * views(inverse, (rough.chunks[1],))

@@ -67,7 +67,7 @@ def zero_filled(block: np.ndarray) -> np.ndarray:
 def _energy(values: np.ndarray, axis: int) -> np.ndarray:
     with np.errstate(all="ignore"):
         if values.strides[axis] == values.itemsize:
-            return np.vecdot(values, values, axis=axis).real
+            return np.vecdot(*[np.moveaxis(values, axis, -1)] * 2).real
         return np.einsum(f"ij,ij->{'ji'[axis]}", values.conj(), values).real
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xdmd.core.svd import principal_columns, thin_svd
+from xdmd.core.svd import lower_triangle, principal_columns, thin_svd
 
 EPS = float(np.finfo(float).eps)
 #: Directions drawn beyond those that are wanted; this many below the floor end the search.
@@ -119,7 +119,7 @@ class _Search:
         return self._is_done(values, size if stride == 1 or wanted.all() else 0, residual)
 
     def _subtract(self, part: np.ndarray, basis: np.ndarray) -> float:
-        """Take part · basis off the rest, in blocks that stay in the cache; the norm of the rest."""
+        """Take part · basis off the rest, in blocks that stay in the cache; the rest's norm."""
         old = self.rest
         new = self.rest = np.empty_like(old) if old is self._given else old
         if old.strides[0] < old.strides[1]:
@@ -187,13 +187,13 @@ def _lower_factor(rows: np.ndarray) -> np.ndarray:
         values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
         if values[0] > 1e-3 * values[-1]:
             return norms[:, None] * vectors * np.sqrt(values)
-    return np.linalg.qr(rows.T, mode="r").T
+    return lower_triangle(rows)
 
 
 def factor(matrix: np.ndarray, target: Target, noise: float = 0.0) -> tuple[np.ndarray, Product]:
     """The factor of `matrix`, without the singular values below `noise`.
 
-    Where the first block of directions was enough, also two thin matrices whose product is `matrix`.
+    Where one block of directions was enough, also two thin matrices whose product is `matrix`.
     """
     search = _Search(matrix, target, noise)
     search.run()

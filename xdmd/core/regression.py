@@ -8,7 +8,7 @@ import numpy as np
 from xdmd.core.operator import Operator
 from xdmd.core.rank import RankRule, rounding_level
 from xdmd.core.record import Record
-from xdmd.core.svd import thin_svd
+from xdmd.core.svd import lower_triangle, thin_svd
 
 #: "ones" is the paper's row of ones, truncated together with the states. "centred" treats the
 #: constant as a known input, so that the fit does not depend on the origin of the units.
@@ -36,7 +36,7 @@ def gather(record: Record, starts: np.ndarray, delays: int) -> list[np.ndarray]:
         rows = np.empty((height, 0))
         for start in range(0, len(starts), width):
             joined = np.hstack([rows, columns(starts[start : start + width])])
-            rows = np.linalg.qr(joined.T, mode="r").T
+            rows = lower_triangle(joined)
     return np.split(rows, np.cumsum([1, len(record.inputs), size]))
 
 

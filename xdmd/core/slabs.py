@@ -120,7 +120,7 @@ def keep(matrix: da.Array, budget: Budget) -> np.ndarray | da.Array:
         return matrix.compute() if small else matrix.rechunk((-1, width)).persist()
     store = allocate(matrix.shape, matrix.dtype, budget)
     with running(matrix, budget):
-        da.store(matrix, store, lock=False)
+        da.store(matrix, store, lock=False)  # type: ignore[arg-type]
     return store if isinstance(store, np.ndarray) else lazily(store, width)
 
 

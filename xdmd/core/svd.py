@@ -13,6 +13,11 @@ def thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return left.T, values, right.T
 
 
+def lower_triangle(rows: np.ndarray) -> np.ndarray:
+    """L with L Lᴴ = rows · rowsᴴ, by Householder reflections."""
+    return np.transpose(np.linalg.qr(rows.T, mode="r"))
+
+
 def principal_columns(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """U · s and s, without the cost of forming an orthonormal U."""
     with small_matrices(min(matrix.shape) ** 2):

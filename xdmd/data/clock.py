@@ -40,13 +40,13 @@ def _dates(times: np.ndarray) -> list[cftime.datetime]:
     if kind_of(times) == "cftime":
         return list(times)
     return [
-        cftime.DatetimeProlepticGregorian(*time.timetuple()[:6], time.microsecond)
+        cftime.DatetimeProlepticGregorian(**{name: getattr(time, name) for name in _DATE_FIELDS})
         for time in times.astype("datetime64[us]").astype(object)
     ]
 
 
 def _month_start(like: cftime.datetime, month: int) -> cftime.datetime:
-    zero = {"hour": 0, "minute": 0, "second": 0, "microsecond": 0}
+    zero: dict = {"hour": 0, "minute": 0, "second": 0, "microsecond": 0}
     return like.replace(year=month // 12, month=month % 12 + 1, day=1, **zero)
 
 

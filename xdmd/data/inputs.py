@@ -82,8 +82,9 @@ def at_steps(
         places = clock.steps_to(times, first if origin is None else origin)
         if np.isnan(places).any():
             raise InputError(
-                f"the inputs' times do not line up with the model's: {show(times[np.isnan(places)][0])} "
-                f"is not on a step of {clock.describe()}; resample the inputs to the data's times"
+                "the inputs' times do not line up with the model's: "
+                f"{show(times[np.isnan(places)][0])} is not on a step of {clock.describe()}; "
+                "resample the inputs to the data's times"
             )
     result = np.full((int(steps.max()) + 1, len(found)), np.nan, np.result_type(values, float))
     inside = (places >= 0) & (places < len(result))

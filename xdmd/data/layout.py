@@ -80,7 +80,7 @@ def _flatten_blocks(array: da.Array) -> da.Array:
         for row in range(array.numblocks[0])
     }
     sizes = tuple(math.prod(shape) for shape in product(*array.chunks[1:]))
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[array])
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[array])  # type: ignore
     return da.Array(graph, name, (array.chunks[0], sizes), dtype=array.dtype)
 
 
@@ -93,7 +93,7 @@ def kind_of(data: Any) -> Kind:
 def numbers(data: Any) -> Any:
     """`data` as a numpy or dask array of numbers, with NaN where it is masked."""
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(np.result_type(data.dtype, np.float32)).filled(np.nan)
+        return np.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
     try:
         array = data if isinstance(data, da.Array) else np.asarray(data)
     except ValueError:
@@ -143,11 +143,11 @@ class Layout:
         wanted = coords | cf.referenced(data, [*names, *coords])
         unwanted = [n for n, v in data.variables.items() if n not in wanted or dim in v.dims]
         grid = data.drop_vars(unwanted).compute().copy()
-        for variable in grid.variables.values():
-            if "bounds" in variable.encoding:
-                variable.attrs["bounds"] = variable.encoding["bounds"]
-            if variable.attrs.get("bounds") not in grid.variables:
-                variable.attrs.pop("bounds", None)
+        for static in grid.variables.values():
+            if "bounds" in static.encoding:
+                static.attrs["bounds"] = static.encoding["bounds"]
+            if static.attrs.get("bounds") not in grid.variables:
+                static.attrs.pop("bounds", None)
         return cls(kind, tuple(fields), grid.drop_encoding(), dim)
 
     @property

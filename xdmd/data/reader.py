@@ -1,6 +1,6 @@
 """The one reader of the library, the command and the pipeline: files in, one lazy Dataset out."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -110,7 +110,7 @@ def _clock_of(data: xr.Dataset, time: str) -> Clock:
 
 
 def _require_same(first: xr.Dataset, part: xr.Dataset, names: list, along: str, what: str) -> None:
-    def form(data: xr.Dataset, name: str) -> tuple:
+    def form(data: xr.Dataset, name: Hashable) -> tuple:
         sizes = {dim: size for dim, size in data[name].sizes.items() if dim != along}
         return sizes, data[name].attrs.get("units")
 

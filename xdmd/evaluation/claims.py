@@ -92,115 +92,140 @@ def _within(name: str, modes: tuple[str, ...], series: str, low: float, high: fl
 
 def _claims(results: Results) -> Iterator[Claim]:
     yield Claim(
-        "dmd_fails_with_source", "4.1",
+        "dmd_fails_with_source",
+        "4.1",
         "DMD fails in all three modes when the PDE has a source.",
         "DMD's error is above -2.",
         _within(_SOURCE, _THREE, "dmd", -2, 300),
-    )  # fmt: skip
+    )
     yield Claim(
-        "dense_dmd_fails_with_source", "4.1",
+        "dense_dmd_fails_with_source",
+        "4.1",
         "The same, computed as the paper does, with the dense operator formed.",
         "The error of dense DMD is above -2.",
         _within(_SOURCE, _THREE, "dense_dmd", -2, 300),
-    )  # fmt: skip
+    )
     yield Claim(
-        "residual_helps", "4.1",
+        "residual_helps",
+        "4.1",
         "Subtracting the identity reduces the error in all three modes.",
         "rDMD is lower than DMD by 0.5, both factored and dense.",
         _beating(_SOURCE, _THREE, "rdmd", "dmd", by=0.5)
         + _beating(_SOURCE, _THREE, "dense_rdmd", "dense_dmd", by=0.5),
-    )  # fmt: skip
+    )
     yield Claim(
-        "bias_helps", "4.1",
+        "bias_helps",
+        "4.1",
         "The bias lowers the error by further orders of magnitude.",
         "xDMD is lower than rDMD by 2.",
         _beating(_SOURCE, _THREE, "xdmd", "rdmd", by=2),
-    )  # fmt: skip
+    )
     yield Claim(
-        "xdmd_is_best", "4.1",
+        "xdmd_is_best",
+        "4.1",
         "In all modes xDMD beats the other variants by orders of magnitude.",
         "xDMD is lower than each of the others by 2, both factored and dense.",
         _beating(_SOURCE, _THREE, "xdmd", "dmd", "gdmd", "rdmd", by=2)
         + _beating(_SOURCE, _THREE, "dense_xdmd", "dense_dmd", "dense_gdmd", "dense_rdmd", by=2),
-    )  # fmt: skip
+    )
     yield Claim(
-        "machine_accuracy", "4.1",
+        "machine_accuracy",
+        "4.1",
         "In all modes xDMD reaches almost machine accuracy.",
         "xDMD's error is below -20, ten correct digits.",
         _within(_SOURCE, _THREE, "xdmd", -300, -20),
-    )  # fmt: skip
+    )
     yield Claim(
-        "source_is_recovered", "4.1",
+        "source_is_recovered",
+        "4.1",
         "gDMD and xDMD both recover the source, whether linear or not.",
         "b / dt is within 3% of S in the 2-norm.",
-        [partial(_recovers, n, s) for n in (_SOURCE, "diffusion_exp_source") for s in ("gdmd", "xdmd")],
-    )  # fmt: skip
+        [
+            partial(_recovers, n, s)
+            for n in (_SOURCE, "diffusion_exp_source")
+            for s in ("gdmd", "xdmd")
+        ],
+    )
     yield Claim(
-        "boundary_conditions", "supplement",
+        "boundary_conditions",
+        "supplement",
         "In one dimension xDMD is orders more accurate than DMD, with Dirichlet or Neumann ends.",
         "xDMD is lower than DMD by 1.",
         _beating("diffusion_dirichlet", _THREE, "xdmd", "dmd", by=1)
         + _beating("diffusion_neumann", _THREE, "xdmd", "dmd", by=1),
-    )  # fmt: skip
+    )
     yield Claim(
-        "cavity", "4.2",
+        "cavity",
+        "4.2",
         "Around the cavity xDMD is orders more accurate than DMD, and a little in extrapolation.",
         "xDMD is lower than DMD by 2, and lower at all in extrapolation.",
         _beating("cavity", ("representation", "interpolation"), "xdmd", "dmd", by=2)
         + _beating("cavity", ("extrapolation",), "xdmd", "dmd", by=0),
-    )  # fmt: skip
+    )
     yield Claim(
-        "noise_hurts_xdmd_more", "4.2, supplement",
+        "noise_hurts_xdmd_more",
+        "4.2, supplement",
         "With noise xDMD is less accurate than DMD in extrapolation and interpolation.",
         "DMD is lower than xDMD by 0.1.",
         _beating("cavity_noisy", _THREE[1:], "dmd", "xdmd", by=0.1)
         + _beating("diffusion_noisy", _THREE[2:], "dmd", "xdmd", by=0.1),
-    )  # fmt: skip
+    )
     yield Claim(
-        "wake_error_levels", "4.3",
+        "wake_error_levels",
+        "4.3",
         "The wake is represented to about 1e-10 by xDMD and 1e-6 by DMD.",
         "Each error is within 1.5 of that.",
         _within("navier_stokes", _THREE[:1], "xdmd", -11.5, -8.5)
         + _within("navier_stokes", _THREE[:1], "dmd", -7.5, -4.5),
-    )  # fmt: skip
+    )
     yield Claim(
-        "wake_xdmd_is_better", "4.3",
+        "wake_xdmd_is_better",
+        "4.3",
         "On the wake xDMD is more accurate than DMD, by two orders in representation.",
         "xDMD is lower than DMD by 2, and by 0.1 in extrapolation.",
         _beating("navier_stokes", _THREE[:1], "xdmd", "dmd", by=2)
         + _beating("navier_stokes", _THREE[1:2], "xdmd", "dmd", by=0.1),
-    )  # fmt: skip
+    )
     yield Claim(
-        "surrogate_is_fast", "Table 1",
+        "surrogate_is_fast",
+        "Table 1",
         "The models are about 13 times as fast as the simulation, and the bias is nearly free.",
         "Prediction is 10 times as fast, and xDMD takes at most 1.5 times DMD's time.",
         [partial(_faster, "dmd"), partial(_faster, "xdmd"), _free],
-    )  # fmt: skip
+    )
     yield Claim(
-        "burgers", "supplement",
+        "burgers",
+        "supplement",
         "Both capture Burgers' flow from a subset of the snapshots, xDMD with the smaller error.",
         "DMD is below -4, and xDMD lower than DMD by 0.1.",
         _within("burgers", _THREE[2:], "dmd", -300, -4)
         + _beating("burgers", _THREE[2:], "xdmd", "dmd", by=0.1),
-    )  # fmt: skip
+    )
     yield Claim(
-        "xdmd_generalizes", "4.4, supplement",
+        "xdmd_generalizes",
+        "4.4, supplement",
         "xDMD generalizes to new initial states, and DMD does not.",
         "xDMD is below -2.5, and lower than DMD by 1.",
         [partial(_generalizes, name, case, "dmd") for name, case in _NEW_STATES],
-    )  # fmt: skip
+    )
     yield Claim(
-        "only_xdmd_generalizes", "4",
+        "only_xdmd_generalizes",
+        "4",
         "It takes both of xDMD's ingredients to generalize best.",
         "xDMD is below -2.5, and lower by 1 than rDMD (no bias) and than gDMD (no residual).",
         [partial(_generalizes, *test, loser) for loser in ("rdmd", "gdmd") for test in _NEW_STATES],
-    )  # fmt: skip
+    )
     yield Claim(
-        "theorem_1", "3",
+        "theorem_1",
+        "3",
         "A bias never worsens the least-squares fit of the training pairs.",
         "The relative one-step error with a bias is at most 1% higher, or below 1e-22 (rounding).",
-        [partial(_theorem, name, *pair) for name in results for pair in (("gdmd", "dmd"), ("xdmd", "rdmd"))],
-    )  # fmt: skip
+        [
+            partial(_theorem, name, *pair)
+            for name in results
+            for pair in (("gdmd", "dmd"), ("xdmd", "rdmd"))
+        ],
+    )
 
 
 def judge(results: Results) -> list[dict]:

@@ -65,7 +65,7 @@ def sample(
         return np.where(inside, -0.5 * misfit.sum(axis=1), -np.inf)
 
     # Walkers start at the best of many prior draws, so that none is stranded in a poor local mode.
-    draws = random.uniform(*box, (200 * walkers, 3))
+    draws = random.uniform(box[0], box[1], (200 * walkers, 3))
     merit = np.concatenate([log_posterior(part) for part in np.split(draws, 50)])
     start = draws[np.argsort(-merit)[:walkers]]
     moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]

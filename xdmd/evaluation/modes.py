@@ -46,7 +46,7 @@ class Evaluation:
         self.seconds: dict[str, float] = {}
         self._valid = xr.Dataset()
         if not truth.is_ensemble:
-            shown = np.union1d(0, self.frames.chosen(len(self.steps), (0.2, 0.5, 1.0)))
+            shown = np.union1d(0, 1 + self.frames.chosen(len(self.steps) - 1, (0.2, 0.5, 1.0)))
             self.frames.add("solution", REFERENCE, truth.data[self.state].isel({self.dim: shown}))
 
     def add(self, series: str, model: Model) -> None:
@@ -229,8 +229,7 @@ class Evaluation:
         for case, test in self.tests.items():
             pair = test[self.state]
             states = model.predict(pair.isel(time=0), 1)[self.state]
-            final = (data.isel(time=[1]) for data in (states, pair))
-            sums = measures.sums(*final, self._valid, "time")  # type: ignore[call-arg]
+            sums = measures.sums(states.isel(time=[1]), pair.isel(time=[1]), self._valid, "time")
             self.curves.add(("generalizability", case, series), model.rank, range(1), sums)
             self.frames.add(f"generalizability.{case}", REFERENCE, pair)
             self.frames.add(f"generalizability.{case}", series, states)

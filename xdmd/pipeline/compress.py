@@ -19,7 +19,12 @@ from xdmd.pipeline.job import Job
 def study(job: Job, compression: Compression | None = None, **changes: object) -> Study:
     """The study of the job's training snapshots; `changes` replace its settings."""
     file, budget = SnapshotFile.open(job.inputs[0]), job.budget
-    settings = {"variants": ["xdmd"], "rtol": None, "delays": None, "inputs": file.inputs or None}
+    settings: dict = {
+        "variants": ["xdmd"],
+        "rtol": None,
+        "delays": None,
+        "inputs": file.inputs or None,
+    }
     settings |= job.settings | changes
     if file.is_ensemble:
         x, y = (file.data.isel(time=n, drop=True) for n in (0, 1))

@@ -18,7 +18,8 @@ def _parse(module: str) -> tuple[str, frozenset[str]]:
     """A digest that ignores comments, docstrings and layout, and the package's own imports."""
     path = _file(module)
     assert path is not None
-    tree, imported = ast.parse(path.read_bytes()), set()
+    tree = ast.parse(path.read_bytes())
+    imported: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             imported.update(alias.name for alias in node.names)

@@ -32,7 +32,7 @@ def invert_source(job: Job) -> None:
     random, box = np.random.default_rng(settings["seed"]), inversion.prior_box(problem)
     wells = inversion.place_wells(problem, settings["wells"], random)
     solver = inversion.solver(problem, wells)
-    truth = random.uniform(*box, (settings["releases"], 3))
+    truth = random.uniform(box[0], box[1], (settings["releases"], 3))
     readings = solver(truth) + random.normal(0, settings["noise"], (len(truth), len(wells[0])))
     surrogates = {
         s: inversion.surrogate(load(job.inputs[0] / f"{s}.nc"), problem, wells) for s in _SERIES
@@ -77,7 +77,7 @@ def invert_source(job: Job) -> None:
     write(result, job.outputs[0], "inverted")
 
     # Both get a batch of the size that the sampler gives them: half its walkers.
-    batch = random.uniform(*box, (settings["walkers"] // 2, 3))
+    batch = random.uniform(box[0], box[1], (settings["walkers"] // 2, 3))
     job.record_times(
         solver=_seconds_each(solver, batch, 3),
         surrogate=_seconds_each(surrogates["xdmd"], batch, 300),

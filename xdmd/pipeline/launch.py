@@ -42,7 +42,8 @@ def _clean_copy(path: str) -> str:
 
 
 def snakemake_arguments(words: list[str]) -> list[str]:
-    folder, arguments, option = workflow_folder(), [], ""
+    folder, option = workflow_folder(), ""
+    arguments: list[str] = []
     split = ("--configfile=", "--configfiles=", "--profile=")
     for word in (part for w in words for part in (w.split("=", 1) if w.startswith(split) else [w])):
         if word.startswith("-"):

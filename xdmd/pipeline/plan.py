@@ -108,11 +108,6 @@ class Plan:
             _STAGE_FILES[stage].format(name) for name in (names if stage == "figures" else fitted)
         ]
 
-    def own_files(self, name: str) -> list[str]:
-        """One output of each of an experiment's own jobs."""
-        files = [file for stage in _STAGE_FILES for file in self.stage_files(stage, [name])]
-        return [*files, *self.results([name]), f"results/{name}/report.html"]
-
     def results(self, names: Iterable[str]) -> list[str]:
         return [
             f"results/{name}/{'inversion' if self.kind(name) == 'inversion' else 'errors'}.nc"
@@ -150,6 +145,10 @@ class Plan:
         inside = (sorted(path.rglob("*")) if path.is_dir() else [path] for path in paths)
         return [str(file) for files in inside for file in files if file.is_file()]
 
+    def tracked(self, name: str) -> list[str]:
+        """The files that Snakemake can follow: it would take braces for a wildcard."""
+        return [file for file in self.files(name) if "{" not in file]
+
     def settings(self, rule: str) -> Callable[[Any], str]:
         """The rule's slice of the config as sorted JSON: what reruns it when it changes."""
 
@@ -163,6 +162,8 @@ class Plan:
                     "name": self._solver(name),
                     **problem.model_dump(mode="json"),
                 }
+            if rule == "ingest_data":
+                settings["dates"] = [os.path.getmtime(f) for f in self.files(name) if "{" in f]
             if rule == "compress_snapshots" and settings["rank"] == "noise":
                 settings["rank"] = None
             if rule == "evaluate_models":
@@ -217,10 +218,10 @@ class Plan:
         return shlex.join(f"--{key}={value}" for key, value in options.items() if value)
 
 
-def command() -> str:
-    """The start of every rule's shell command: this Python, and this copy of the package."""
+def job_function() -> str:
+    """The shell function that every rule calls: this Python, on this copy of the package."""
     root = Path(__file__).parents[2]
-    path = f"PYTHONPATH={shlex.quote(str(root))}${{PYTHONPATH:+:$PYTHONPATH}} "
-    return (
-        f"{path * (root / 'Snakefile').exists()}{shlex.quote(sys.executable)} -P -m xdmd.pipeline"
-    )
+    command = f'{shlex.quote(sys.executable)} -P -m xdmd.pipeline "$@"'
+    if (root / "Snakefile").exists():
+        command = f"PYTHONPATH={shlex.quote(str(root))}${{PYTHONPATH:+:$PYTHONPATH}} {command}"
+    return f"job() {{ {command}; }}; ".replace("{", "{{").replace("}", "}}")

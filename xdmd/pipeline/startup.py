@@ -1,4 +1,4 @@
-"""Start a Snakemake run: check the config, recover from a killed run, and resolve names."""
+"""Start a Snakemake run: check the config, and recover from a killed run."""
 
 import os
 import socket
@@ -8,38 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from xdmd.errors import InputError
-from xdmd.pipeline.config import STAGES
 from xdmd.pipeline.config_file import read_yaml
 from xdmd.pipeline.plan import Plan
 from xdmd.pipeline.rules import MODULES
 
 
 def start(workflow: Any, overrides: Mapping) -> Plan:
-    settings = workflow.dag_settings
-    targets = set(settings.targets) if settings else set()
     try:
         for path in workflow.config_settings.configfiles:
             read_yaml(Path(path))  # Snakemake has read it, but lets a repeated key pass
-        plan = Plan(Path(workflow.basedir) / "config.yaml", overrides, targets)
+        # The targets are not known to a Snakefile while it is read, but they are among these words.
+        plan = Plan(Path(workflow.basedir) / "config.yaml", overrides, sys.argv)
         if workflow.is_main_process:
             plan.check([*MODULES, "write_page"])
     except InputError as error:
         print(f"Error in the config: {error}", file=sys.stderr, flush=True)
         raise SystemExit(1) from None
-    if workflow.is_main_process and settings:
-        settings.force_incomplete = True
-        forced = set(settings.forcerun) | (targets if settings.forcetargets else set())
-        settings.forcerun = frozenset(settings.forcerun) | _behind(plan, forced)
-        settings.until = frozenset(settings.until) | _behind(plan, set(settings.until))
+    if workflow.is_main_process:
         _clear_dead_run()
     return plan
-
-
-def _behind(plan: Plan, names: set) -> set[str]:
-    """A stage or an experiment is a rule that only collects files; these are its files."""
-    files = [file for stage in STAGES if stage in names for file in plan.stage_files(stage)]
-    files += [file for name in plan.experiments if name in names for file in plan.own_files(name)]
-    return set(files)
 
 
 def _clear_dead_run() -> None:

@@ -20,10 +20,7 @@ def _flag_blow_ups(axes: Axes, worst: dict[str, float]) -> None:
     notes = [f"{style.label(s)} reaches {v:+.0f}" for s, v in worst.items() if v > _HIGHEST]
     if notes:
         axes.set_ylim(top=_HIGHEST + 0.5)
-        box = {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1}
-        axes.text(
-            0.98, 0.03, "\n".join(notes), ha="right", size=7.5, bbox=box, transform=axes.transAxes
-        )
+    style.note(axes, notes)
 
 
 def curves(result: Result) -> Figure:
@@ -43,6 +40,7 @@ def curves(result: Result) -> Figure:
                     errors = curve["log_error"].clip(_LOWEST, _HIGHEST + 1)
                     axes.plot(times, errors, marker="." if len(times) < 3 else "", **look)
                     axes.set_xlabel(name)
+                    style.thin_ticks(axes, times)
                     worst[series] = float(curve["log_error"].max())
             _flag_blow_ups(axes, worst)
             axes.grid(alpha=0.25)

@@ -50,6 +50,7 @@ def profiles(groups: dict[str, xr.DataArray], time: str, simulated: bool) -> Fig
                 look = style.line(series) | ({"lw": 2} if series == "reference" else {})
                 axes.plot(times, np.real(group.sel(series=series).values.ravel()), **look)
             axes.set_xlabel(xlabel)
+            style.thin_ticks(axes, times)
             shown = ""
         else:
             for place, series in enumerate(["reference", *compared]):
@@ -68,9 +69,11 @@ def profiles(groups: dict[str, xr.DataArray], time: str, simulated: bool) -> Fig
             shown = "\n" + ", ".join(style.when(t) for t in group[time].values).replace(
                 ", t =", ","
             )
-        limits = fields.span(reference)
-        margin = 0.25 * (limits.vmax - limits.vmin)  # type: ignore[operator]
-        axes.set_ylim(limits.vmin - margin, limits.vmax + margin)
+        low, high = fields.limits(reference, margin=0.25)
+        axes.set_ylim(low, high)
+        states = {series: group.sel(series=series).real for series in compared}
+        gone = [s for s, state in states.items() if ((state < low) | (state > high)).mean() > 0.2]
+        style.note(axes, [f"{style.label(series)} leaves the axes" for series in gone])
         axes.set_title(title(*name.partition(".")[::2]) + shown)
     row[0].set_ylabel(style.caption(group))
     style.legend(figure)
@@ -176,8 +179,7 @@ def recovered(estimates: xr.DataArray, truth: xr.DataArray | None, grid: xr.Data
     figure, (row,) = style.panels(1, 1 + (truth is not None), 3.6, 2.7)
     if truth is not None:
         fields.draw_line(row[0], truth, **style.line("reference") | {"label": "truth"})
-        limits = fields.span(truth, 0 * truth)
-        row[0].set_ylim(np.array([-0.3, 1.3]) * (limits.vmax - limits.vmin) + limits.vmin)  # type: ignore[operator]
+        row[0].set_ylim(fields.limits(truth, 0 * truth, margin=0.2))
     for name in series:
         estimate = estimates.sel(series=name)
         fields.draw_line(row[0], estimate, **style.line(name))

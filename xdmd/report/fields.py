@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.tri import Triangulation
 
 from xdmd.report import style
 
@@ -65,9 +66,10 @@ def draw_line(axes: Axes, field: xr.DataArray, **options: Any) -> None:
     if field.ndim:
         along = _numeric(field, field.dims[0])
         axes.plot(along.values, field.values, **options)
-        axes.set_xlabel(style.caption(along))
+        axes.set_xlabel(style.axis_label(along))
     else:
-        axes.plot([0], [field.values], **options | {"marker": "o"})
+        options["marker"] = "o"
+        axes.plot([0], [field.values], **options)
         axes.set_xticks([])
 
 
@@ -86,15 +88,15 @@ def draw_map(axes: Axes, field: xr.DataArray, grid: xr.Dataset, norm: Normalize,
         x, y = (c.variable.set_dims(dict(field.sizes)).transpose(*field.dims).values for c in plane)
         drawn: Any = axes.pcolormesh(x, y, values, shading="nearest", **options)
     elif "triangles" in grid and "outline_x" in grid:
-        drawn = axes.tripcolor(
-            across, up, grid["triangles"].values, values, shading="gouraud", **options
-        )
+        mesh = Triangulation(across.values, up.values, grid["triangles"].values)
+        drawn = axes.tripcolor(mesh, values, shading="gouraud", **options)
     else:
         drawn = axes.scatter(across, up, c=values, s=max(2, 8000 / len(values)), lw=0, **options)
     axes.set_facecolor("#dddddd")
     axes.set_box_aspect(aspect(field))
     axes.margins(0)
-    axes.set(xlabel=style.caption(across), ylabel=style.caption(up))
+    axes.set(xlabel=style.axis_label(across), ylabel=style.axis_label(up))
+    axes.locator_params(nbins=5)
     axes.label_outer()
     return drawn
 
@@ -103,6 +105,12 @@ def _finite(fields: list[xr.DataArray]) -> np.ndarray:
     values = np.concatenate([np.real(field.values).ravel() for field in fields])
     values = values[np.isfinite(values)]
     return values if len(values) else np.zeros(1)
+
+
+def limits(*fields: xr.DataArray, margin: float) -> tuple[float, float]:
+    values = _finite(list(fields))
+    room = margin * (np.ptp(values) or 1)
+    return values.min() - room, values.max() + room
 
 
 def span(*fields: xr.DataArray) -> Normalize:

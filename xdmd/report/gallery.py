@@ -26,7 +26,7 @@ def of_inversion(result: Result) -> Iterator[Item]:
 
 def of_experiment(result: Result, groups: dict[str, xr.Dataset]) -> Iterator[Item]:
     grid, simulated = groups["grid"], bool(result.data.attrs["equation"])
-    if "outline_x" in grid and simulated:
+    if "outline_x" in grid and simulated and not result.info("noise"):
         yield (
             "domain",
             "The domain with its boundary conditions, and the mesh.",

@@ -1,5 +1,7 @@
 """The wells, the true release, and the posteriors that xDMD and DMD give."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -7,7 +9,7 @@ from matplotlib.patches import Rectangle
 
 from xdmd.report import fields, style
 
-_TRUTH = {
+_TRUTH: dict[str, Any] = {
     "marker": "*",
     "ms": 13,
     "color": "white",
@@ -47,7 +49,9 @@ def posterior(result: xr.Dataset) -> Figure:
             )
         for name, values in zip(("x", "y", "strength"), draws.T, strict=True):
             counts, edges = np.histogram(values, 30)
-            axes[name].stairs(counts / counts.max(), edges, **look | {"lw": 1.6})
+            axes[name].stairs(
+                counts / counts.max(), edges, color=look["color"], label=look["label"], lw=1.6
+            )
     for name in ("map", "place"):
         axes[name].plot(*truth[:2], **_TRUTH)
     axes["place"].set(title="posterior draws of the position", xlabel="x", ylabel="y")

@@ -6,6 +6,8 @@ from typing import Any
 import matplotlib
 import numpy as np
 import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xdmd.data.atomic import atomic
@@ -16,10 +18,10 @@ _SERIES = {
     "reference": ("reference", "#bbbbbb", 5.0, "s"),
     "dmd": ("DMD", "#D55E00", 3.2, "o"),
     "gdmd": ("gDMD", "#009E73", 2.4, "s"),
-    "rdmd": ("rDMD", "#E69F00", 1.7, "^"),
+    "rdmd": ("rDMD", "#CC79A7", 1.7, "^"),
     "xdmd": ("xDMD", "#0072B2", 1.2, "D"),
     "auto": ("auto", "#000000", 0.8, "x"),
-    "xdmd_no_inputs": ("xDMD without inputs", "#CC79A7", 1.4, "v"),
+    "xdmd_no_inputs": ("xDMD without inputs", "#E69F00", 1.4, "v"),
     "persistence": ("persistence", "#777777", 1.4, "<"),
     "mean": ("training mean", "#56B4E9", 1.4, ">"),
 }
@@ -31,6 +33,7 @@ RC: Any = {
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
     "date.converter": "concise",
+    "figure.constrained_layout.wspace": 0.04,
     "pdf.fonttype": 42,
 }
 
@@ -40,7 +43,7 @@ def label(series: str) -> str:
     return f"dense {name}" if series.startswith("dense_") else name
 
 
-def line(series: str) -> dict:
+def line(series: str) -> dict[str, Any]:
     _, colour, width, _ = _SERIES[series.removeprefix("dense_")]
     dashed = series in ("persistence", "mean", "xdmd_no_inputs")
     return {"color": colour, "lw": width, "ls": "--" if dashed else "-", "label": label(series)}
@@ -59,20 +62,32 @@ def plain(text: object) -> str:
 def caption(variable: xr.DataArray, name: str | None = None) -> str:
     """An axis label: the variable's name and units."""
     units = str(variable.attrs.get("units", "1"))
-    name = (
-        name
-        or variable.attrs.get("long_name")
-        or variable.attrs.get("standard_name")
-        or variable.name
-    )
+    name = name or variable.attrs.get("long_name") or variable.attrs.get("standard_name")
+    name = name or str(variable.name)
     return plain(f"{name}" if units in ("1", "") else f"{name} ({units})")
+
+
+def axis_label(coord: xr.DataArray) -> str:
+    """Short enough for the side of a small panel."""
+    units = {"degrees_north": "°N", "degrees_east": "°E"}.get(coord.attrs.get("units", ""))
+    name = str(coord.name).replace("latitude", "lat").replace("longitude", "lon")
+    return caption(coord.assign_attrs(units=units) if units else coord, name)
+
+
+def thin_ticks(axes: Axes, times: np.ndarray) -> None:
+    """Few enough ticks for their labels to stand apart."""
+    if times.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    else:
+        axes.locator_params(axis="x", nbins=4)
 
 
 def when(time: Any) -> str:
     """A time for a title."""
     if isinstance(time, np.datetime64):
         return np.datetime_as_string(time, unit="m").removesuffix("T00:00").replace("T", " ")
-    return f"t = {time:.4g}" if isinstance(time, np.floating | np.integer) else str(time)[:16]
+    return f"t = {time:.5g}" if isinstance(time, np.floating | np.integer) else str(time)[:16]
 
 
 def time_axis(times: xr.DataArray) -> tuple[np.ndarray, str]:
@@ -93,6 +108,14 @@ def panels(
     """A figure with a grid of axes, each about `width` by `height` inches."""
     figure = Figure(figsize=(max(5.0, columns * width + 0.6), rows * height + 0.6))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def note(axes: Axes, lines: list[str]) -> None:
+    if lines:
+        box = {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1}
+        axes.text(
+            0.98, 0.03, "\n".join(lines), ha="right", size=7.5, bbox=box, transform=axes.transAxes
+        )
 
 
 def legend(figure: Figure) -> None:

@@ -1,0 +1,93 @@
+"""The accuracy that the full run must reach. Not part of `make test`: it reads results/.
+
+snakemake --cores 2 all groundwater_inversion && pytest tests/paper_floors.py
+"""
+
+import csv
+import json
+
+import pytest
+import xarray as xr
+from support import ROOT, VARIANTS
+
+from xdmd.evaluation import tables
+from xdmd.evaluation.curves import MODES
+from xdmd.evaluation.results import read_results
+
+RESULTS = ROOT / "results"
+#: xDMD's median log error may not exceed these, in the order of MODES.
+FLOORS = {
+    "diffusion_source": (-24, -17, -5, None),
+    "diffusion_exp_source": (-24, -17, -5, None),
+    "diffusion_dirichlet": (-23, -17, -3, None),
+    "diffusion_neumann": (-24, -21, -5, None),
+    "cavity": (-20, -11, -11, None),
+    "cavity_noisy": (-5.5, -3, -2.5, None),
+    "navier_stokes": (-8.5, -8, None, None),
+    "burgers": (-19, None, -9, None),
+    "advection_1d": (-23, None, -8, -2.5),
+    "advection_2d": (None, None, None, -12),
+    "groundwater": (None, None, None, -8),
+    "diffusion_forced": (None, None, None, -10),
+}
+
+
+def errors(experiment, mode):
+    """By case, then by variant."""
+    found = {}
+    with (RESULTS / "summary.csv").open() as file:
+        for row in csv.DictReader(file):
+            if (row["experiment"], row["mode"]) == (experiment, mode):
+                found.setdefault(row["case"], {})[row["variant"]] = float(row["median_log_error"])
+    return found
+
+
+def models(experiment):
+    return json.loads(xr.load_dataset(RESULTS / experiment / "errors.nc").attrs["models"])
+
+
+@pytest.mark.parametrize(
+    ("experiment", "mode", "floor"),
+    [(e, m, f) for e, row in FLOORS.items() for m, f in zip(MODES, row, strict=True) if f],
+)
+def test_xdmd_reaches_its_floor(experiment, mode, floor):
+    assert max(case["xdmd"] for case in errors(experiment, mode).values()) <= floor
+
+
+@pytest.mark.parametrize("experiment", ["diffusion_source", "diffusion_exp_source"])
+@pytest.mark.parametrize("variant", ["gdmd", "xdmd"])
+def test_the_source_is_recovered(experiment, variant):
+    assert models(experiment)[variant]["source_error"] <= 0.03
+
+
+def test_both_footprints_are_recovered():
+    model = models("diffusion_forced")["xdmd"]
+    assert max(model["source_error"], model["footprint_errors"]["strength"]) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("experiment", "floor"), [("diffusion_noisy", -4.5), ("cavity_noisy", -5.5)]
+)
+def test_auto_extrapolates_noisy_data(experiment, floor):
+    assert errors(experiment, "extrapolation")["training"]["auto"] <= floor
+
+
+@pytest.mark.parametrize("experiment", [name for name in FLOORS if "noisy" not in name])
+def test_auto_is_near_the_best_named_variant(experiment):
+    cases = [
+        *errors(experiment, "extrapolation").values(),
+        *errors(experiment, "generalizability").values(),
+    ]
+    assert cases
+    for case in cases:
+        assert case["auto"] <= max(-15, min(case[variant] for variant in VARIANTS) + 2)
+
+
+def test_the_inversion_is_accurate_calibrated_and_converged():
+    folder = RESULTS / "groundwater_inversion"
+    (result,) = read_results([folder / "inversion.nc", folder / "times/invert.json"]).values()
+    found = tables.inversion(result)["series"]["xdmd"]
+    assert found["error"] < 0.1
+    assert found["converged"] == 20
+    # 60 intervals at 90%: the count's standard deviation is 2.3, and 4 if a release's three agree.
+    assert 46 <= found["covered"] < 60
