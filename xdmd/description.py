@@ -45,8 +45,8 @@ def leading_modes(model: "Model", count: int) -> np.ndarray:
 
 def details(model: "Model", rows: int = 8) -> str:
     """The summary, then the leading modes, the selection table and the diagnostics."""
-    unit = model.time_units or "time units"
-    lines = [summary(model), "", f"Leading modes, of {len(model.eigenvalues)} (time in {unit}):"]
+    unit = f" (time in {model.time_units})" if model.time_units else ""
+    lines = [summary(model), "", f"Leading modes, of {len(model.eigenvalues)}{unit}:"]
     heads = ("|eigenvalue|", "frequency", "period", "growth rate", "|amplitude|", "residual")
     lines.append("  mode" + "".join(f"{head:>14}" for head in heads))
     with np.errstate(divide="ignore"):
@@ -62,12 +62,15 @@ def details(model: "Model", rows: int = 8) -> str:
             (table.index < rows) | table.chosen | table.method.isin(["persistence", "mean"])
         ]
         lines += ["", f"Held-out forecasts ({len(table) - 2} tried, and two baselines):"]
-        lines.append(f"  {'method':<24}{'rank':>6}{'delays':>8}{'RMS error':>14}")
+        lines.append(f"  {'method':<24}{'rank':>6}{'delays':>8}{'damping':>10}{'RMS error':>12}")
         for _, row in shown.iterrows():
+            damping = f"{row['damping']:.3g}" if row["damping"] else ""
             lines.append(
-                f"  {row['method']:<24}{row['rank'] or '':>6}{row['delays']:>8}"
-                f"{row['error']:14.4g}{'  chosen' * row['chosen']}"
+                f"  {row['method']:<24}{row['rank'] or '':>6}{row['delays']:>8}{damping:>10}"
+                f"{row['error']:12.4g}{'  chosen' * row['chosen']}"
             )
+        if model.variant == "auto":
+            lines.append("  Near ties go to a stable, simple model, whatever the units' origin.")
     lines += ["", "Diagnostics:" if model.diagnostics else "Diagnostics: nothing to report"]
     for text in model.diagnostics:
         lines.append(textwrap.fill(text, 100, initial_indent="  - ", subsequent_indent="    "))

@@ -88,7 +88,7 @@ class Examiner:
         names = " or ".join("the mean" if name == "mean" else name for name in beaten)
         return (
             f"the model does not beat {names} on held-out training data, so its forecasts add "
-            "little; try variant 'auto', a lower rank, delays or a longer record"
+            "little; use that baseline, train on more data, or let variant 'auto' choose the rank"
         )
 
 
@@ -121,7 +121,7 @@ def growth(
     return (
         f"the model grows: within {len(states)} steps the state {how} (largest |eigenvalue| "
         f"{largest:.6g}); unless the system really grows so, forecast fewer steps, or refit with "
-        "a lower rank or variant 'auto'"
+        "a lower rank"
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xdmd import intervals
 from xdmd.model import Model
 
 
@@ -28,7 +29,8 @@ def forecast(model: Model, steps: int, level: float | None, inputs: Any) -> xr.D
     """The forecast; with a `level`, also each variable's bounds as NAME_lower and NAME_upper."""
     data = model._forecast(steps, inputs)
     if level is not None:
-        for side, bound in zip(("lower", "upper"), model._bounds(data, level), strict=True):
+        bounds = intervals.bounds(data, level, model._fitted, model._basis, model._layout)
+        for side, bound in zip(("lower", "upper"), bounds, strict=True):
             for field, (name, values) in zip(
                 model._layout.fields, _suffixed(model, bound, side).items(), strict=True
             ):

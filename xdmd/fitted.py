@@ -33,7 +33,7 @@ class Fitted:
     #: Lead times in steps, and the root mean square norm of the held-out errors at each.
     leads: np.ndarray
     errors: np.ndarray
-    #: What was tried, as columns: method, rank, delays, error, chosen.
+    #: What was tried, as columns: method, rank, delays, damping, error, chosen.
     table: dict[str, list]
     #: Doubts about the fit, by kind.
     doubts: dict[str, str]
@@ -111,13 +111,15 @@ def _finish(
     known = np.flatnonzero(score.count)
     spread = score.sketch if len(known) else np.zeros((operator.size, 1))
     rows: list = [*dict.fromkeys([*tried, candidate]), *BASELINES] if trials.folds else []
-    table: dict[str, list] = {"method": [], "rank": [], "delays": [], "error": [], "chosen": []}
-    for row in sorted(rows, key=lambda row: trials.scores[row].error):
-        table["method"].append(row.method if isinstance(row, Candidate) else row)
-        table["rank"].append(rank if row == candidate else trials.scores[row].rank)
-        table["delays"].append(getattr(row, "delays", 1))
-        table["error"].append(float(np.sqrt(trials.scores[row].error / record.points)))
-        table["chosen"].append(row == candidate)
+    rows.sort(key=lambda row: trials.scores[row].error)
+    table: dict[str, list] = {
+        "method": [getattr(row, "method", row) for row in rows],
+        "rank": [rank if row == candidate else trials.scores[row].rank for row in rows],
+        "delays": [getattr(row, "delays", 1) for row in rows],
+        "damping": [getattr(row, "damping", 0.0) for row in rows],
+        "error": [float(np.sqrt(trials.scores[row].error / record.points)) for row in rows],
+        "chosen": [row == candidate for row in rows],
+    }
     return Fitted(
         variant=variant,
         method=candidate.method,

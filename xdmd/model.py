@@ -2,13 +2,12 @@
 
 import os
 from functools import cached_property
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from xdmd import diagnostics
+from xdmd import diagnostics, intervals
 from xdmd.core.basis import Basis
 from xdmd.core.scheduling import small_matrices
 from xdmd.core.spectrum import Spectrum
@@ -115,41 +114,8 @@ class Model:
     def interval(self, steps: int, level: float = 0.9, inputs: Any = None) -> tuple[Any, Any]:
         """Lower and upper bounds of the forecast, from the held-out errors at each lead time."""
         forecast = self._forecast(steps, inputs)
-        lower, upper = self._bounds(forecast, level)
+        lower, upper = intervals.bounds(forecast, level, self._fitted, self._basis, self._layout)
         return self._layout.present(lower), self._layout.present(upper)
-
-    def _bounds(self, forecast: xr.Dataset, level: float) -> tuple[xr.Dataset, xr.Dataset]:
-        fitted, basis, dim = self._fitted, self._basis, self._layout.dim
-        if not isinstance(level, float | np.floating) or not 0 < level < 1:
-            raise InputError(
-                f"the level is {level!r}; give a fraction between 0 and 1, such as 0.9"
-            )
-        if not len(fitted.leads):
-            raise InputError("too few snapshots to hold any out; an interval needs at least five")
-        if np.iscomplexobj(fitted.last):
-            raise InputError("complex values have no bounds; fit their real and imaginary parts")
-        steps = np.arange(1, forecast.sizes[dim] + 1)
-        if steps[-1] > 2 * fitted.leads[-1]:
-            warn(
-                f"errors were measured up to {fitted.leads[-1]} steps ahead, so the interval at "
-                f"{steps[-1]} steps is a guess; train on a longer record, or ask for fewer steps"
-            )
-        errors = np.interp(steps, fitted.leads, np.maximum.accumulate(fitted.errors))
-        errors *= np.sqrt(np.maximum(1, steps / fitted.leads[-1]))
-        width = xr.Variable(dim, NormalDist().inv_cdf(0.5 + level / 2) * errors)
-        # What a trimmed basis does not hold of the errors is spread evenly.
-        rest = max(0.0, 1 - float(np.linalg.norm(fitted.spread)) ** 2) / (basis.weights > 0).sum()
-        even = np.sqrt(rest) / np.where(basis.weights > 0, basis.weights, np.nan)
-        pattern = self._layout.unstack(np.hypot(basis.norms(fitted.spread.T), even)[None], {})
-        bounds = forecast.copy(), forecast.copy()
-        for field in self._layout.fields:
-            centre, spread = forecast[field.name].variable, pattern[field.name].variable
-            if centre.chunks:
-                spread = spread.chunk({d: centre.chunksizes[d] for d in spread.dims})
-                width = width.chunk({dim: centre.chunksizes[dim]})
-            for bound, sign in zip(bounds, (-1, 1), strict=True):
-                bound[field.name] = centre.copy(data=(centre + sign * width * spread).data)
-        return bounds
 
     def at(self, points: Any = None, **coordinates: Any) -> "Sensors":
         """This model restricted to sensors: at the nearest `coordinates`, or at `points`, which

@@ -103,6 +103,7 @@ def test_runs_must_share_their_step():
         xdmd.fit([field(), field(times=np.arange(24.0))])
 
 
-def test_a_single_dated_snapshot_is_refused():
+@pytest.mark.parametrize("drop", [False, True])
+def test_a_single_snapshot_is_not_taken_for_a_series(drop):
     with pytest.raises(xdmd.InputError, match=r"one snapshot|single snapshot"):
-        xdmd.fit(field()[0, 0])
+        xdmd.fit(field().isel(time=0, lat=0, drop=drop))

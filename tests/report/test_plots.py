@@ -1,11 +1,13 @@
 import io
 
+import cftime
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from support import close, field, undoubted, waves
 
 import xdmd
+from xdmd.report import style
 
 
 @pytest.mark.parametrize(
@@ -33,3 +35,16 @@ def test_the_spectrum_shows_the_eigenvalues():
     points = np.array(xdmd.plot.spectrum(model).axes[0].collections[0].get_offsets())
     close(points @ [1, 1j], model.eigenvalues)
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("time", "title"),
+    [
+        (np.float64(10000), "t = 10000"),
+        (np.timedelta64(36, "h"), "t = 1.5 days"),
+        (np.datetime64("2010-03-16"), "2010-03-16"),
+        (cftime.Datetime360Day(2010, 2, 30, 6), "2010-02-30 06:00"),
+    ],
+)
+def test_titles_show_every_kind_of_time(time, title):
+    assert style.when(time) == title

@@ -35,6 +35,11 @@ def _timeliness(variable: xr.DataArray) -> int:
     return 4 * declared + 3 * named + 2 * _holds_dates(variable) + (variable.dtype.kind == "m")
 
 
+def _is_spatial(axis: xr.DataArray) -> bool:
+    names = ("x", "y", "z", "lat", "lon", "latitude", "longitude", "depth", "height", "level")
+    return str(axis.name).lower() in names or axis.attrs.get("axis") in ("X", "Y", "Z")
+
+
 def find_time(data: xr.Dataset, dim: str | None) -> tuple[str, str | None]:
     """The time dimension, and the variable that holds its times, if any does."""
     axes = {
@@ -75,7 +80,8 @@ def _guess_time(data: xr.Dataset, axes: dict[str, xr.DataArray], listed: str) ->
     best = [name for name in merit if merit[name] == max(merit.values())]
     if len(best) == 1:
         return best[0]
-    if len(scores) == 1 and not any(_timeliness(data[name]) for name in data.coords):
+    dated = any(_timeliness(data[name]) for name in data.coords)
+    if len(scores) == 1 and not dated and not _is_spatial(data[next(iter(scores))]):
         return next(iter(scores))
     raise InputError(
         f"cannot tell which dimension is time (there are: {listed}); name it with dim, or, "

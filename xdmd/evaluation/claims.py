@@ -150,9 +150,13 @@ def _claims(results: Results) -> Iterator[Claim]:
         "boundary_conditions",
         "supplement",
         "In one dimension xDMD is orders more accurate than DMD, with Dirichlet or Neumann ends.",
-        "xDMD is lower than DMD by 1.",
-        _beating("diffusion_dirichlet", _THREE, "xdmd", "dmd", by=1)
-        + _beating("diffusion_neumann", _THREE, "xdmd", "dmd", by=1),
+        "xDMD is lower than DMD by 2, both factored and dense.",
+        [
+            check
+            for name in ("diffusion_dirichlet", "diffusion_neumann")
+            for form in ("", "dense_")
+            for check in _beating(name, _THREE, f"{form}xdmd", f"{form}dmd", by=2)
+        ],
     )
     yield Claim(
         "cavity",

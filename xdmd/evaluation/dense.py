@@ -4,6 +4,7 @@ This is how the paper computes, and it is here only to show what that round-off 
 """
 
 import numpy as np
+import xarray as xr
 
 
 def dense_map(x: np.ndarray, y: np.ndarray, bias: bool, residual: bool) -> tuple[np.ndarray, int]:
@@ -15,11 +16,19 @@ def dense_map(x: np.ndarray, y: np.ndarray, bias: bool, residual: bool) -> tuple
     return matrix if bias else np.hstack([matrix, np.zeros((len(x), 1))]), int((values > cut).sum())
 
 
-def dense_run(matrix: np.ndarray, residual: bool, state: np.ndarray, steps: int) -> np.ndarray:
-    """`state` and the `steps` after it, one a row."""
-    states = [state]
+def dense_predict(
+    matrix: np.ndarray, residual: bool, initial: xr.Dataset, steps: int, inputs: object
+) -> xr.Dataset:
+    """`initial`, which has one time, and the `steps` states after it. Inputs are not used."""
+    states = [np.concatenate([field.values.ravel() for field in initial.values()])]
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(steps):
             change = matrix[:, :-1] @ states[-1] + matrix[:, -1]
             states.append(states[-1] + change if residual else change)
-    return np.array(states)
+    parts = np.split(np.array(states), len(initial), axis=1)
+    return xr.Dataset(
+        {
+            name: (field.dims, part.reshape(-1, *field.shape[1:]))
+            for (name, field), part in zip(initial.items(), parts, strict=True)
+        }
+    )

@@ -5,23 +5,22 @@ import json
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xdmd.core.census import mask_default_fill
-from xdmd.core.scheduling import sharing_cores
-from xdmd.data.chunks import follow_storage
 from xdmd.data.clock import read_clock
 from xdmd.data.snapshot_file import SnapshotFile
 from xdmd.errors import InputError, ModelWarning
 from xdmd.evaluation import measures
+from xdmd.evaluation.baselines import baselines
 from xdmd.evaluation.curves import Curves
-from xdmd.evaluation.dense import dense_map, dense_run
+from xdmd.evaluation.dense import dense_map, dense_predict
 from xdmd.evaluation.frames import REFERENCE, Frames
 from xdmd.evaluation.subset import random_pairs
-from xdmd.memory import Budget
 from xdmd.model import Model
 from xdmd.selection import PAPER_VARIANTS
 
@@ -32,8 +31,11 @@ Predict = Callable[[xr.Dataset, int, Any], xr.Dataset]
 class Evaluation:
     """Gathers the errors of one experiment's series against its noise-free `truth`."""
 
-    def __init__(self, observed: SnapshotFile, truth: SnapshotFile, train: int, start: str) -> None:
+    def __init__(
+        self, observed: SnapshotFile, truth: SnapshotFile, train: int, start: str, timed: bool
+    ) -> None:
         self.observed, self.truth, self.train, self.start = observed, truth, train, start
+        self.timed = timed
         self.dim, self.state = observed.dim, observed.state
         self.simulated = "equation" in truth.data.attrs
         self.tests = truth.tests()
@@ -161,9 +163,11 @@ class Evaluation:
         observed, truth, total = self.observed.data, self.truth.data, len(self.steps)
         delays = model.delays if model else 1
         from_last = model is not None and self.start == "last"
-        began = time.perf_counter()
-        states, row = self._run(predict, observed, delays, self.train if from_last else total)
-        self.seconds[f"predict {series}"] = time.perf_counter() - began
+        for _ in range(3 if self.timed else 1):
+            began = time.perf_counter()
+            states, row = self._run(predict, observed, delays, self.train if from_last else total)
+            name = f"predict {series}"
+            self.seconds[name] = min(time.perf_counter() - began, self.seconds.get(name, np.inf))
         step, ahead = self.steps[row], range(self.train, total)
         self._score(
             ("representation", "training", series),
@@ -246,50 +250,21 @@ class Evaluation:
                 matrix, rank = dense_map(
                     flat[:, pairs], flat[:, pairs + 1], bias != "none", residual
                 )
-                predict = self._dense_predictor(matrix, residual)
+                predict = partial(dense_predict, matrix, residual)
                 if pairs is every:
                     self._runs(f"dense_{variant}", rank, predict, None)
                 else:
                     self._interpolate(f"dense_{variant}", rank, predict, 1)
-
-    def _dense_predictor(self, matrix: np.ndarray, residual: bool) -> Predict:
-        def predict(initial: xr.Dataset, steps: int, inputs: Any) -> xr.Dataset:
-            state = np.concatenate([initial[name].values.ravel() for name in self.state])
-            parts = np.split(dense_run(matrix, residual, state, steps), len(self.state), axis=1)
-            return xr.Dataset(
-                {
-                    name: (initial[name].dims, part.reshape(-1, *initial[name].shape[1:]))
-                    for name, part in zip(self.state, parts, strict=True)
-                }
-            )
-
-        return predict
 
     def add_baselines(self) -> None:
         """Persistence of each point's last training value, and the training mean."""
         data, rows = self.truth.data[self.state], range(self.train, len(self.steps))
         if not rows:
             return
-        training = data.isel({self.dim: slice(self.train)})
-        last, mean = {}, {}
-        for name, field in training.items():
-            lazy = follow_storage(field, self.dim, Budget()).transpose(self.dim, ...).chunk()
-            lazy = lazy.copy(data=lazy.data.map_blocks(mask_default_fill, meta=lazy.data._meta))
-            with sharing_cores(2):
-                mean[name] = (
-                    lazy.astype(np.result_type(lazy, float)).mean(self.dim).compute().variable
-                )
-            values = np.full(mean[name].shape, np.nan, mean[name].dtype)
-            for row in reversed(range(self.train)):
-                values = np.where(
-                    np.isnan(values), mask_default_fill(field.isel({self.dim: row}).values), values
-                )
-                if not (np.isnan(values) & self._valid[name].values).any():
-                    break
-            last[name] = mean[name].copy(data=values)
         length = int(self.steps[-1] - self.steps[rows.start]) + 1
-        for series, state in ("persistence", last), ("mean", mean):
-            states = xr.Dataset(state).expand_dims({self.dim: length})
+        training = data.isel({self.dim: slice(self.train)})
+        for series, state in baselines(training, self.dim, self._valid).items():
+            states = state.expand_dims({self.dim: length})
             key = ("extrapolation", "training", series)
             self._score(key, 0, states, self.steps[rows.start], rows, self.truth.data)
 

@@ -11,9 +11,9 @@ from xdmd.data import snapshots as source
 from xdmd.data.formats import open_netcdf
 from xdmd.data.snapshot_file import SnapshotFile
 from xdmd.data.writer import write
-from xdmd.fitting import Options, Study, reading
 from xdmd.pipeline.ingest import training_length
 from xdmd.pipeline.job import Job
+from xdmd.study import Options, Study, reading
 
 
 def study(job: Job, compression: Compression | None = None, **changes: object) -> Study:

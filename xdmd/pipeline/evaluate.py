@@ -16,7 +16,7 @@ def evaluate_models(job: Job) -> None:
     observed, truth = (SnapshotFile.open(path) for path in job.inputs[:2])
     folder, settings = job.inputs[2], job.settings
     train = training_length(settings["train"], observed.data.sizes[observed.dim])
-    evaluation = Evaluation(observed, truth, train, settings["start"])
+    evaluation = Evaluation(observed, truth, train, settings["start"], settings["timed"])
     for series in dict.fromkeys(
         [*settings["variants"], *["xdmd_no_inputs"] * bool(observed.inputs)]
     ):

@@ -3,9 +3,9 @@
 import time
 
 from xdmd.evaluation.subset import random_pairs
-from xdmd.fitting import reading
 from xdmd.pipeline.compress import read_compression, study
 from xdmd.pipeline.job import Job
+from xdmd.study import reading
 
 
 def fit_models(job: Job) -> None:

@@ -14,7 +14,7 @@ from xdmd.pipeline.job import Job, read_times
 from xdmd.problems import from_settings
 
 _SERIES = ("xdmd", "dmd")
-_KEPT, _CHECKED = 2000, 16
+_KEPT, _CHECKED = 2000, 64
 
 
 def _seconds_each(forward: Callable, releases: np.ndarray, repeats: int) -> float:

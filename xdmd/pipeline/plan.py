@@ -30,7 +30,7 @@ _KEYS = {
     "ingest_data": {"data"},
     "compress_snapshots": _COMPRESS,
     "fit_models": _FIT,
-    "evaluate_models": {"train", "start", "dense", "variants", "interpolation"},
+    "evaluate_models": {"train", "start", "dense", "timed", "variants", "interpolation"},
     "invert_source": {"inversion"},
 }
 _SOLVING = ("simulate_pde", "simulate_block", "gather_blocks", "invert_source")

@@ -66,9 +66,9 @@ def profiles(groups: dict[str, xr.DataArray], time: str, simulated: bool) -> Fig
                             "markevery": (place * every // 2 % every, every),
                         }
                     fields.draw_line(axes, state, **look)
-            shown = "\n" + ", ".join(style.when(t) for t in group[time].values).replace(
-                ", t =", ","
-            )
+            moments = [style.when(moment) for moment in group[time].values]
+            shown = ", ".join(moments).replace(", t =", ",")
+            shown = "\n" + (shown if len(shown) < 32 else f"{moments[0]} to\n{moments[-1]}")
         low, high = fields.limits(reference, margin=0.25)
         axes.set_ylim(low, high)
         states = {series: group.sel(series=series).real for series in compared}

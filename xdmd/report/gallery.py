@@ -97,7 +97,8 @@ def _of_variable(
                 f"The data, the prediction and its errors in {name}.",
                 field_figures.forecast_maps(group, grid, time),
             )
-    if "source" in groups and ("source" in grid or not simulated):
+    single = states.size == states[time].size
+    if "source" in groups and not single and ("source" in grid or not simulated):
         truth = grid["source"] if simulated else None
         yield (
             "source",

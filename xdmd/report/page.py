@@ -55,13 +55,13 @@ def _candidates(table: dict[str, list]) -> list[dict]:
 def _section(result: Result, folder: Path) -> dict[str, Any]:
     captions = json.loads((folder / "captions.json").read_text(encoding="utf-8"))
     settings = (
-        result.info("parameters") | {"noise": result.info("noise")} | result.info("evaluation")
+        {"noise": result.info("noise")} | result.info("parameters") | result.info("evaluation")
     )
     section = {
         "name": result.name,
         "title": result.data.attrs.get("title", ""),
         "equation": result.data.attrs.get("equation", ""),
-        "settings": {key: value for key, value in settings.items() if value or value == 0},
+        "settings": {key: value for key, value in settings.items() if value not in (None, {}, [])},
         "measured": result.info("measured"),
         "figures": [(_embedded(folder / f"{name}.png"), text) for name, text in captions.items()],
     }

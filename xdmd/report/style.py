@@ -87,6 +87,8 @@ def when(time: Any) -> str:
     """A time for a title."""
     if isinstance(time, np.datetime64):
         return np.datetime_as_string(time, unit="m").removesuffix("T00:00").replace("T", " ")
+    if isinstance(time, np.timedelta64):  # which counts as an integer below
+        return f"t = {time / np.timedelta64(1, 'D'):.5g} days"
     return f"t = {time:.5g}" if isinstance(time, np.floating | np.integer) else str(time)[:16]
 
 

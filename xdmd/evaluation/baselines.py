@@ -1,0 +1,36 @@
+"""The forecasts that need no model."""
+
+import numpy as np
+import xarray as xr
+
+from xdmd.core.census import mask_default_fill
+from xdmd.core.scheduling import sharing_cores
+from xdmd.data.chunks import follow_storage
+from xdmd.memory import Budget
+
+
+def _mean(field: xr.DataArray, dim: str) -> xr.Variable:
+    lazy = follow_storage(field, dim, Budget()).variable.chunk()
+    lazy = lazy.copy(data=lazy.data.map_blocks(mask_default_fill, meta=lazy.data._meta))
+    with sharing_cores(2):
+        return lazy.astype(np.result_type(lazy.dtype, float)).mean(dim).compute()
+
+
+def _last(field: xr.DataArray, dim: str, valid: xr.DataArray) -> xr.Variable:
+    """Each point's last known value."""
+    values = np.full(valid.shape, np.nan)
+    for row in reversed(range(field.sizes[dim])):
+        earlier = mask_default_fill(field.isel({dim: row}).transpose(*valid.dims).values)
+        values = np.where(np.isnan(values), earlier, values)
+        if not (np.isnan(values) & valid.values).any():
+            break
+    return xr.Variable(valid.dims, values)
+
+
+def baselines(training: xr.Dataset, dim: str, valid: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {
+        "persistence": xr.Dataset(
+            {n: _last(field, dim, valid[n]) for n, field in training.items()}
+        ),
+        "mean": xr.Dataset({n: _mean(field, dim) for n, field in training.items()}),
+    }
