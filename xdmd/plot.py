@@ -77,11 +77,11 @@ def modes(model: Model, count: int = 4, variable: str | None = None) -> Figure:
     which = leading_modes(model, count)
     if not len(which):
         raise InputError("there are no modes to plot; the data do not vary, or count is 0")
-    found = model._modes(which)[_variable(model, variable)].compute()
     states = {}
-    for mode, state in zip(which, found, strict=True):
+    for mode in which:
+        state = model._modes(np.array([mode]))[_variable(model, variable)][0].compute()
         # A mode's phase is arbitrary: turn it so that its real part shows the most.
-        state = state * np.exp(-0.5j * np.angle(np.nansum(state.values**2)))
+        state = fields.flat(state * np.exp(-0.5j * np.angle(np.nansum(state.values**2)))).copy()
         frequency = f"{model.frequencies[mode]:.3g} {_frequency_unit(model)}"
         states[
             style.plain(f"mode {mode}: |λ| = {abs(model.eigenvalues[mode]):.4g}, {frequency}")

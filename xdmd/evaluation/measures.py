@@ -29,7 +29,7 @@ def sums(guess: xr.Dataset, truth: xr.Dataset, valid: xr.Dataset, dim: str) -> n
 
     `truth` is read in the blocks that `guess` has, so that neither is ever held whole.
     """
-    totals = []
+    totals = np.zeros((truth.sizes[dim], 3))
     for name, mask in valid.data_vars.items():
         order = (dim, *mask.dims)
         values = guess[name].variable.transpose(*order).data
@@ -39,12 +39,14 @@ def sums(guess: xr.Dataset, truth: xr.Dataset, valid: xr.Dataset, dim: str) -> n
         stored = truth[name].variable.chunk(dict(zip(order, values.chunks, strict=True)))
         arrays = values, stored.transpose(*order).data, views(mask.values, values.chunks[1:])
         ours, theirs, masks = (array.to_delayed() for array in arrays)
-        for row in range(values.numblocks[0]):
-            places = np.ndindex(values.numblocks[1:])
-            blocks = [(ours[row, *p], theirs[row, *p], masks[p]) for p in places]
-            totals.append(dask.delayed(sum)([dask.delayed(_block_sums)(*b) for b in blocks]))
-    with sharing_cores(2):
-        return np.concatenate(dask.compute(*totals)).reshape(len(valid), -1, 3).sum(axis=0)
+        edges, places = np.cumsum((0, *values.chunks[0])), list(np.ndindex(values.numblocks))
+        # A few blocks at a time: given all, dask reads one side far ahead of the other.
+        for batch in (places[start : start + 4] for start in range(0, len(places), 4)):
+            tasks = [dask.delayed(_block_sums)(ours[p], theirs[p], masks[p[1:]]) for p in batch]
+            with sharing_cores(2):
+                for (row, *_), found in zip(batch, dask.compute(*tasks), strict=True):
+                    totals[edges[row] : edges[row + 1]] += found
+    return totals
 
 
 def log_error(sums: np.ndarray) -> np.ndarray:

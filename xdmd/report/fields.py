@@ -22,9 +22,12 @@ def _marks(coord: xr.DataArray) -> set[str]:
 
 
 def flat(field: xr.DataArray) -> xr.DataArray:
-    """`field` in at most two dimensions and in real numbers: its first level, its real part."""
+    """`field` in at most two dimensions and in real numbers: its first level, its real part,
+    and no more cells than a picture shows."""
     field = field.squeeze()
-    return field.isel(dict.fromkeys(field.dims[:-2], 0)).real
+    field = field.isel(dict.fromkeys(field.dims[:-2], 0)).real
+    thinning = {dim: slice(None, None, field.sizes[dim] // 800 + 1) for dim in field.dims}
+    return field.isel(thinning) if field.ndim == 2 else field
 
 
 def _numeric(field: xr.DataArray, dim: Any) -> xr.DataArray:
