@@ -86,7 +86,7 @@ def _wake() -> None:
 def _synthetic(work: str, steps: int, points: int, noise: float, rank: int | None) -> None:
     data, truth = record(steps, points, noise)
     contestants = {
-        "xdmd": lambda: _ours(xdmd.fit(data, "xdmd", rank)),
+        "xdmd, as dmd": lambda: _ours(xdmd.fit(data, "dmd", rank)),
         "xdmd, auto": lambda: _ours(xdmd.fit(data, rank=rank)),
         "PyDMD": lambda: _pydmd(data, 40),
         "dask's SVD": lambda: _dask_svd(data, 40),

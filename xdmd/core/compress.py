@@ -168,7 +168,9 @@ def compress(
         coefficients, basis = (left * values).T, None
     else:
         if rank is not None:
-            left = left[:, : max(rank, budget.kept // (8 * steps))]
+            # On long records, directions far past the rank would be most of the cost.
+            affordable = max(rank + 16, int(np.sqrt(3e8 / steps)))
+            left = left[:, : max(rank, min(affordable, budget.kept // (8 * steps)))]
         _require_coefficients(left.shape[1], steps, budget)
         basis = np.ascontiguousarray(left.T)
         with running(source.slabs, budget):
