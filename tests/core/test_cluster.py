@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
-from support import close, waves
+from support import close, snakemake, waves
 
 import xdmd
 from xdmd.cli import main
@@ -82,3 +83,14 @@ def test_the_command_takes_a_scheduler_address(cluster, expected, tmp_path):
     )
     assert cluster.scheduler.n_tasks > before
     close(xdmd.load(tmp_path / "m.nc").forecast(5)["u"], expected)
+
+
+def test_the_pipeline_takes_a_scheduler_address(cluster, expected, tmp_path):
+    xr.DataArray(DATA, dims=("time", "x"), name="u").to_netcdf(tmp_path / "u.nc")
+    settings = {"data": {"path": "u.nc"}, "train": 60, "rank": 8, "variants": ["gdmd"]}
+    config = {"scheduler": cluster.scheduler_address, "experiments": {"mine": settings}}
+    (tmp_path / "my.yaml").write_text(json.dumps(config))
+    before = cluster.scheduler.n_tasks
+    snakemake(tmp_path, "evaluate", "--configfile", "my.yaml")
+    assert cluster.scheduler.n_tasks > before
+    close(xdmd.load(tmp_path / "results/mine/models/gdmd.nc").forecast(5)["u"], expected)
