@@ -63,7 +63,7 @@ def test_the_documented_formula_gives_the_forecast(tmp_path):
 
 def test_format_1_still_opens(tmp_path):
     """The file was written by the first release, from 0, 1, 1.5, ... times (1, 2), monthly."""
-    model = xdmd.load(ROOT / "tests/formats/model_1.xdmd")
+    model = xdmd.load(ROOT / "tests/formats/version_1/masked.xdmd")
     forecast = model.forecast(1)
     close(forecast, [[2 - 0.5**7, 2 * (2 - 0.5**7), np.nan]])
     assert str(forecast["time"].values[0])[:10] == "2000-09-01"
