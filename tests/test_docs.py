@@ -9,7 +9,7 @@ import pytest
 import yaml
 from support import ROOT, undoubted
 
-from xdmd.cli import main
+from xdmd.cli.command import main
 from xdmd.pipeline import config_file
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -8,10 +8,9 @@ from xdmd.errors import InputError, ModelWarning
 
 if TYPE_CHECKING:
     from xdmd import plot
-    from xdmd.data.reader import open_snapshots
     from xdmd.fitting import fit, fit_pairs, fit_variants
-    from xdmd.model import Model
-    from xdmd.model_file import load
+    from xdmd.io.reader import open_snapshots
+    from xdmd.model.model import Model, load
 
 __all__ = [
     "InputError",
@@ -28,12 +27,12 @@ __all__ = [
 
 # Imported on first use, so that the Snakefile and `xdmd --help` do not wait for xarray and dask.
 _HOMES = {
-    "Model": "model",
+    "Model": "model.model",
     "fit": "fitting",
     "fit_pairs": "fitting",
     "fit_variants": "fitting",
-    "load": "model_file",
-    "open_snapshots": "data.reader",
+    "load": "model.model",
+    "open_snapshots": "io.reader",
 }
 
 

@@ -1,5 +1,5 @@
 import sys
 
-from xdmd.cli import main
+from xdmd.cli.command import main
 
 sys.exit(main())

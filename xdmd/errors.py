@@ -34,3 +34,11 @@ def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package {module}; install xdmd's extra '{extra}' "
             f"(xdmd[{extra}]), or run: pip install {module}"
         ) from error
+
+
+def unreadable(path: os.PathLike | str, error: Exception | str) -> InputError:
+    cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+    return InputError(
+        f"cannot read {path} ({cause}): it is truncated, damaged, or not netCDF, Zarr, .npy or "
+        ".mat; copy or write it again"
+    )

@@ -1,34 +1,44 @@
-"""The public fits."""
+"""The public fits: read, prepare, compress, choose, and make the model."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from xdmd.core.rank import Rank, RankRule
-from xdmd.data import snapshots as source
-from xdmd.data.inputs import named_inputs
-from xdmd.data.preparation import Missing
-from xdmd.data.snapshots import Snapshots
+from xdmd.compression.compress import compress
+from xdmd.data.preparation import prepare
+from xdmd.data.snapshots import pairs, series
+from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS, require_variants
 from xdmd.errors import warn
-from xdmd.memory import Budget
-from xdmd.model import Model
-from xdmd.study import VARIANTS, Options, Study, reading
+from xdmd.io.runs import read_run, read_runs, reading
+from xdmd.model.making import make_models
+from xdmd.model.model import Model, parts_of
+from xdmd.options import OPTIONS, Missing, Names, Options, Rank
+from xdmd.selection.choice import choose
 
 
-def _fit(snapshots: Snapshots, options: Options) -> dict[str, Model]:
+def _fit(
+    data: Any, variants: Sequence[str], options: Options, paired: bool = False
+) -> dict[str, Model]:
+    require_variants(variants)
+    budget = options.budget
     with reading():
-        (models,) = Study(snapshots, options).fit()
-    for text in dict.fromkeys(text for model in models.values() for text in model._warnings()):
+        runs = [read_run(side, options) for side in data] if paired else read_runs(data, options)
+        prepared = prepare((pairs if paired else series)(runs, options), options)
+        compression = compress(prepared, options)
+        chosen = choose(prepared, compression, variants, options)
+        models = make_models(chosen, prepared, compression, budget)
+    for text in dict.fromkeys(t for model in models.values() for t in parts_of(model).warnings()):
         warn(text)
     return models
 
 
 def fit_variants(
     data: Any,
-    variants: Sequence[str] = VARIANTS[:4],
+    variants: Sequence[str] = tuple(PAPER_VARIANTS),
     rank: Rank = None,
     *,
     dim: str | None = None,
-    variables: str | Sequence[str] | None = None,
+    variables: Names = None,
     rtol: float | None = None,
     delays: int | None = None,
     weights: Any = None,
@@ -39,19 +49,17 @@ def fit_variants(
     memory: str | int | None = None,
 ) -> dict[str, Model]:
     """Fit several variants for the price of one compression. The arguments are those of `fit`."""
-    names = (variants,) if isinstance(variants, str) else tuple(variants)
-    rule, budget = RankRule(rank, rtol), Budget.of(memory)
-    options = Options(names, rule, budget, delays, weights, scale, missing, inputs)
-    return _fit(source.series(data, variables, dim, dt, budget, named_inputs(inputs)), options)
+    names = [variants] if isinstance(variants, str) else list(variants)
+    return _fit(data, names, Options.among(locals()))
 
 
 def fit(
     data: Any,
-    variant: str = "auto",
+    variant: str = AUTO,
     rank: Rank = None,
     *,
     dim: str | None = None,
-    variables: str | Sequence[str] | None = None,
+    variables: Names = None,
     rtol: float | None = None,
     delays: int | None = None,
     weights: Any = None,
@@ -67,27 +75,8 @@ def fit(
         data: A DataArray, a Dataset, an array with time on axis 0, or a path or glob of files;
             or a list of arrays, which are separate trajectories.
         variant: "dmd", "gdmd", "rdmd" or "xdmd" as the paper defines them, or "auto".
-        rank: An integer, "noise" (optimal hard threshold), or None: all above rounding for a
-            named variant, and the best on held-out data for "auto".
-        dim: The time dimension or coordinate, where the metadata do not say.
-        variables: The variables of a Dataset or of files; by default all fields in time.
-        rtol: In place of `rank`, drop singular values below this fraction of the largest.
-        delays: How many consecutive snapshots make up the state.
-        weights: Each point's weight, such as its area: an array, a DataArray, a Dataset with an
-            entry for each variable, the name of a variable, or "coslat".
-        scale: Let each variable count alike, whatever its units.
-        missing: For values missing now and then: "refuse", "drop" those points, or
-            "interpolate" in time.
-        inputs: Known forcing signals on the same times, or their names in `data`. A value
-            drives the step from its time.
-        dt: The time step, for data without times.
-        memory: A bound on the process's memory, such as "2GB".
     """
-    rule, budget = RankRule(rank, rtol), Budget.of(memory)
-    options = Options((variant,), rule, budget, delays, weights, scale, missing, inputs)
-    return _fit(source.series(data, variables, dim, dt, budget, named_inputs(inputs)), options)[
-        variant
-    ]
+    return _fit(data, [variant], Options.among(locals()))[variant]
 
 
 def fit_pairs(
@@ -97,7 +86,7 @@ def fit_pairs(
     variant: str = "xdmd",
     rank: Rank = None,
     *,
-    variables: str | Sequence[str] | None = None,
+    variables: Names = None,
     rtol: float | None = None,
     weights: Any = None,
     scale: bool = False,
@@ -106,6 +95,14 @@ def fit_pairs(
     memory: str | int | None = None,
 ) -> Model:
     """Fit to pairs along `dim`, where y[k] is x[k] a lag `dt` later. See `fit` for the rest."""
-    rule, budget = RankRule(rank, rtol), Budget.of(memory)
-    options = Options((variant,), rule, budget, 1, weights, scale, inputs=inputs)
-    return _fit(source.pairs(x, y, variables, dim, dt, budget), options)[variant]
+    options = Options.among(locals() | {"delays": 1})
+    return _fit((x, y), [variant], options, paired=True)[variant]
+
+
+fit.__doc__ = (fit.__doc__ or "").rstrip() + "".join(
+    "\n"
+    + textwrap.fill(
+        f"{name}: {option.help}.", 96, initial_indent=8 * " ", subsequent_indent=12 * " "
+    )
+    for name, option in OPTIONS.items()
+)

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xdmd.description import leading_modes
 from xdmd.errors import InputError
-from xdmd.model import Model
+from xdmd.model.description import leading_modes
+from xdmd.model.model import Model, parts_of
 from xdmd.report import fields, style
 from xdmd.report.spectrum import draw_circle
 
@@ -53,7 +53,9 @@ def _panels(model: Model, states: dict[str, xr.DataArray], label: str) -> Figure
         norm = fields.symmetric(*states.values())
         for axes, (title, state) in zip(grid.flat, states.items(), strict=False):
             if is_map:
-                drawn = fields.draw_map(axes, state, model._layout.grid, norm, style.DIVERGING)
+                drawn = fields.draw_map(
+                    axes, state, parts_of(model).layout.grid, norm, style.DIVERGING
+                )
             else:
                 fields.draw_line(axes, state, color="#0072B2")
                 axes.set_ylabel(label)
@@ -66,7 +68,7 @@ def _panels(model: Model, states: dict[str, xr.DataArray], label: str) -> Figure
 
 
 def _variable(model: Model, variable: str | None) -> Any:
-    names = [field.name for field in model._layout.fields]
+    names = [field.name for field in parts_of(model).layout.fields]
     if variable is not None and variable not in names:
         raise InputError(f"the model has no variable {variable!r}; choose from {names}")
     return names[0] if variable is None else variable
@@ -74,12 +76,12 @@ def _variable(model: Model, variable: str | None) -> Any:
 
 def modes(model: Model, count: int = 4, variable: str | None = None) -> Figure:
     """The real parts of the `count` modes that carry most of the training data."""
-    which = leading_modes(model, count)
+    which = leading_modes(parts_of(model), count)
     if not len(which):
         raise InputError("there are no modes to plot; the data do not vary, or count is 0")
     states = {}
     for mode in which:
-        state = model._modes(np.array([mode]))[_variable(model, variable)][0].compute()
+        state = parts_of(model).modes(np.array([mode]))[_variable(model, variable)][0].compute()
         # A mode's phase is arbitrary: turn it so that its real part shows the most.
         state = fields.flat(state * np.exp(-0.5j * np.angle(np.nansum(state.values**2)))).copy()
         frequency = f"{model.frequencies[mode]:.3g} {_frequency_unit(model)}"
@@ -91,7 +93,7 @@ def modes(model: Model, count: int = 4, variable: str | None = None) -> Figure:
 
 def source(model: Model, variable: str | None = None) -> Figure:
     """The source b / dt."""
-    state = model._source()[_variable(model, variable)].compute()
+    state = parts_of(model).source()[_variable(model, variable)].compute()
     return _panels(
         model, {style.caption(state.assign_attrs(units="1")): state}, style.caption(state, "b / dt")
     )

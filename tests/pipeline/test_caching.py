@@ -68,7 +68,7 @@ def edited(path, old, new, encoding="utf-8"):
 
 
 def test_a_second_run_does_nothing_even_after_editing_comments(project):
-    with edited(project / "xdmd/core/rank.py", '"""The rank', '# A comment.\n"""All rank'):
+    with edited(project / "xdmd/dynamics/rank.py", '"""The rank', '# A comment.\n"""All rank'):
         assert "Nothing to be done" in run(project).text
 
 

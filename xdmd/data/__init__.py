@@ -1,1 +1,1 @@
-"""xarray and files: opening, time axes, masks, stacking and atomic writes."""
+"""Between Datasets and the matrix of snapshots: time axis, grid, masks, weights, inputs."""

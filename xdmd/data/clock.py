@@ -8,21 +8,13 @@ import cftime
 import numpy as np
 
 from xdmd.errors import InputError
+from xdmd.io.times import Kind, calendar_of, kind_of, show
 
-Kind = Literal["number", "timedelta", "datetime64", "cftime"]
 _DAY = 86400.0
 _DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 #: How far a time may lie from its step, as a fraction of the step.
 _JITTER = 0.02
-
-
-def kind_of(times: np.ndarray) -> Kind:
-    if times.dtype.kind == "O" and isinstance(times.flat[0], cftime.datetime):
-        return "cftime"
-    if times.dtype.kind not in "Mmfiu":
-        raise InputError(f"times of type {times.dtype} cannot be used; give numbers or dates")
-    return {"M": "datetime64", "m": "timedelta"}.get(times.dtype.kind, "number")  # type: ignore
 
 
 def _since(times: np.ndarray, origin: Any) -> np.ndarray:
@@ -52,13 +44,6 @@ def _month_start(like: cftime.datetime, month: int) -> cftime.datetime:
 
 def _month(date: cftime.datetime) -> int:
     return 12 * date.year + date.month - 1
-
-
-def show(time: Any) -> str:
-    """A time as a person would write it."""
-    if isinstance(time, np.datetime64):
-        return np.datetime_as_string(time, unit="auto")
-    return f"{time:.10g}" if isinstance(time, float | np.floating) else str(time)
 
 
 @dataclass(frozen=True)
@@ -100,9 +85,7 @@ class Clock:
         """Whether `times` are on this clock's kind of axis."""
         if not times.size or times.dtype.kind in "USb":
             return False
-        return kind_of(times) == self.kind and (
-            self.kind != "cftime" or times.flat[0].calendar == self.calendar
-        )
+        return calendar_of(times) == (self.kind, self.calendar)
 
     def after(self, origin: Any, steps: np.ndarray) -> np.ndarray:
         """The times `steps` steps after `origin`."""
@@ -113,7 +96,7 @@ class Clock:
             )
         if self.months:
             start = _dates(np.array([origin]))[0]
-            dates = [self._in_month(start, _month(start) + self.months * int(n)) for n in steps]
+            dates = [self.in_month(start, _month(start) + self.months * int(n)) for n in steps]
             if self.kind == "cftime":
                 return np.array(dates)
             return _finest(np.array([date.isoformat() for date in dates], "datetime64[us]"))
@@ -123,7 +106,7 @@ class Clock:
         elapsed = np.rint(steps * (self.step * per_second)).astype(f"timedelta64[{unit}]")
         return _finest(origin.astype(f"{self.kind.removesuffix('64')}64[{unit}]") + elapsed)
 
-    def _in_month(self, like: cftime.datetime, month: int) -> cftime.datetime:
+    def in_month(self, like: cftime.datetime, month: int) -> cftime.datetime:
         start = _month_start(like, month)
         length = (_month_start(like, month + 1) - start).total_seconds()
         place = {"start": 0, "middle": length / 2, "end": length}[self.anchor] + self.offset
@@ -136,7 +119,7 @@ class Clock:
             start = _dates(np.array([origin]))[0]
             months = [_month(date) for date in _dates(times)]
             steps = (np.array(months) - _month(start)) / self.months
-            aimed = [self._in_month(start, month) for month in months]
+            aimed = [self.in_month(start, month) for month in months]
             misses = [abs(a - b) for a, b in zip(aimed, _dates(times), strict=True)]
             on_step = (steps == np.rint(steps)) & (np.array(misses) <= dt.timedelta(days=3))
         else:
@@ -174,26 +157,6 @@ def _resolution(times: np.ndarray) -> float:
     return float(np.spacing(abs(times).max())) if times.dtype.kind == "f" else 0.0
 
 
-def order(times: np.ndarray) -> np.ndarray:
-    """The permutation that sorts `times`, none of which may be missing or repeated."""
-    kind_of(times)
-    unset = np.flatnonzero(times != times) if times.dtype.kind != "f" else _not_finite(times)
-    if len(unset):
-        raise InputError(f"the time of snapshot {unset[0]} is missing; date it or drop it")
-    ranks = np.argsort(times, kind="stable")
-    repeated = np.flatnonzero(times[ranks][1:] == times[ranks][:-1])
-    if len(repeated):
-        raise InputError(
-            f"the time {show(times[ranks][repeated[0]])} is duplicated; keep one snapshot a time, "
-            "or give separate runs as a list"
-        )
-    return ranks
-
-
-def _not_finite(times: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(~np.isfinite(times))
-
-
 def _monthly(times: np.ndarray, clock: Clock, slack: float) -> tuple[Clock, np.ndarray] | None:
     """The calendar step, if all times lie within `slack` seconds of one place in their month."""
     if clock.kind not in ("datetime64", "cftime") or np.diff(_since(times, times[0])).min() < 2e6:
@@ -214,7 +177,7 @@ def _monthly(times: np.ndarray, clock: Clock, slack: float) -> tuple[Clock, np.n
         if anchor == "end" and offset < -_DAY:
             continue
         tried = replace(clock, step=length, months=every, anchor=anchor, offset=offset)  # type: ignore
-        aimed = (tried._in_month(date, month) for date, month in zip(dates, months, strict=True))
+        aimed = (tried.in_month(date, month) for date, month in zip(dates, months, strict=True))
         limit = slack if anchor == "start" else 60
         if all(abs(a - b).total_seconds() <= limit for a, b in zip(aimed, dates, strict=True)):
             return tried, (months - months[0]) // every

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdmd.data import cf
-from xdmd.data.clock import Clock, order, show
+from xdmd.data.clock import Clock
 from xdmd.data.layout import numbers
-from xdmd.data.snapshots import Snapshots, trajectories
+from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
+from xdmd.io import cf
+from xdmd.io.runs import trajectories
+from xdmd.io.times import order, show
 
 
 def table(
@@ -103,15 +105,13 @@ def require_complete(values: np.ndarray, names: Sequence[str], when: Any) -> Non
         )
 
 
-def named_inputs(inputs: Any) -> list[str]:
-    """The names, if `inputs` names variables of the data in place of giving values."""
-    names = [inputs] if isinstance(inputs, str) else inputs
-    named = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
-    return list(names) if named else []
+def training_inputs(
+    inputs: Any, names: list[str], snapshots: Snapshots
+) -> tuple[list[str], np.ndarray]:
+    """The names of the signals, and their values (signal by snapshot).
 
-
-def training_inputs(inputs: Any, snapshots: Snapshots) -> tuple[list[str], np.ndarray]:
-    """The names of the signals, and their values (signal by snapshot)."""
+    `names` are those of the variables of the data that `inputs` names, if it names any.
+    """
     count = len(snapshots.step)
     if inputs is None:
         return [], np.empty((0, count))
@@ -122,7 +122,7 @@ def training_inputs(inputs: Any, snapshots: Snapshots) -> tuple[list[str], np.nd
                 f"there are {count // 2} pairs but {len(values)} inputs; give one a pair"
             )
         return names, np.vstack([values, values]).T
-    if names := named_inputs(inputs):
+    if names:
         runs = [run.reset_coords(names)[names] for run in snapshots.runs]
     else:
         runs = trajectories(inputs) if snapshots.member.any() else [inputs]

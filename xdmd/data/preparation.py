@@ -1,22 +1,23 @@
 """Weights, scales and missing values: what happens to the snapshots as they are compressed."""
 
-from dataclasses import replace
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xdmd.core.census import Census, mask_default_fill
-from xdmd.core.compress import Compression, compress, cut
-from xdmd.core.slabs import running, slabs, views
-from xdmd.data.layout import Layout, numbers, on_grid
+from xdmd.data.inputs import training_inputs
+from xdmd.data.layout import Layout, numbers
+from xdmd.data.rounding import Rounding
 from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
-from xdmd.memory import Budget
-
-Missing = Literal["refuse", "drop", "interpolate"]
+from xdmd.io.grids import on_grid
+from xdmd.io.missing import mask_default_fill
+from xdmd.options import Missing, Options
+from xdmd.runtime.memory import Budget
+from xdmd.runtime.slabs import cut, running, slabs, views
 
 
 def point_weights(weights: Any, snapshots: Snapshots) -> np.ndarray:
@@ -109,73 +110,36 @@ def _scales(matrix: da.Array, layout: Layout, budget: Budget) -> np.ndarray:
     return 1 / layout.per_point(spreads)
 
 
-def prepare(
-    snapshots: Snapshots,
-    weights: np.ndarray,
-    missing: Missing,
-    scale: bool,
-    budget: Budget,
-) -> tuple[da.Array, np.ndarray]:
-    """The matrix to compress, and the factor that each of its points was multiplied by."""
-    if missing not in ("refuse", "drop", "interpolate"):
-        raise InputError(f"missing is {missing!r}; choose 'refuse', 'drop' or 'interpolate'")
-    matrix = snapshots.matrix
-    if missing != "refuse" or scale or (weights != 1).any():  # else the compression sees to it
+@dataclass(frozen=True)
+class Prepared:
+    snapshots: Snapshots
+    #: The matrix to compress, and the factor that each of its points was multiplied by.
+    matrix: da.Array
+    weights: np.ndarray
+    #: The names of the known forcing signals, and their values (signal by snapshot).
+    input_names: list[str]
+    inputs: np.ndarray
+
+    @property
+    def rounding(self) -> Rounding:
+        """That of the matrix."""
+        stored = self.snapshots.rounding
+        if not np.any(stored.absolute):
+            return stored
+        return replace(stored, absolute=stored.absolute * np.nan_to_num(self.weights, nan=1.0))
+
+
+def prepare(snapshots: Snapshots, options: Options) -> Prepared:
+    missing, budget, matrix = options.missing, options.budget, snapshots.matrix
+    signals = training_inputs(options.inputs, options.signals, snapshots)
+    weights = point_weights(options.weights, snapshots)
+    if missing != "refuse" or options.scale or (weights != 1).any():  # else compressing sees to it
         matrix = matrix.map_blocks(mask_default_fill, meta=matrix._meta)
     if missing != "refuse":
         matrix = _repair(matrix, snapshots, missing, budget)
-    if scale:
+    if options.scale:
         matrix = cut(matrix, budget, reread=True)
         weights = weights * _scales(matrix, snapshots.layout, budget)
     if (weights != 1).any():  # where a weight is missing, the data must be too
         matrix = matrix * views(np.nan_to_num(weights, nan=1.0), (matrix.chunks[1],))
-    return matrix, weights
-
-
-def compress_checked(
-    snapshots: Snapshots, matrix: da.Array, weights: np.ndarray, rank: int | None, budget: Budget
-) -> Compression:
-    """Compress `matrix`, and refuse it for what the pass over it has found."""
-    rounding = snapshots.rounding
-    if np.any(rounding.absolute):
-        rounding = replace(rounding, absolute=rounding.absolute * np.nan_to_num(weights, nan=1.0))
-    compression = compress(
-        matrix, rank, rounding, budget, lambda census: _check(census, snapshots, matrix)
-    )
-    unweighted = np.flatnonzero(np.isnan(weights) & compression.valid)
-    if len(unweighted):
-        where = snapshots.layout.locate(int(unweighted[0]))
-        raise InputError(f"the weight of {where} is missing; give each unmasked point a weight")
-    return compression
-
-
-def _check(census: Census, snapshots: Snapshots, matrix: da.Array) -> None:
-    layout = snapshots.layout
-    if census.infinite:
-        row, point = census.first_infinite
-        raise InputError(
-            f"{census.infinite} value(s) are infinite (inf), one in {layout.locate(point)}, "
-            f"{snapshots.when(row)}; replace them with NaN, or cut the record before them"
-        )
-    steps, points = matrix.shape
-    gaps = int((census.row_missing == points).sum())
-    if gaps == steps:
-        raise InputError("all values are missing (NaN); check the variable and its fill value")
-    patchy = np.flatnonzero((census.column_missing > gaps) & (census.column_missing < steps))
-    if len(patchy):
-        point = int(patchy[0])
-        holes = np.isnan(mask_default_fill(matrix[:, point].compute())) & (
-            census.row_missing < points
-        )
-        raise InputError(
-            f"{(census.column_missing[patchy] - gaps).sum()} value(s) are missing now and then, at "
-            f"{len(patchy)} point(s), as in {layout.locate(point)}, "
-            f"{snapshots.when(int(np.argmax(holes)))}; set missing to 'drop' to mask those points, "
-            "or to 'interpolate' to fill them in time"
-        )
-    energy = census.column_energy.sum()
-    if census.nonzero and not 1e-260 < energy < 1e290:
-        size = "large" if energy > 1 else "small"
-        raise InputError(
-            f"the values are too {size} to square; change their units, or cut the record"
-        )
+    return Prepared(snapshots, matrix, weights, *signals)

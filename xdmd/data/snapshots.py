@@ -1,24 +1,24 @@
 """Turn what the user gave into one lazy matrix of snapshots, with their places in time."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Number
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xdmd.core.rank import Rounding
-from xdmd.core.slabs import slab_width
-from xdmd.data import cf
-from xdmd.data.chunks import follow_storage, unpacked
-from xdmd.data.clock import Clock, order, read_clock, show
+from xdmd.data.clock import Clock, read_clock
 from xdmd.data.layout import Layout, as_dataset, kind_of
-from xdmd.data.reader import read
+from xdmd.data.rounding import Rounding
 from xdmd.errors import InputError
-from xdmd.memory import Budget
+from xdmd.io import cf
+from xdmd.io.chunks import follow_storage, unpacked
+from xdmd.io.runs import Run
+from xdmd.io.times import order, show
+from xdmd.options import Options
+from xdmd.runtime.memory import Budget
+from xdmd.runtime.slabs import slab_width
 
 
 @dataclass(frozen=True)
@@ -45,31 +45,7 @@ class Snapshots:
         return f"{self.clock.name or 'step'} {show(self.times[row])}{run}"
 
 
-def _is_path(data: Any) -> bool:
-    return isinstance(data, str | os.PathLike)
-
-
-def trajectories(data: Any) -> list:
-    """`data` as a list of runs."""
-    if not isinstance(data, list | tuple):
-        return [data]
-    if not data:
-        raise InputError("the list of trajectories is empty; give at least one")
-    if all(isinstance(item, Number) for item in data) or all(map(_is_path, data)):
-        return [data]
-    if any(isinstance(item, list | tuple) for item in data):
-        raise InputError(
-            "nested lists could be one series or several runs; give np.array(rows) for one "
-            "series, or a list of arrays for several runs"
-        )
-    return list(data)
-
-
-def _open(
-    run: Any, variables: Sequence[str] | None, dim: str | None, budget: Budget
-) -> tuple[xr.Dataset, str, str | None, Any]:
-    if _is_path(run) or (isinstance(run, list | tuple) and _is_path(run[0])):
-        run, dim = read(run, variables, dim, budget)
+def _open(run: Any, dim: str | None) -> tuple[xr.Dataset, str, str | None, Any]:
     kind = kind_of(run)
     if kind == "array" and dim not in (None, "time", "sample", 0):
         raise InputError(f"an array has no dimension {dim!r}; put time on axis 0 and leave dim out")
@@ -105,26 +81,25 @@ def _stack(
 
 
 def _first(
-    run: Any, variables: Any, dim: str | None, budget: Budget, signals: Sequence[str] = ()
+    run: Run, variables: Sequence[str] | None, budget: Budget, signals: Sequence[str] = ()
 ) -> tuple[xr.Dataset, Layout, str | None]:
-    variables = [variables] if isinstance(variables, str) else variables
-    data, along, time, kind = _open(run, variables and [*variables, *signals], dim, budget)
+    data, along, time, kind = _open(run.data, run.dim)
     if signals:
         cf.state_names(data, along, time, signals)
         data = data.set_coords(signals)
     whole = kind != "Dataset" and data[next(iter(data))].dtype.kind in "fiuc"
     names = cf.state_names(data, along, time, list(map(str, data)) if whole else variables)
     data = _lazy(data, names, along, budget)
-    named = kind != "DataArray" or run.name in names
+    named = kind != "DataArray" or run.data.name in names
     return data, replace(Layout.of(data, names, along, kind), named=named), time
 
 
 def _conform(
-    run: Any, layout: Layout, what: str, budget: Budget, signals: Sequence[str] = ()
+    run: Run, layout: Layout, what: str, budget: Budget, signals: Sequence[str] = ()
 ) -> xr.Dataset:
     """A further run, on the grid of the first."""
     names = [field.name for field in layout.fields]
-    data, _, _, kind = _open(run, [*map(str, names), *signals], layout.dim, budget)
+    data, _, _, kind = _open(run.data, layout.dim)
     if signals:
         cf.state_names(data, layout.dim, None, signals)
         data = data.set_coords(signals)
@@ -138,23 +113,10 @@ def _conform(
     return _lazy(data, names, layout.dim, budget)
 
 
-def _step_length(dt: float | None) -> float:
-    if dt is not None and not (isinstance(dt, int | float | np.number) and 0 < dt < np.inf):
-        raise InputError(f"dt is {dt!r}; give a positive number")
-    return float(dt or 1)
-
-
-def series(
-    data: Any,
-    variables: Any,
-    dim: str | None,
-    dt: float | None,
-    budget: Budget,
-    signals: Sequence[str] = (),
-) -> Snapshots:
-    """The snapshots of one or more trajectories, without the variables named as `signals`."""
-    given = trajectories(data)
-    first, layout, time = _first(given[0], variables, dim, budget, signals)
+def series(given: list[Run], options: Options) -> Snapshots:
+    """The snapshots of one or more trajectories, without the variables that are inputs."""
+    variables, signals, dt, budget = options.state, options.signals, options.dt, options.budget
+    first, layout, time = _first(given[0], variables, budget, signals)
     runs = [
         first,
         *(_conform(r, layout, f"run {n}", budget, signals) for n, r in enumerate(given[1:], 1)),
@@ -177,7 +139,7 @@ def series(
             clocks.append(replace(clock, name=time, attrs=attrs))
             steps.append(step[np.argsort(ranks)])
         else:
-            clocks.append(Clock(step=_step_length(dt)))
+            clocks.append(Clock(step=float(dt or 1)))
             steps.append(np.arange(count))
             times.append(clocks[-1].after(0, steps[-1]))
         ours, theirs = clocks[0], clocks[-1]
@@ -192,9 +154,10 @@ def series(
     return Snapshots(matrix, layout, clocks[-1], member, *every, rounding, runs)
 
 
-def pairs(x: Any, y: Any, variables: Any, dim: str, dt: float | None, budget: Budget) -> Snapshots:
-    """The snapshots of separate pairs: all of `x`, then all of `y`."""
-    first, layout, _ = _first(x, variables, dim, budget)
+def pairs(given: list[Run], options: Options) -> Snapshots:
+    """The snapshots of separate pairs: all of x, then all of y."""
+    (x, y), variables, dt, budget = given, options.state, options.dt, options.budget
+    first, layout, _ = _first(x, variables, budget)
     second, along = _conform(y, layout, "y", budget), layout.dim
     count = first.sizes[along]
     if second.sizes[along] != count:
@@ -211,7 +174,7 @@ def pairs(x: Any, y: Any, variables: Any, dim: str, dt: float | None, budget: Bu
         fields=tuple(replace(field, time_axis=0) for field in layout.fields),
         grid=layout.grid.drop_vars("time" if "time" not in taken else [], errors="ignore"),
     )
-    clock = Clock(step=_step_length(dt))
+    clock = Clock(step=float(dt or 1))
     member, step = np.tile(np.arange(count), 2), np.repeat([0, 1], count)
     return Snapshots(
         matrix, layout, clock, member, step, clock.after(0, step), rounding, [first], True

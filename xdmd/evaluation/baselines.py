@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from xdmd.core.census import mask_default_fill
-from xdmd.core.scheduling import sharing_cores
-from xdmd.data.chunks import follow_storage
-from xdmd.memory import Budget
+from xdmd.io.chunks import follow_storage
+from xdmd.io.missing import mask_default_fill
+from xdmd.runtime.memory import Budget
+from xdmd.runtime.scheduling import sharing_cores
 
 
 def _mean(field: xr.DataArray, dim: str) -> xr.Variable:

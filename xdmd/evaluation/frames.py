@@ -5,8 +5,8 @@ import math
 import numpy as np
 import xarray as xr
 
-from xdmd.core.census import mask_default_fill
-from xdmd.core.scheduling import sharing_cores
+from xdmd.io.missing import mask_default_fill
+from xdmd.runtime.scheduling import sharing_cores
 
 REFERENCE = "reference"
 

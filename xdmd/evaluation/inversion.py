@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from xdmd.errors import require_extra
-from xdmd.model import Model
+from xdmd.model.model import Model
 
 PARAMETERS = ("x", "y", "strength")
 #: From releases (n, 3) to readings (n, wells).

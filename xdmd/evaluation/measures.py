@@ -7,9 +7,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xdmd.core.census import mask_default_fill
-from xdmd.core.scheduling import sharing_cores
-from xdmd.core.slabs import views
+from xdmd.io.missing import mask_default_fill
+from xdmd.runtime.scheduling import sharing_cores
+from xdmd.runtime.slabs import views
 
 #: Log errors are cut to ± this, so that an exact match and an overflow remain numbers.
 LIMIT = 300.0

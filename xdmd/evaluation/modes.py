@@ -5,15 +5,15 @@ import json
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xdmd.core.census import mask_default_fill
 from xdmd.data.clock import read_clock
-from xdmd.data.snapshot_file import SnapshotFile
+from xdmd.dynamics.variants import PAPER_VARIANTS
 from xdmd.errors import InputError, ModelWarning
 from xdmd.evaluation import measures
 from xdmd.evaluation.baselines import baselines
@@ -21,11 +21,41 @@ from xdmd.evaluation.curves import Curves
 from xdmd.evaluation.dense import dense_map, dense_predict
 from xdmd.evaluation.frames import REFERENCE, Frames
 from xdmd.evaluation.subset import random_pairs
-from xdmd.model import Model
-from xdmd.selection import PAPER_VARIANTS
+from xdmd.io.missing import mask_default_fill
+from xdmd.io.snapshot_file import SnapshotFile
+from xdmd.model.model import Model, parts_of
 
 #: From initial snapshots, the steps to take and the inputs, to the states.
 Predict = Callable[[xr.Dataset, int, Any], xr.Dataset]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Consecutive states that a series predicts."""
+
+    series: str
+    rank: int
+    states: xr.Dataset
+    #: The step of the first state, and the first row of the data that was predicted, not given.
+    step: int
+    row: int
+
+
+@dataclass(frozen=True)
+class Predictor:
+    series: str
+    rank: int
+    predict: Predict
+    delays: int = 1
+
+    @classmethod
+    def of(cls, series: str, model: Model) -> "Predictor":
+        def predict(initial: xr.Dataset, steps: int, inputs: Any) -> xr.Dataset:
+            return model.predict(
+                initial, steps, inputs if parts_of(model).timeline.inputs else None
+            )
+
+        return cls(series, model.rank, predict, model.delays)
 
 
 class Evaluation:
@@ -60,7 +90,7 @@ class Evaluation:
             if self.truth.is_ensemble:
                 self._ensemble(series, model)
             else:
-                self._runs(series, model.rank, self._predictor(model), model)
+                self._evaluate(Predictor.of(series, model), model if self.start == "last" else None)
         raised = [str(w.message) for w in caught if issubclass(w.category, ModelWarning)]
         kinds = {
             text.split(":")[0].lstrip("0123456789")[:30]: text
@@ -73,27 +103,21 @@ class Evaluation:
     def add_interpolation(self, series: str, model: Model) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
-            self._interpolate(series, model.rank, self._predictor(model), model.delays)
-
-    def _predictor(self, model: Model) -> Predict:
-        driven = bool(model._timeline.inputs)
-        return lambda initial, steps, inputs: model.predict(
-            initial, steps, inputs if driven else None
-        )
+            self._interpolate(Predictor.of(series, model))
 
     def _describe(self, series: str, model: Model) -> None:
         grid, source = self.truth.data, model.source[self.state]
         self._valid = source.notnull().compute()
         found = {"method": model.method, "rank": model.rank, "delays": model.delays}
-        self.models[series] = found | {"selection": model._fitted.table, "dt": model.dt}
+        self.models[series] = found | {"selection": parts_of(model).fitted.table, "dt": model.dt}
         if self.truth.is_ensemble:
             return
-        if model.method not in ("dmd", "rdmd"):
+        if parts_of(model).operator.has_bias:
             self.frames.add("source", series, source)
             if self.simulated and "source" in grid:
                 error = measures.relative_error(source[self.state[0]], grid["source"])
                 self.models[series]["source_error"] = error
-        if model._timeline.inputs:
+        if parts_of(model).timeline.inputs:
             footprints = model.footprints[self.state]
             self.frames.add("footprints", series, footprints)
             self.models[series]["footprint_errors"] = {
@@ -122,87 +146,74 @@ class Evaluation:
                 return row
         raise InputError("no training snapshot is complete enough to start from; use missing: drop")
 
-    def _run(
-        self, predict: Predict, data: xr.Dataset, delays: int, stop: int
-    ) -> tuple[xr.Dataset, int]:
-        """The states from the start of `data` up to the row before `stop`, and their first row."""
-        row = self._first(data, delays)
-        initial = data[self.state].isel({self.dim: slice(row + 1 - delays, row + 1)})
-        return predict(
-            initial, int(self.steps[stop - 1] - self.steps[row]), self._inputs(data)
-        ), row
+    def _run(self, predictor: Predictor, data: xr.Dataset, stop: int) -> Prediction:
+        """From the first complete snapshots of `data`, up to the row before `stop`."""
+        row = self._first(data, predictor.delays)
+        initial = data[self.state].isel({self.dim: slice(row + 1 - predictor.delays, row + 1)})
+        steps = int(self.steps[stop - 1] - self.steps[row])
+        states = predictor.predict(initial, steps, self._inputs(data))
+        return Prediction(predictor.series, predictor.rank, states, self.steps[row], row + 1)
 
-    def _score(
-        self,
-        key: tuple[str, str, str],
-        rank: int,
-        states: xr.Dataset,
-        step: int,
-        rows: range,
-        truth: xr.Dataset,
-    ) -> None:
-        """Compare `states`, the first of which is at `step`, with the `rows` of `truth`."""
-        if not rows:
-            return
-        places = self.steps[rows] - step
-        gapless = places[-1] - places[0] == len(rows) - 1
-        states = states[self.state].isel(
-            {self.dim: slice(places[0], places[-1] + 1) if gapless else places}
-        )
-        truth = truth[self.state].isel({self.dim: slice(rows.start, rows.stop)})
-        self.curves.add(key, rank, rows, measures.sums(states, truth, self._valid, self.dim))
-        mode, case, series = key
-        group = f"{mode}.{case}" if mode == "generalizability" else mode
-        whole = range(1, rows.stop) if mode != "extrapolation" else rows  # the same for all series
-        shown = {self.dim: np.maximum(self.frames.chosen(len(whole)) + whole.start - rows.start, 0)}
-        if not self.frames.has(group, REFERENCE):
-            self.frames.add(group, REFERENCE, truth.isel(shown))
-        self.frames.add(group, series, states.isel(shown))
-
-    def _runs(self, series: str, rank: int, predict: Predict, model: Model | None) -> None:
-        observed, truth, total = self.observed.data, self.truth.data, len(self.steps)
-        delays = model.delays if model else 1
-        from_last = model is not None and self.start == "last"
+    def _timed_run(self, predictor: Predictor, stop: int) -> Prediction:
+        seconds = []
         for _ in range(3 if self.timed else 1):
             began = time.perf_counter()
-            states, row = self._run(predict, observed, delays, self.train if from_last else total)
-            name = f"predict {series}"
-            self.seconds[name] = min(time.perf_counter() - began, self.seconds.get(name, np.inf))
-        step, ahead = self.steps[row], range(self.train, total)
-        self._score(
-            ("representation", "training", series),
-            rank,
-            states,
-            step,
-            range(row + 1, self.train),
-            truth,
-        )
-        if model and from_last and ahead:
-            states, step = self._forecast(series, model)
-        self._score(("extrapolation", "training", series), rank, states, step, ahead, truth)
-        for case, test in self.tests.items():
-            states, row = self._run(predict, test, delays, self.train)
-            rows = range(row + 1, self.train)
-            self._score(
-                ("generalizability", case, series), rank, states, self.steps[row], rows, test
-            )
+            run = self._run(predictor, self.observed.data, stop)
+            seconds.append(time.perf_counter() - began)
+        self.seconds[f"predict {predictor.series}"] = min(seconds)
+        return run
 
-    def _forecast(self, series: str, model: Model) -> tuple[xr.Dataset, int]:
-        """The forecast through the rest of the record, and its first step."""
-        timeline, times = model._timeline, self.truth.data[self.truth.time].values
+    def _forecast(self, series: str, model: Model) -> Prediction:
+        """From the last training snapshot, through the rest of the record."""
+        timeline, times = parts_of(model).timeline, self.truth.data[self.truth.time].values
         steps = int(timeline.clock.steps_to(times[-1:], timeline.end)[0])
-        inputs = self._inputs(self.observed.data) if timeline.inputs else None
-        return model.forecast(steps, inputs), int(self.steps[-1]) - steps + 1
+        states = model.forecast(
+            steps, self._inputs(self.observed.data) if timeline.inputs else None
+        )
+        return Prediction(series, model.rank, states, self.steps[-1] - steps + 1, self.train)
 
-    def _interpolate(self, series: str, rank: int, predict: Predict, delays: int) -> None:
-        states, row = self._run(predict, self.observed.data, delays, self.train)
-        key, rows = ("interpolation", "training", series), range(row + 1, self.train)
-        self._score(key, rank, states, self.steps[row], rows, self.truth.data)
+    def _score(self, mode: str, run: Prediction, case: str = "training") -> None:
+        """Compare `run` with the truth: after the training window, or else within it."""
+        ahead = mode == "extrapolation"
+        rows = range(self.train, len(self.steps)) if ahead else range(run.row, self.train)
+        if not rows:
+            return
+        places = self.steps[rows] - run.step
+        gapless = places[-1] - places[0] == len(rows) - 1
+        states = run.states[self.state].isel(
+            {self.dim: slice(places[0], places[-1] + 1) if gapless else places}
+        )
+        truth = self.tests[case] if mode == "generalizability" else self.truth.data
+        truth = truth[self.state].isel({self.dim: slice(rows.start, rows.stop)})
+        sums = measures.sums(states, truth, self._valid, self.dim)
+        self.curves.add((mode, case, run.series), run.rank, rows, sums)
+
+        # The frames are at the same times for all series, whatever their delays.
+        window = rows if ahead else range(1, rows.stop)
+        frames = self.frames.chosen(len(window)) + window.start - rows.start
+        shown = {self.dim: np.maximum(frames, 0)}
+        group = f"{mode}.{case}" if mode == "generalizability" else mode
+        if not self.frames.has(group, REFERENCE):
+            self.frames.add(group, REFERENCE, truth.isel(shown))
+        self.frames.add(group, run.series, states.isel(shown))
+
+    def _evaluate(self, predictor: Predictor, forecaster: Model | None = None) -> None:
+        """One run gives representation and extrapolation, unless `forecaster` gives the latter."""
+        run = self._timed_run(predictor, self.train if forecaster else len(self.steps))
+        self._score("representation", run)
+        if forecaster and self.train < len(self.steps):
+            run = self._forecast(predictor.series, forecaster)
+        self._score("extrapolation", run)
+        for case, test in self.tests.items():
+            self._score("generalizability", self._run(predictor, test, self.train), case)
+
+    def _interpolate(self, predictor: Predictor) -> None:
+        self._score("interpolation", self._run(predictor, self.observed.data, self.train))
 
     def _steps_once(self, model: Model, x: xr.Dataset, y: xr.Dataset, dim: str) -> np.ndarray:
         """The error sums of one step from each of `x`."""
         parts = []
-        size = max(1, 2_000_000 // model._layout.size)
+        size = max(1, 2_000_000 // parts_of(model).layout.size)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
             for start in range(0, x.sizes[dim], size):
@@ -250,11 +261,10 @@ class Evaluation:
                 matrix, rank = dense_map(
                     flat[:, pairs], flat[:, pairs + 1], bias != "none", residual
                 )
-                predict = partial(dense_predict, matrix, residual)
-                if pairs is every:
-                    self._runs(f"dense_{variant}", rank, predict, None)
-                else:
-                    self._interpolate(f"dense_{variant}", rank, predict, 1)
+                predictor = Predictor(
+                    f"dense_{variant}", rank, partial(dense_predict, matrix, residual)
+                )
+                (self._evaluate if pairs is every else self._interpolate)(predictor)
 
     def add_baselines(self) -> None:
         """Persistence of each point's last training value, and the training mean."""
@@ -265,8 +275,9 @@ class Evaluation:
         training = data.isel({self.dim: slice(self.train)})
         for series, state in baselines(training, self.dim, self._valid).items():
             states = state.expand_dims({self.dim: length})
-            key = ("extrapolation", "training", series)
-            self._score(key, 0, states, self.steps[rows.start], rows, self.truth.data)
+            self._score(
+                "extrapolation", Prediction(series, 0, states, self.steps[rows.start], rows.start)
+            )
 
     def errors(self) -> xr.Dataset:
         errors = self.curves.dataset().assign_attrs(models=json.dumps(self.models))

@@ -37,7 +37,7 @@ def main() -> int:
         if arguments.scheduler is None:
             stage(job)
         else:
-            from xdmd.core.scheduling import connect
+            from xdmd.runtime.scheduling import connect
 
             with connect(arguments.scheduler):
                 stage(job)

@@ -5,49 +5,40 @@ from pathlib import Path
 
 import xarray as xr
 
-from xdmd.core.compress import Compression
-from xdmd.core.rank import RankRule
-from xdmd.data import snapshots as source
-from xdmd.data.formats import open_netcdf
-from xdmd.data.snapshot_file import SnapshotFile
-from xdmd.data.writer import write
+from xdmd.compression.compress import Compression, compress
+from xdmd.data.preparation import Prepared, prepare
+from xdmd.data.snapshots import pairs, series
+from xdmd.io.netcdf import open_netcdf
+from xdmd.io.runs import Run, reading
+from xdmd.io.snapshot_file import SnapshotFile
+from xdmd.io.writer import write
+from xdmd.options import Options
 from xdmd.pipeline.ingest import training_length
 from xdmd.pipeline.job import Job
-from xdmd.study import Options, Study, reading
 
 
-def study(job: Job, compression: Compression | None = None, **changes: object) -> Study:
-    """The study of the job's training snapshots; `changes` replace its settings."""
-    file, budget = SnapshotFile.open(job.inputs[0]), job.budget
-    settings: dict = {
-        "variants": ["xdmd"],
-        "rtol": None,
-        "delays": None,
-        "inputs": file.inputs or None,
-    }
-    settings |= job.settings | changes
+def training(job: Job) -> tuple[Prepared, Options]:
+    """The job's training snapshots, and the options that they are fitted with."""
+    file = SnapshotFile.open(job.inputs[0])
+    given = {"variables": file.state, "inputs": file.inputs or None, "memory": job.memory}
     if file.is_ensemble:
-        x, y = (file.data.isel(time=n, drop=True) for n in (0, 1))
-        lag = float(file.data["time"][1])
-        snapshots, settings["delays"] = source.pairs(x, y, file.state, "sample", lag, budget), 1
-    else:
-        train = slice(training_length(settings["train"], file.data.sizes[file.dim]))
-        snapshots = source.series(
-            file.data.isel({file.dim: train}), file.state, file.time, None, budget, file.inputs
+        options = Options.among(
+            job.settings | given | {"dt": float(file.data["time"][1]), "delays": 1}
         )
-    options = Options(
-        variants=tuple(settings["variants"]),
-        rule=RankRule(settings["rank"], settings["rtol"]),
-        budget=budget,
-        **{key: settings[key] for key in ("delays", "weights", "scale", "missing", "inputs")},
-    )
-    return Study(snapshots, options, compression)
+        snapshots = pairs(
+            [Run(file.data.isel(time=n, drop=True), "sample") for n in (0, 1)], options
+        )
+    else:
+        options = Options.among(job.settings | given)
+        train = slice(training_length(job.settings["train"], file.data.sizes[file.dim]))
+        snapshots = series([Run(file.data.isel({file.dim: train}), file.time)], options)
+    return prepare(snapshots, options), options
 
 
 def compress_snapshots(job: Job) -> None:
     began = time.perf_counter()
     with reading():
-        compression = study(job).compression
+        compression = compress(*training(job))
     seconds = time.perf_counter() - began
     stored = xr.Dataset(
         {

@@ -1,7 +1,7 @@
 """The schema of the pipeline's config. docs/config.md describes every key."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -10,15 +10,18 @@ from pydantic import (
     ConfigDict,
     Field,
     SerializeAsAny,
+    create_model,
     field_validator,
     model_validator,
 )
 
 from xdmd import problems
-from xdmd.memory import Budget
+from xdmd.dynamics.variants import VARIANTS
+from xdmd.options import OPTIONS, Options, Stage, of_stages
+from xdmd.runtime.memory import Budget
 
 STAGES = ("simulate", "compress", "fit", "evaluate", "figures", "report")
-Variant = Literal["dmd", "gdmd", "rdmd", "xdmd", "auto"]
+Variant = Literal[VARIANTS]  # type: ignore[valid-type]
 
 
 def _listed(value: Any) -> Any:
@@ -60,11 +63,28 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
-class Data(Section):
+def _key(name: str) -> tuple[Any, Any]:
+    """The type and the default of the key for an option of the fit."""
+    option = OPTIONS[name]
+
+    def checked(value: Any) -> Any:
+        option.check(name, value)
+        return value
+
+    reader = BeforeValidator(
+        _rank if name == "rank" else _listed if "list" in str(option.key) else lambda value: value
+    )
+    default = [] if get_origin(option.key) is list else getattr(Options(), name)
+    return Annotated[option.key, reader, AfterValidator(checked)], default
+
+
+def _section(*stages: Stage) -> Any:
+    keys: dict[str, Any] = {name: _key(name) for name in of_stages(*stages)}
+    return create_model("Keys", __base__=Section, **keys)
+
+
+class Data(_section("read")):  # type: ignore[misc]
     path: Annotated[Names, Field(min_length=1)]
-    variables: Names | None = None
-    dim: str | None = None
-    inputs: Names = []
 
 
 class Noise(Section):
@@ -88,22 +108,14 @@ class Inversion(Section):
     seed: Seed = 0
 
 
-class Experiment(Section):
+class Experiment(_section("compress", "fit")):  # type: ignore[misc]
     problem: SerializeAsAny[problems.Problem] | None = None
     data: Data | None = None
     noise: Noise | None = None
     inversion: Inversion | None = None
 
     train: int | None = Field(None, ge=2)
-    variants: Annotated[list[Variant], BeforeValidator(_listed), Field(min_length=1)] = [
-        *("dmd", "gdmd", "rdmd", "xdmd", "auto")  # type: ignore[list-item]
-    ]
-    rank: Annotated[int | Literal["noise"] | None, BeforeValidator(_rank)] = None
-    rtol: float | None = Field(None, ge=0, lt=1)
-    delays: int | None = Field(None, ge=1)
-    weights: str | None = None
-    scale: bool = False
-    missing: Literal["refuse", "drop", "interpolate"] = "refuse"
+    variants: Annotated[list[Variant], BeforeValidator(_listed)] = Field([*VARIANTS], min_length=1)
     interpolation: Interpolation | None = None
     start: Literal["first", "last"] | None = None
     dense: bool = False
@@ -128,8 +140,7 @@ class Experiment(Section):
         if len(given) != 1:
             found = " and ".join(given) or "none"
             raise ValueError(f"give one of problem, data, noise and inversion (found: {found})")
-        if self.rank is not None and self.rtol is not None:
-            raise ValueError("rank and rtol both set the rank; set one of them to null")
+        Options.among(dict(self))
         return self
 
 

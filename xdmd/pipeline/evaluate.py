@@ -3,13 +3,13 @@
 import json
 from typing import Any
 
-from xdmd.data.atomic import atomic
-from xdmd.data.snapshot_file import SnapshotFile
-from xdmd.data.writer import append_group, conform, write
 from xdmd.evaluation.modes import Evaluation
-from xdmd.model_file import load
+from xdmd.io.snapshot_file import SnapshotFile
+from xdmd.io.writer import append_group, conform, write
+from xdmd.model.model import load
 from xdmd.pipeline.ingest import training_length
 from xdmd.pipeline.job import Job
+from xdmd.runtime.atomic import atomic
 
 
 def evaluate_models(job: Job) -> None:

@@ -1,32 +1,41 @@
 """Fit every variant, on all training pairs and on a random subset, from the one compression."""
 
 import time
+from dataclasses import replace
 
+from xdmd.dynamics.record import record_of
 from xdmd.evaluation.subset import random_pairs
-from xdmd.pipeline.compress import read_compression, study
+from xdmd.io.runs import reading
+from xdmd.model.making import make_models
+from xdmd.pipeline.compress import read_compression, training
 from xdmd.pipeline.job import Job
-from xdmd.study import reading
+from xdmd.selection.choice import choose
 
 
 def fit_models(job: Job) -> None:
     compression, folder = read_compression(job.inputs[1]), job.outputs[0]
-    interpolation, seconds = job.settings["interpolation"], {}
+    variants, interpolation = job.settings["variants"], job.settings["interpolation"]
     began = time.perf_counter()
     with reading():
-        work = study(job, compression)
-        subsets = [random_pairs(len(work.record.starts()), interpolation)] if interpolation else []
-        results = work.fit([None, *subsets])
-        seconds["fit"] = time.perf_counter() - began
-        if work.input_names:
-            blind = study(job, compression, inputs=None, variants=["xdmd"]).fit()[0]
-            results[0]["xdmd_no_inputs"] = blind["xdmd"]
-        for place, models in zip([folder, folder / "interpolation"], results, strict=False):
-            place.mkdir(parents=True, exist_ok=True)
-            for variant, model in models.items():
-                model.save(place / f"{variant}.nc")
+        prepared, options = training(job)
+        chosen = choose(prepared, compression, variants, options)
+        if interpolation:
+            subset = random_pairs(len(record_of(prepared, compression).starts()), interpolation)
+            sparse = choose(prepared, compression, variants, options, subset)
+            chosen |= {f"interpolation/{name}": fitted for name, fitted in sparse.items()}
+        models = make_models(chosen, prepared, compression, job.budget)
+        seconds = {"fit": time.perf_counter() - began}
+        if prepared.input_names:
+            blind = replace(prepared, input_names=[], inputs=prepared.inputs[:0])
+            chosen = {"xdmd_no_inputs": choose(blind, compression, ["xdmd"], options)["xdmd"]}
+            models |= make_models(chosen, blind, compression, job.budget)
+        for name, model in models.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            model.save(folder / f"{name}.nc")
         # Above, the variants share their SVDs; what one costs is seen only by fitting it alone.
         for variant in ("dmd", "xdmd") if job.settings["timed"] else ():
             began = time.perf_counter()
-            study(job, compression, variants=[variant]).fit()
+            alone = choose(prepared, compression, [variant], options)
+            make_models(alone, prepared, compression, job.budget)
             seconds[f"fit {variant}"] = time.perf_counter() - began
     job.record_times(**seconds)

@@ -5,13 +5,14 @@ import json
 import numpy as np
 import xarray as xr
 
-from xdmd.data import cf, snapshot_file
 from xdmd.data.clock import read_clock
-from xdmd.data.reader import read
-from xdmd.data.writer import write
 from xdmd.errors import InputError
-from xdmd.memory import Budget
+from xdmd.io import cf, snapshot_file
+from xdmd.io.reader import read
+from xdmd.io.writer import write
+from xdmd.options import Options
 from xdmd.pipeline.job import Job
+from xdmd.runtime.memory import Budget
 
 
 def training_length(train: int | None, snapshots: int) -> int:
@@ -21,15 +22,16 @@ def training_length(train: int | None, snapshots: int) -> int:
 
 def open_data(settings: dict, budget: Budget) -> tuple[xr.Dataset, str, list]:
     """The data, their time coordinate and their state variables."""
-    variables, signals = settings["variables"], settings["inputs"]
-    data, name = read(
-        settings["path"], variables and [*variables, *signals], settings["dim"], budget
-    )
+    options = Options.among(settings | {"memory": budget.limit})
+    variables, signals = options.state, options.signals
+    data, name = read(settings["path"], options)
     dim, time = cf.find_time(data, name)
     if data.sizes[dim] < 2:
         raise InputError("the data have only one snapshot; a fit needs at least two in a row")
     if time is None:
-        time, data = dim, data.assign_coords({dim: np.arange(data.sizes[dim])})
+        time, data = dim, data.assign_coords({dim: np.arange(data.sizes[dim]) * (options.dt or 1)})
+    elif options.dt is not None:
+        raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
     read_clock(data[time].values)
     if signals:
         cf.state_names(data, dim, time, signals)

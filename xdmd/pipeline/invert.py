@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from xdmd.data.writer import write
 from xdmd.evaluation import inversion
-from xdmd.model_file import load
+from xdmd.io.writer import write
+from xdmd.model.model import load
 from xdmd.pipeline.job import Job, read_times
 from xdmd.problems import from_settings
 

@@ -4,8 +4,8 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from xdmd.data.atomic import atomic
-from xdmd.memory import Budget
+from xdmd.runtime.atomic import atomic
+from xdmd.runtime.memory import Budget
 
 
 @dataclass(frozen=True)

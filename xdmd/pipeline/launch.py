@@ -7,8 +7,8 @@ from pathlib import Path
 
 import yaml
 
-from xdmd.data.atomic import atomic
 from xdmd.pipeline.config_file import read_yaml
+from xdmd.runtime.atomic import atomic
 
 _HELP = """usage: xdmd run [TARGET ...] [--configfile FILE] [--cores N] [other snakemake options]
 

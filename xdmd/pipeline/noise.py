@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from xdmd.data.snapshot_file import SnapshotFile, chunked
-from xdmd.data.writer import write
+from xdmd.io.snapshot_file import SnapshotFile, chunked
+from xdmd.io.writer import write
 from xdmd.pipeline.job import Job
 
 

@@ -11,17 +11,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from xdmd.data.paths import expand
 from xdmd.errors import InputError, require_extra
-from xdmd.memory import MB, Budget, parse_size
+from xdmd.io.paths import expand
+from xdmd.options import of_stages
 from xdmd.pipeline import config_file
 from xdmd.pipeline.config import STAGES, Experiment
 from xdmd.pipeline.fingerprint import fingerprint
 from xdmd.pipeline.rules import MODULES
 from xdmd.problems import Ensemble
+from xdmd.runtime.memory import MB, Budget, parse_size
 
-_COMPRESS = {"train", "rank", "weights", "scale", "missing"}
-_FIT = _COMPRESS | {"rtol", "delays", "variants", "interpolation", "timed"}
+_COMPRESS = {"train", *of_stages("compress")}
+_FIT = _COMPRESS | {"variants", "interpolation", "timed", *of_stages("fit")}
 _KEYS = {
     "simulate_pde": set(),
     "simulate_block": {"blocks"},

@@ -1,9 +1,9 @@
 """Write the HTML page, of all experiments or of one."""
 
-from xdmd.data.atomic import atomic
 from xdmd.evaluation.results import read_results
 from xdmd.pipeline.job import Job
 from xdmd.report import page
+from xdmd.runtime.atomic import atomic
 
 
 def write_report(job: Job) -> None:

@@ -10,12 +10,12 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from xdmd.data import snapshot_file
-from xdmd.data.atomic import atomic
-from xdmd.data.formats import open_netcdf
-from xdmd.data.writer import append_group, conform
+from xdmd.io import snapshot_file
+from xdmd.io.netcdf import open_netcdf
+from xdmd.io.writer import append_group, conform
 from xdmd.pipeline.job import Job, read_times
 from xdmd.problems import Ensemble, Evolution, Problem, from_settings
+from xdmd.runtime.atomic import atomic
 
 _TIME = {"long_name": "time", "units": "1", "axis": "T"}
 

@@ -4,10 +4,10 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from xdmd.data.atomic import atomic
 from xdmd.evaluation import claims, tables
 from xdmd.evaluation.results import read_results
 from xdmd.pipeline.job import Job
+from xdmd.runtime.atomic import atomic
 
 
 def _as_text(value: object) -> object:

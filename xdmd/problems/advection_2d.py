@@ -65,12 +65,12 @@ class Advection2D(Ensemble):
         return Plane(np.linspace(0, 20, 2 * intervals + 1), np.linspace(0, 10, intervals + 1))
 
     @property
-    def _source(self) -> np.ndarray:
+    def source_term(self) -> np.ndarray:
         return self._plane.plumes(5, 5, _STRENGTH, _VARIANCE)[0]
 
     def grid(self) -> xr.Dataset:
         return xr.Dataset(
-            {"source": (self.dims, self._source, described("source"))},
+            {"source": (self.dims, self.source_term, described("source"))},
             coords={"y": axis("y", self._plane.y), "x": axis("x", self._plane.x)},
         )
 
@@ -95,7 +95,7 @@ class Advection2D(Ensemble):
 # Kept outside the instance, where model_copy would hand it on to other settings.
 @lru_cache(maxsize=4)
 def _flow_map(problem: Advection2D) -> FlowMap:
-    source, dx = problem._source, problem.dx
+    source, dx = problem.source_term, problem.dx
     height, width = np.full((2, *source.shape), dx)
     # A node on the boundary has half a cell.
     height[[0, -1]] = width[:, [0, -1]] = dx / 2

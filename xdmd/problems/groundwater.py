@@ -101,7 +101,7 @@ class Groundwater(Ensemble):
         return Plane(centres, centres[: round(_WIDTH / self.dx)])
 
     def grid(self) -> xr.Dataset:
-        conductivity, flow = self._aquifer()
+        conductivity, flow = self.aquifer()
         return xr.Dataset(
             {
                 "conductivity": (self.dims, conductivity, described("hydraulic conductivity")),
@@ -154,7 +154,7 @@ class Groundwater(Ensemble):
         # Unlike BLAS, einsum gives the same bits in jobs with different numbers of threads.
         return np.sqrt(2 / _WAVES) * np.einsum("ky,kx->yx", along_y, along_x).real
 
-    def _aquifer(self) -> tuple[np.ndarray, DarcyFlow]:
+    def aquifer(self) -> tuple[np.ndarray, DarcyFlow]:
         conductivity = np.exp(self.heterogeneity * self._gaussian_field())
         discharge = self.velocity * self.porosity * _WIDTH
         conductivity *= discharge / darcy_flow(conductivity).inflow.sum()
@@ -166,7 +166,7 @@ class Groundwater(Ensemble):
 def _flow_map(problem: Groundwater) -> FlowMap:
     from scipy.sparse import diags_array
 
-    _, flow = problem._aquifer()
+    _, flow = problem.aquifer()
     across_x, across_y = (discharge / problem.porosity for discharge in flow.discharge)
     dispersion = problem.dispersion
     gains = exchange(

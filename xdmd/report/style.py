@@ -10,7 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xdmd.data.atomic import atomic
+from xdmd.runtime.atomic import atomic
 
 SEQUENTIAL, DIVERGING, ERRORS = "viridis", "RdBu_r", "magma"
 #: Okabe and Ito's colours. Series often coincide, so each later one is drawn thinner.

@@ -1,0 +1,33 @@
+"""What a release stored opens in every later one, and gives the same answers."""
+
+import json
+
+import numpy as np
+import pytest
+from formats.cases import CASES, answers
+from support import ROOT
+
+import xdmd
+from xdmd.io.snapshot_file import SnapshotFile
+
+FOLDERS = sorted((ROOT / "tests/formats").glob("version_*"))
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_stored_model_gives_its_stored_answers(folder, name, tmp_path):
+    stored = json.loads((folder / "answers.json").read_text())[name]
+    model = xdmd.load(folder / f"{name}.xdmd")
+    model.save(tmp_path / "again.nc")
+    for opened in model, xdmd.load(tmp_path / "again.nc"):
+        for key, values in answers(name, opened).items():
+            np.testing.assert_allclose(values, stored[key], rtol=1e-8, atol=1e-9, err_msg=key)
+
+
+def test_a_snapshot_file_of_version_1_opens_whole():
+    path = ROOT / "tests/formats/version_1/snapshots.xdmd"
+    file = SnapshotFile.open(path)
+    assert (file.state, file.time, file.inputs) == (["u"], "time", ["strength"])
+    assert file.tests()["new_schedule"]["u"].shape == (13, 5)
+    gaussian = np.exp(-20 * (file.data["x"] - 0.5) ** 2)
+    np.testing.assert_allclose(xdmd.open_snapshots(path)["u"][0], gaussian)

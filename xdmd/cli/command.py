@@ -1,0 +1,73 @@
+"""Hand the command line to its subcommand, and put any failure into one line."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from xdmd._version import __version__
+from xdmd.cli import fit, forecast, info
+from xdmd.errors import InputError, ModelWarning
+
+_SUBCOMMANDS = {"fit": fit, "forecast": forecast, "info": info}
+_EXAMPLES = """examples:
+  xdmd fit ocean/sst_*.nc --var sst --output model.nc
+  xdmd forecast model.nc --steps 12 --output forecast.nc
+  xdmd info model.nc --plots figures
+  xdmd run --configfile my.yaml --cores 4
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"xdmd: error: {message}; see {self.prog} --help\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="xdmd",
+        description="Fit a linear surrogate with a source term to snapshots, and forecast with it.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"xdmd {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _SUBCOMMANDS.items():
+        subparser = commands.add_parser(
+            name, help=module.HELP, description=module.HELP, allow_abbrev=False
+        )
+        module.add_flags(subparser)
+    commands.add_parser("run", help="run the packaged Snakemake workflow in this folder")
+    return parser
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"xdmd: warning: {_one_line(message)}", file=sys.stderr)
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).splitlines())
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if words is None else words)
+    try:
+        if words[:1] == ["run"]:
+            from xdmd.pipeline.launch import run
+
+            return run(words[1:])
+        arguments = _parser().parse_args(words, argparse.Namespace(words=words))
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", ModelWarning)
+            warnings.showwarning = _show_warning
+            _SUBCOMMANDS[arguments.command].run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, OSError, MemoryError) as error:
+        print(f"xdmd: error: {_one_line(error) or 'out of memory; set --memory'}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

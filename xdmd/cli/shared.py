@@ -1,0 +1,72 @@
+"""Flags and guards that several subcommands share."""
+
+import argparse
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
+from xdmd.errors import InputError
+from xdmd.io.paths import expand
+from xdmd.options import OPTIONS, Options
+from xdmd.runtime.atomic import require_writable
+
+
+def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    for name in names:
+        flag: dict = dict(OPTIONS[name].flag, dest=name, default=getattr(Options(), name))
+        parser.add_argument(flag.pop("name", f"--{name}"), help=OPTIONS[name].help, **flag)
+
+
+def add_fit_flags(parser: argparse.ArgumentParser) -> None:
+    """The files, and all the arguments of `xdmd.fit` but the memory."""
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="files of snapshots; globs and folders too")
+    add("--variant", default=AUTO, help=f"{AUTO} (default), or {', '.join(PAPER_VARIANTS)}")
+    add_options(parser, [name for name in OPTIONS if name != "memory"])
+    add_input_files(parser, "files with the signals, if FILE does not hold them")
+
+
+def fit_arguments(arguments: argparse.Namespace) -> dict:
+    from xdmd.io.reader import open_snapshots
+
+    options = {name: getattr(arguments, name) for name in ("variant", *OPTIONS)}
+    if arguments.input_files:
+        options["inputs"] = open_snapshots(arguments.input_files, arguments.inputs)
+    return options
+
+
+def add_input_files(parser: argparse.ArgumentParser, text: str) -> None:
+    parser.add_argument("--inputs", dest="input_files", nargs="+", metavar="FILE", help=text)
+
+
+def input_files(arguments: argparse.Namespace) -> list[Path]:
+    return expand(arguments.input_files) if arguments.input_files else []
+
+
+def add_running_flags(parser: argparse.ArgumentParser, scheduler: bool = True) -> None:
+    add = parser.add_argument
+    add_options(parser, ["memory"])
+    add("--quiet", "-q", action="store_true", help="print only warnings and errors")
+    if scheduler:
+        add("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler to use")
+
+
+def protect(output: str, inputs: Iterable[str | Path]) -> None:
+    """Refuse at once an output that cannot be written, or that would replace an input."""
+    target = require_writable(output)
+    for path in map(Path, inputs):
+        same = target.exists() and path.exists() and target.samefile(path)
+        if same or path.resolve() in target.resolve().parents:
+            raise InputError(
+                f"the output {output} would overwrite the input {path}; choose another name"
+            )
+
+
+@contextmanager
+def working(arguments: argparse.Namespace) -> Iterator[None]:
+    from xdmd.runtime.progress import Progress
+    from xdmd.runtime.scheduling import connect
+
+    with connect(arguments.scheduler), nullcontext() if arguments.quiet else Progress():
+        yield

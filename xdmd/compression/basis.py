@@ -1,0 +1,199 @@
+"""Make the basis that the fitted models need, and move between it and the grid's points."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import dask.array as da
+import numpy as np
+
+from xdmd.compression.compress import Compression
+from xdmd.compression.projection import Source
+from xdmd.data.preparation import Prepared
+from xdmd.runtime.memory import MB, Budget
+from xdmd.runtime.slabs import cut, keep, running, slab_width, views
+
+#: A basis up to this size is built whole: finding the part that is needed would save nothing.
+_SMALL_BASIS = 64 * MB
+#: Nor would it where the models use this share of the directions.
+_MOST_OF_THE_BASIS = 0.8
+#: Added to a Gram matrix, as a share of its trace, so that rounding cannot make it indefinite.
+_DEFINITE = 1e-10
+#: Of a row of length about 1, this much must be left by the rows before it. A true direction
+#: keeps nearly all, and a copy nearly nothing.
+_NEW_DIRECTION = 0.25
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Rows that are orthonormal once multiplied by `weights`, and zero where that is zero."""
+
+    rows: np.ndarray | da.Array
+    #: The square root of each point's weight in the fit; zero on masked points.
+    weights: np.ndarray
+    budget: Budget
+
+    def encode(self, states: np.ndarray) -> np.ndarray:
+        """The coordinates of `states` (one a row), one a column."""
+        weighted = np.where(self.weights > 0, states, 0) * self.weights**2
+        if isinstance(self.rows, np.ndarray):
+            return (self.rows @ weighted.conj().T).conj()
+        pieces = views(weighted, (-1, self.rows.chunks[1]))
+        with running(self.rows, self.budget):
+            return (self.rows.conj() @ pieces.T).compute()
+
+    def lift(
+        self, coordinates: np.ndarray, offset: np.ndarray | None = None, repeat: bool = True
+    ) -> np.ndarray | da.Array:
+        """The fields with `coordinates` (one a row) plus `offset`; lazy if they are too large.
+
+        The rows of `offset` are added to the first rows of the result, and if `repeat`, to all.
+        """
+        dtype = np.result_type(coordinates, self.rows.dtype, *([] if offset is None else [offset]))
+        count, points = len(coordinates), len(self.weights)
+        masked = self.weights == 0
+        offset = np.empty((0, points)) if offset is None else offset
+        small = count * points * dtype.itemsize <= self.budget.kept
+        rows = self.rows
+        shifted = np.arange(count) < (count if repeat else len(offset))
+        if small and isinstance(rows, np.ndarray):
+            return _lift(coordinates.astype(dtype, copy=False), rows, offset, masked, shifted)
+        period = max(1, len(offset))
+        if isinstance(rows, np.ndarray):
+            height = period * max(1, 64 // period, self.budget.block // (8 * points * period))
+            width = max(1, self.budget.block // (8 * min(height, count)))
+            rows = views(rows, (-1, width))
+        else:  # all rows of the result at once, so that the stored basis is read once
+            height, width = count, max(1, self.budget.block // (8 * count))
+            rows = rows.rechunk((-1, width)) if width < rows.chunksize[1] else rows
+        fields = da.blockwise(
+            *(_lift, "tp"),
+            *(views(coordinates.astype(dtype, copy=False), (height, -1)), "tk"),
+            *(rows, "kp"),
+            *(views(offset, (-1, rows.chunks[1])), "op"),
+            *(views(masked, (rows.chunks[1],)), "p"),
+            *(views(shifted, (height,)), "t"),
+            concatenate=True,
+            meta=np.empty((0, 0), dtype),
+        )
+        if not small:
+            return fields
+        with running(rows, self.budget):
+            return fields.compute()
+
+    def norms(self, coordinates: np.ndarray) -> np.ndarray:
+        """At each point, the root sum of squares of the fields with `coordinates`."""
+        squares = (abs(self.lift(coordinates)) ** 2).sum(axis=0)
+        if isinstance(squares, np.ndarray):
+            return np.sqrt(squares)
+        with running(squares, self.budget):
+            return np.sqrt(squares.compute())
+
+
+def _lift(
+    coordinates: np.ndarray,
+    rows: np.ndarray,
+    offset: np.ndarray,
+    masked: np.ndarray,
+    shifted: np.ndarray,
+) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller warns of growth
+        if np.iscomplexobj(coordinates) and not np.iscomplexobj(rows):
+            fields = coordinates.real @ rows + 1j * (coordinates.imag @ rows)
+        else:
+            fields = coordinates @ rows
+        if len(offset):
+            fields[: shifted.sum()].reshape(-1, *offset.shape)[...] += offset
+    fields[:, masked] = np.nan
+    return fields
+
+
+def _needed_part(values: np.ndarray, needed: np.ndarray) -> np.ndarray:
+    """Orthonormal columns that span `needed`, graded from strong directions to weak.
+
+    A basis vector is the snapshots times 1/values, so its rounding error grows as its direction
+    weakens. Mixing weak with strong directions would put that error into all of them.
+    """
+    norms = np.linalg.norm(needed, axis=0)
+    span = np.linalg.qr(needed[:, norms > 0] / norms[norms > 0])[0]
+    turn = np.linalg.svd(span / values[:, None], full_matrices=False)[2]
+    return span @ turn[::-1].conj().T
+
+
+def _part_to_build(values: np.ndarray, needed: Iterable[np.ndarray], points: int) -> np.ndarray:
+    """All directions, unless the basis is large and the models use clearly fewer."""
+    rank, wanted = len(values), []
+    if 8 * rank * points <= _SMALL_BASIS:
+        return np.eye(rank)
+    for columns in needed:
+        wanted.append(columns)
+        if sum(part.shape[1] for part in wanted) >= _MOST_OF_THE_BASIS * rank:
+            return np.eye(rank)
+    return _needed_part(values, np.hstack(wanted))
+
+
+def _block_gram(rows: np.ndarray) -> np.ndarray:
+    return (rows @ rows.conj().T)[None]
+
+
+def _gram(rows: np.ndarray | da.Array, budget: Budget) -> np.ndarray:
+    if isinstance(rows, np.ndarray):
+        return _block_gram(rows)[0]
+    grams = da.blockwise(
+        *(_block_gram, "pij", rows, "ip"),
+        new_axes={"j": len(rows)},
+        adjust_chunks={"p": 1},
+        meta=np.empty((0, 0, 0), rows.dtype),
+    )
+    with running(rows, budget):
+        return grams.sum(axis=0).compute()
+
+
+def _sound(gram: np.ndarray) -> np.ndarray:
+    """Which rows add a direction. One at the rounding level may be a copy of earlier ones."""
+    lifted = gram + _DEFINITE * np.trace(gram) * np.eye(len(gram))
+    return np.linalg.cholesky(lifted).diagonal().real > _NEW_DIRECTION
+
+
+def _combined(
+    mixing: np.ndarray, rows: np.ndarray | da.Array, factors: np.ndarray, budget: Budget
+) -> np.ndarray | da.Array:
+    """(mixing @ rows) · factors: lazy, or else in the place of `rows`."""
+    if not isinstance(rows, np.ndarray):
+        return Source(rows).project(mixing) * views(factors, (rows.chunks[1],))
+    width = slab_width(rows, budget) // 8 + 1
+    for start in range(0, len(factors), width):
+        band = slice(start, start + width)
+        rows[: len(mixing), band] = (mixing @ rows[:, band]) * factors[band]
+    return rows[: len(mixing)]
+
+
+def realise(
+    compression: Compression, needed: Iterable[np.ndarray], prepared: Prepared, budget: Budget
+) -> tuple[Basis, np.ndarray, np.ndarray]:
+    """A basis that spans the columns of `needed`, and the maps of coordinates to it and back.
+
+    With snapshots S = Q Z and Z = s Vᴴ, the basis is Q = S V / s. Rounding leaves that short of
+    orthonormal, so it is straightened by the Cholesky factor of its Gram matrix.
+    """
+    coefficients, rows = compression.coefficients, compression.basis
+    weights = np.where(compression.valid, np.nan_to_num(prepared.weights), 0)
+    unweight = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+    values = np.linalg.norm(coefficients, axis=1)
+    if rows is None and not values.any():  # all zeros: any one direction serves
+        rows = np.eye(1, len(weights), int(np.argmax(weights > 0)), dtype=coefficients.dtype)
+    if rows is not None:
+        return Basis(rows * unweight, weights, budget), np.eye(len(values)), np.eye(len(values))
+
+    complete = bool(compression.valid.all() and compression.present.all())
+    source = compression.source or Source(cut(prepared.matrix, budget), complete)
+    part = _part_to_build(values, needed, len(weights))
+    mixing = (part / values[:, None]).T @ (coefficients / values[:, None]).conj()
+    rough = keep(source.project(mixing), budget)
+
+    gram = _gram(rough, budget)
+    sound = _sound(gram)
+    lower = np.linalg.cholesky(gram[np.ix_(sound, sound)])
+    straighten = np.zeros((len(lower), len(gram)), gram.dtype)
+    straighten[:, sound] = np.linalg.inv(lower)
+    basis = Basis(_combined(straighten, rough, unweight, budget), weights, budget)
+    return basis, lower.T @ part[:, sound].conj().T, part[:, sound] @ straighten[:, sound].T

@@ -1,0 +1,93 @@
+"""Count what is missing in a matrix, in the same pass that compresses it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xdmd.io.missing import mask_default_fill
+
+
+@dataclass
+class Census:
+    row_missing: np.ndarray
+    column_missing: np.ndarray
+    #: Sums of squares.
+    row_energy: np.ndarray
+    column_energy: np.ndarray
+    #: How many values are infinite, and the row and column of one of them.
+    infinite: int = 0
+    first_infinite: tuple[int, int] = (0, 0)
+    nonzero: bool = True
+
+    @classmethod
+    def join(cls, parts: list["Census"]) -> "Census":
+        """The census of matrices that stand side by side."""
+        first, offset = (0, 0), 0
+        for part in parts:
+            if part.infinite:
+                first = (part.first_infinite[0], part.first_infinite[1] + offset)
+                break
+            offset += len(part.column_missing)
+        return cls(
+            np.sum([part.row_missing for part in parts], axis=0),
+            np.concatenate([part.column_missing for part in parts]),
+            np.sum([part.row_energy for part in parts], axis=0),
+            np.concatenate([part.column_energy for part in parts]),
+            sum(part.infinite for part in parts),
+            first,
+            any(part.nonzero for part in parts),
+        )
+
+    def transposed(self) -> "Census":
+        row, column = self.first_infinite
+        missing = self.column_missing, self.row_missing
+        energy = self.column_energy, self.row_energy
+        return Census(*missing, *energy, self.infinite, (column, row), self.nonzero)
+
+
+def double(block: np.ndarray) -> np.ndarray:
+    """`block` in double precision, with the unit stride along one axis that BLAS needs."""
+    values = block.astype(np.result_type(block.dtype, float), copy=False)
+    usable = values.itemsize in values.strides and min(values.strides) >= 0
+    return values if usable else np.ascontiguousarray(values)
+
+
+def zero_filled(block: np.ndarray) -> np.ndarray:
+    known = mask_default_fill(block)
+    return double(np.where(np.isfinite(known), known, 0))
+
+
+def _energy(values: np.ndarray, axis: int) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        if values.strides[axis] == values.itemsize:
+            return np.vecdot(*[np.moveaxis(values, axis, -1)] * 2).real
+        return np.einsum(f"ij,ij->{'ji'[axis]}", values.conj(), values).real
+
+
+def clean(block: np.ndarray, energies: bool) -> tuple[np.ndarray, Census]:
+    """`block` in double precision with zeros for what is missing, and its census.
+
+    Without `energies`, only the total of the census's sums of squares is right.
+    """
+    values = double(block)
+    rows, columns = values.shape
+    quick = int(values.strides[1] == values.itemsize)
+    sums = _energy(values, quick)
+    census = Census(np.zeros(rows, np.int64), np.zeros(columns, np.int32), sums, sums)
+    if not sums.sum() < 1e73:  # NaN, inf and the default fill all show in the sum
+        missing, infinite = np.isnan(mask_default_fill(block)), np.isinf(block)
+        census.row_missing = missing.sum(axis=1)
+        census.column_missing = missing.sum(axis=0, dtype=np.int32)
+        census.infinite = int(infinite.sum())
+        if census.infinite:
+            row, column = np.argwhere(infinite)[0]
+            census.first_infinite = int(row), int(column)
+        values = double(np.where(missing | infinite, 0, block))
+        sums = _energy(values, quick)
+    total = sums.sum()
+    census.row_energy, census.column_energy = (
+        sums if axis == quick else _energy(values, axis) if energies else np.full(n, total / n)
+        for axis, n in ((1, rows), (0, columns))
+    )
+    census.nonzero = bool(total or values.any())
+    return values if total < 1e290 else np.zeros_like(values), census  # too large: refused later

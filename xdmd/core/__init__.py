@@ -1,1 +1,0 @@
-"""Arrays only: compression, rank rules, least squares, roll-out and spectrum."""

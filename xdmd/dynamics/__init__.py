@@ -1,0 +1,1 @@
+"""From coefficients to an operator: variants, least squares, roll-out, spectrum."""

@@ -1,0 +1,75 @@
+"""Write CF-conformant netCDF, block by block."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xdmd._version import __version__
+from xdmd.errors import InputError
+from xdmd.runtime.atomic import atomic
+from xdmd.runtime.scheduling import sharing_cores
+
+
+def storable(attrs: dict) -> dict:
+    """netCDF holds numbers and text; anything else is kept as its text."""
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, str):
+            return value
+        simple = isinstance(value, np.ndarray | np.number | int | float | list | tuple)
+        try:
+            array = np.asarray(value if simple else None)
+        except ValueError:
+            return str(value)
+        return value if array.dtype.kind in "fiuU" and array.ndim <= 1 else str(value)
+
+    return {str(key): convert(value) for key, value in attrs.items()}
+
+
+def conform(data: xr.Dataset, conventions: bool = True) -> xr.Dataset:
+    """`data` with the attributes and encodings that CF asks of a file."""
+    stacked = [name for name, index in data.indexes.items() if index.nlevels > 1]
+    data = data.reset_index([name for name in stacked if name in data.dims]).copy()
+    data.attrs = storable(data.attrs) | ({"Conventions": "CF-1.11"} if conventions else {})
+    bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
+    for name, variable in data.variables.items():
+        if not isinstance(name, str) or not re.fullmatch(
+            r"(\w|[^\0-\x7f])([^/\0-\x1f]*[^/\0- ])?", name
+        ):
+            raise InputError(f"netCDF cannot hold a variable named {name!r}; rename it")
+        variable.attrs = storable(variable.attrs)
+        if name in data.dims or name in bounds:
+            variable.encoding["_FillValue"] = None
+        measures = str(variable.attrs.get("cell_measures", "")).split()[1::2]
+        if absent := [word for word in measures if word not in data.variables]:
+            data.attrs["external_variables"] = " ".join(absent)
+        mapping = str(variable.attrs.get("grid_mapping", "")).split(":")[0]
+        if mapping and mapping not in data.variables:
+            del variable.attrs["grid_mapping"]
+    described = bounds | {v.attrs.get("grid_mapping") for v in data.variables.values()}
+    return data.reset_coords([n for n in data.coords if n in described and n not in data.dims])
+
+
+def append_group(data: xr.Dataset, path: Path, group: str | None = None) -> None:
+    """Write `data`, block by block if it is lazy, into a new file or a new group of it."""
+    lazy = [name for name, variable in data.data_vars.items() if variable.chunks]
+    options: Any = {"group": group, "engine": "netcdf4", "auto_complex": True}
+    with sharing_cores(2):
+        # One lazy variable at a time: dask would hold the blocks that several of them share.
+        data.drop_vars(lazy[1:]).to_netcdf(path, mode="a" if path.exists() else "w", **options)
+        for name in lazy[1:]:
+            auxiliary = " ".join(str(c) for c in data[name].coords if c not in data.dims)
+            variable = data[name].variable.copy(deep=False)
+            variable.attrs |= {"coordinates": auxiliary} if auxiliary else {}
+            xr.Dataset({name: variable}).to_netcdf(path, mode="a", **options)
+
+
+def write(data: xr.Dataset, path: str | os.PathLike, history: str) -> None:
+    """Write `data` as a CF file, adding a line to its history."""
+    lines = [str(data.attrs.get("history", "")), f"xdmd {__version__}: {history}"]
+    with atomic(path) as partial:
+        append_group(conform(data.assign_attrs(history="\n".join(lines).strip())), partial)

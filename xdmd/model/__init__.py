@@ -1,0 +1,1 @@
+"""The Model, its file, its modes, sensors and intervals."""

@@ -1,0 +1,164 @@
+"""The model file: one netCDF file without pickle. docs/formats.md describes it."""
+
+import json
+import os
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xdmd._version import __version__
+from xdmd.compression.basis import Basis
+from xdmd.data.clock import Clock
+from xdmd.data.layout import Layout
+from xdmd.data.timeline import Timeline
+from xdmd.dynamics.operator import Operator
+from xdmd.errors import InputError, unreadable
+from xdmd.io.chunks import follow_storage
+from xdmd.io.netcdf import open_netcdf
+from xdmd.io.writer import append_group, conform, storable
+from xdmd.model.parts import Parts
+from xdmd.runtime.atomic import atomic
+from xdmd.runtime.memory import Budget
+from xdmd.selection.fitted import Fitted
+
+FORMAT_VERSION = 1
+_VECTOR = "xdmd_vector"
+#: The small arrays: their dimensions, and what they are.
+_OPERATOR = {
+    "lift": (("state", "term"), "z -> [z +] lift (read z + drive [1, u]), z in the basis"),
+    "read": (("term", "state"), "the amplitudes of the terms, from the state"),
+    "drive": (("term", "signal"), "the amplitudes of the terms, from 1 and the inputs"),
+    "excitation": (("term",), "singular values of the training states"),
+}
+_FITTED = {
+    "first": (("state", "first"), "the first training state"),
+    "last": (("state", "last"), "the state that a forecast starts from"),
+    "mean": (("coordinate", "first"), "the mean training snapshot"),
+    "misfit": (("state", "misfit"), "columns with the covariance of the training errors"),
+    "spread": (("coordinate", "spread"), "columns with the covariance of the held-out errors"),
+    "leads": (("lead",), "steps ahead"),
+    "errors": (("lead",), "root mean square norm of the held-out errors"),
+}
+
+
+def _root(parts: Parts) -> xr.Dataset:
+    fitted, operator = parts.fitted, parts.operator
+    layout, timeline = parts.layout, parts.timeline
+    clock = replace(timeline.clock, attrs={})
+    settings = {
+        "residual": operator.residual,
+        "floor": operator.floor,
+        "pairs": fitted.pairs,
+        "radius": fitted.radius,
+        "table": fitted.table,
+        "doubts": fitted.doubts,
+        "kind": layout.kind,
+        "named": layout.named,
+        "dim": layout.dim,
+        "time_axes": {str(field.name): field.time_axis for field in layout.fields},
+        "clock": asdict(clock),
+        "end": clock.dump(timeline.end),
+        "inputs": timeline.inputs,
+    }
+    variables = {
+        name: ([f"xdmd_{dim}" for dim in dims], getattr(owner, name), {"long_name": text})
+        for owner, table in ((operator, _OPERATOR), (fitted, _FITTED))
+        for name, (dims, text) in table.items()
+    }
+    variables["last_inputs"] = (["xdmd_input"], timeline.last_inputs, {})
+    variables["time_attributes"] = ([], 0, storable(timeline.clock.attrs))
+    attrs = {
+        "title": "xdmd model",
+        "source": f"xdmd {__version__}",
+        "format_version": FORMAT_VERSION,
+        "variant": fitted.variant,
+        "method": fitted.method,
+        "rank": operator.rank,
+        "delays": operator.delays,
+        "dt": clock.dt,
+        "settings": json.dumps(settings),
+    }
+    return xr.Dataset(variables, attrs=attrs)
+
+
+def write_parts(parts: Parts, path: str | os.PathLike) -> None:
+    layout, basis = parts.layout, parts.basis
+    vectors = layout.unstack(basis.rows, {_VECTOR: len(basis.rows)})
+    weights = layout.unstack(basis.weights[None], {})
+    names = [field.name for field in layout.fields]
+    weights = xr.Dataset({name: (weights[name].dims, weights[name].data) for name in names})
+    vectors = conform(vectors, conventions=False)
+    for name in names:  # a fill value would have the library write each variable twice
+        vectors[name].encoding["_FillValue"] = None
+    with atomic(path) as partial:
+        append_group(conform(_root(parts)), partial)
+        append_group(conform(weights), partial, "weights")
+        append_group(vectors, partial, "basis")
+
+
+def read_parts(path: str | os.PathLike, memory: str | int | None) -> Parts:
+    path, budget = Path(path), Budget.of(memory)
+    if not path.is_file():
+        raise InputError(f"there is no model file {path}; check the path")
+    try:
+        with open_netcdf(path, decode_times=False) as root:
+            _check_version(root.attrs, path)
+            return _read(root.load(), path, budget)
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
+        raise unreadable(path, error) from error
+
+
+def _check_version(attrs: dict, path: Path) -> None:
+    if attrs.get("title") != "xdmd model" or "format_version" not in attrs:
+        raise InputError(f"{path} is not an xdmd model; give a file that fit or save wrote")
+    if str(attrs["format_version"]) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path} has the newer format version {attrs['format_version']}, and xdmd "
+            f"{__version__} reads up to {FORMAT_VERSION}; upgrade xdmd"
+        )
+
+
+def _read(root: xr.Dataset, path: Path, budget: Budget) -> Parts:
+    settings = json.loads(root.attrs["settings"])
+    operator = Operator(
+        **{name: root[name].values for name in _OPERATOR},
+        residual=settings["residual"],
+        floor=settings["floor"],
+        delays=int(root.attrs["delays"]),
+    )
+    arrays: dict = {name: root[name].values for name in _FITTED}
+    fitted = Fitted(
+        variant=root.attrs["variant"],
+        method=root.attrs["method"],
+        operator=operator,
+        **arrays,
+        **{name: settings[name] for name in ("pairs", "radius", "table", "doubts")},
+    )
+    clock = Clock(**settings["clock"] | {"attrs": root["time_attributes"].attrs})
+    end, inputs = clock.parse(settings["end"]), tuple(settings["inputs"])
+    timeline = Timeline(clock, settings["dim"], end, inputs, root["last_inputs"].values)
+
+    layout, rows = _read_basis(path, settings, budget)
+    with open_netcdf(path, group="weights") as stored:
+        weights = layout.stack(stored, [])[0]
+    return Parts(fitted, Basis(rows, weights, budget), layout, timeline)
+
+
+def _read_basis(path: Path, settings: dict, budget: Budget) -> tuple[Layout, Any]:
+    stored = open_netcdf(path, group="basis")
+    axes = settings["time_axes"]
+    if sum(stored[name].nbytes for name in axes) <= budget.kept:
+        with stored:
+            vectors = stored.load()
+    else:
+        vectors = stored.assign({n: follow_storage(stored[n], _VECTOR, budget) for n in axes})
+    layout = Layout.of(vectors, list(axes), _VECTOR, settings["kind"])
+    fields = tuple(replace(field, time_axis=axes[field.name]) for field in layout.fields)
+    layout = replace(layout, fields=fields, dim=settings["dim"], named=settings["named"])
+    if vectors[fields[0].name].chunks is None:
+        return layout, layout.stack(vectors, [_VECTOR])
+    return layout, layout.stack_lazily(vectors, _VECTOR, 1, tall=True).rechunk({0: -1})

@@ -1,0 +1,35 @@
+"""From what was fitted on the compression to Models on the user's grid."""
+
+import numpy as np
+
+from xdmd.compression.basis import realise
+from xdmd.compression.compress import Compression
+from xdmd.data.preparation import Prepared
+from xdmd.data.timeline import Timeline
+from xdmd.model.model import Model
+from xdmd.model.parts import Parts
+from xdmd.runtime.memory import Budget
+from xdmd.selection.fitted import Fitted
+
+
+def _timeline(prepared: Prepared, compression: Compression) -> Timeline:
+    snapshots = prepared.snapshots
+    rows = np.lexsort((snapshots.step, snapshots.member))
+    last = rows[compression.present[rows]][-1]
+    return Timeline(
+        clock=snapshots.clock,
+        dim=snapshots.layout.dim,
+        end=None if snapshots.paired else snapshots.times[last],
+        inputs=tuple(prepared.input_names),
+        last_inputs=prepared.inputs[:, 0 if snapshots.paired else last],
+    )
+
+
+def make_models(
+    chosen: dict[str, Fitted], prepared: Prepared, compression: Compression, budget: Budget
+) -> dict[str, Model]:
+    """Models that share one basis, which holds no more than they need."""
+    needed = (columns for fitted in chosen.values() for columns in fitted.needed())
+    basis, *maps = realise(compression, needed, prepared, budget)
+    shared = basis, prepared.snapshots.layout, _timeline(prepared, compression)
+    return {name: Model(Parts(fitted.rebased(*maps), *shared)) for name, fitted in chosen.items()}

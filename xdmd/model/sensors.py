@@ -1,0 +1,151 @@
+"""A model restricted to a few points, which never builds a whole field."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xdmd.data.initial import read_initial
+from xdmd.data.layout import Layout, kind_of
+from xdmd.data.timeline import require_steps
+from xdmd.errors import InputError, warn
+from xdmd.model.parts import Parts
+
+
+def _nearest(layout: Layout, coordinates: dict[str, Any]) -> dict:
+    """For each dimension that the coordinates span, the index nearest to each sensor."""
+    try:
+        wanted = dict(zip(coordinates, np.broadcast_arrays(*coordinates.values()), strict=True))
+    except ValueError as error:
+        raise InputError(
+            "the sensors' coordinates differ in length; give one of each a sensor"
+        ) from error
+    groups: dict[tuple, list[str]] = {}
+    for name in wanted:
+        if name not in layout.grid.coords or not layout.grid[name].ndim:
+            known = ", ".join(str(n) for n, coord in layout.grid.coords.items() if coord.ndim)
+            raise InputError(f"there is no coordinate {name!r}; give points, or some of: {known}")
+        groups.setdefault(layout.grid[name].dims, []).append(name)
+    indices: dict = {}
+    for dims, names in groups.items():
+        distances: Any = 0
+        for name in names:
+            axis, places = layout.grid[name].values.ravel(), np.ravel(wanted[name])
+            if axis.dtype.kind in "fiu":
+                cell = np.diff(np.unique(axis)).max(initial=0)
+                away = ~((places >= np.nanmin(axis) - cell) & (places <= np.nanmax(axis) + cell))
+                distances = distances + (axis - places[:, None].astype(float)) ** 2
+            else:
+                away = ~np.isin(places, axis)
+                distances = distances + np.where(axis == places[:, None], 0, np.inf)
+            if away.any():
+                raise InputError(f"the sensor at {name}={places[away][0]} is off the grid; move it")
+        found = np.unravel_index(np.nanargmin(distances, axis=1), layout.grid[names[0]].shape)
+        indices.update(zip(dims, found, strict=True))
+    return indices
+
+
+def _indices(layout: Layout, points: Any, coordinates: dict[str, Any]) -> dict:
+    if (points is None) == (not coordinates):
+        raise InputError("give the sensors either by coordinates, as in x=[1, 2], or as points")
+    if points is None:
+        return _nearest(layout, coordinates)
+    field, points = layout.fields[0], np.asarray(points)
+    points = points[:, None] if points.ndim == 1 else points
+    fits = points.dtype.kind in "iu" and points.shape[1:] == (len(field.dims),)
+    if not fits or (points < 0).any() or (points >= field.shape).any():
+        raise InputError(f"give points as whole numbers within {field.shape}, one row a sensor")
+    return dict(zip(field.dims, points.T, strict=True))
+
+
+class Sensors:
+    """Readings of a model at fixed places. Made by `Model.at`."""
+
+    def __init__(self, parts: Parts, points: Any, coordinates: dict[str, Any]) -> None:
+        self._parts, layout = parts, parts.layout
+        indices = _indices(layout, points, coordinates)
+        select = {dim: xr.Variable("sensor", index) for dim, index in indices.items()}
+        numbers = layout.unstack(np.arange(layout.size)[None], {})
+        numbers = numbers[[field.name for field in layout.fields]].isel(select)
+        for name, variable in numbers.items():
+            if variable.dims != ("sensor",):
+                raise InputError(
+                    f"a sensor of {name!r} needs a place along {variable.dims}; give all"
+                )
+        self._numbers = numbers
+        self._points = np.concatenate([variable.values for variable in numbers.values()])
+        self._valid = parts.basis.weights > 0
+        if not self._valid[self._points].all():
+            masked = layout.locate(int(self._points[~self._valid[self._points]][0]))
+            raise InputError(f"the sensor of {masked} is on a masked point; move it")
+        self._rows = np.asarray(parts.basis.rows[:, self._points])
+        self._responses: dict[int, np.ndarray] = {}
+        self._unforced = np.empty(0)
+
+    def _linear(self, steps: int) -> np.ndarray:
+        """The readings' linear dependence on the initial state, as (delay, point, reading)."""
+        if steps not in self._responses:
+            operator, basis = self._parts.operator, self._parts.basis
+            first = np.zeros((len(self._points), len(operator.lift)), self._rows.dtype)
+            first[:, : operator.size] = self._rows.T
+            views = [first]
+            for _ in range(steps):  # the adjoint run: one for each sensor, not for each state
+                view = (views[-1] @ operator.lift) @ operator.read
+                views.append(view + views[-1] if operator.residual else view)
+            stacked = np.vstack([view - first * operator.residual for view in views[1:]])
+            pieces = np.split(stacked.conj(), operator.delays, axis=1)
+            fields = [np.nan_to_num(np.asarray(basis.lift(part))).conj() for part in pieces]
+            self._responses = {steps: (np.array(fields) * basis.weights**2).swapaxes(1, 2)}
+        return self._responses[steps]
+
+    def response(self, steps: int = 1) -> tuple[Any, np.ndarray]:
+        """Fields `w` along `sensor`, and `c`: the readings after `steps` are Σ w · initial + c."""
+        parts, steps, count = self._parts, require_steps(steps, 1), len(self._points)
+        if parts.operator.delays > 1 or parts.timeline.inputs:
+            raise InputError("with delays or inputs a state alone fixes no readings; use predict")
+        fields = self._linear(steps)[0, :, -count:].T.copy()
+        fields[np.arange(count), self._points] += parts.operator.residual
+        fields[:, ~self._valid] = np.nan
+        offset = self._forced(np.arange(1, steps + 1), None)[-1]
+        return parts.layout.present(parts.layout.unstack(fields, {"sensor": count})), offset
+
+    def predict(self, initial: Any, steps: int, inputs: Any = None) -> Any:
+        """The readings of `initial` and of the `steps` states after it, as `Model.predict` would
+        give them at the sensors."""
+        parts, steps = self._parts, require_steps(steps, 1)
+        operator, layout, timeline = parts.operator, parts.layout, parts.timeline
+        given = read_initial(initial, layout, timeline, self._valid, parts.operator.delays)
+        drive = timeline.drive(inputs, given.time, steps)
+        leads, count = np.arange(1, steps + 1), given.states.shape[1]
+        now = given.states[0][:, self._points]
+        if steps * len(self._points) <= operator.size:
+            later = (given.states @ self._linear(steps)).sum(axis=0).reshape(count, steps, -1)
+            later = later + self._forced(leads, drive)
+        else:
+            start = np.vstack([parts.basis.encode(states) for states in given.states])
+            path = parts.roll(start, steps, drive) - start[: operator.size].T * operator.residual
+            later = (path @ self._rows).swapaxes(0, 1)
+        later = later + now[:, None] * operator.residual
+        if not np.isfinite(later).all():
+            warn("the model grows until the readings overflow; ask for fewer steps")
+        readings = np.concatenate([now[:, None], later], axis=1)
+        readings = readings.swapaxes(0, 1).reshape(steps + 1, *given.sizes.values(), -1)
+        if kind_of(initial) == "array":
+            return readings
+        dims = (timeline.dim, *given.sizes, "sensor")
+        pieces = np.split(readings, len(layout.fields), axis=-1)
+        fields = {
+            f.name: (dims, part, f.attrs) for f, part in zip(layout.fields, pieces, strict=True)
+        }
+        coords = timeline.coords(given.time, np.arange(steps + 1)) | given.coords
+        return layout.present(self._numbers.assign(fields).assign_coords(coords), given.kind)
+
+    def _forced(self, leads: np.ndarray, drive: np.ndarray | None) -> np.ndarray:
+        """The readings of a run from zero."""
+        if drive is not None or len(self._unforced) != len(leads):
+            zero = np.zeros((len(self._parts.operator.lift), 1))
+            readings = self._parts.operator.roll(zero, leads, drive)[:, 0] @ self._rows
+            if drive is not None:
+                return readings
+            self._unforced = readings
+        return self._unforced

@@ -1,0 +1,193 @@
+"""The options of a fit, declared once for the functions, the command and the config.
+
+Light enough for the command's help and the Snakefile to import.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+from xdmd.errors import InputError
+from xdmd.runtime.memory import Budget
+
+Rank = int | Literal["noise"] | None
+Missing = Literal["refuse", "drop", "interpolate"]
+Names = str | Sequence[str] | None
+#: The first stage of a fit that an option changes; "run" for those that change no result.
+Stage = Literal["read", "compress", "fit", "run"]
+
+
+@dataclass(frozen=True)
+class Option:
+    help: str
+    stage: Stage
+    #: The type of its key in a config.
+    key: Any
+    #: The flag's arguments for argparse, and its name if that is not the option's.
+    flag: dict[str, Any]
+    #: Whether a value other than None will do, and what to give in place of one that will not.
+    allows: Callable[[Any], bool]
+    remedy: str
+
+    def check(self, name: str, value: Any) -> None:
+        if value is not None and not self.allows(value):
+            raise InputError(f"{name} is {value!r}; {self.remedy}")
+
+
+def _option(
+    help: str,
+    stage: Stage,
+    key: Any,
+    rule: tuple[Callable[[Any], bool], str] = (lambda value: True, ""),
+    default: Any = None,
+    **flag: Any,
+) -> Any:
+    return field(default=default, metadata={"option": Option(help, stage, key, flag, *rule)})
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < float("inf")
+
+
+def _rank_flag(text: str) -> int | str | None:
+    return int(text) if text.isdigit() else None if text.lower() == "none" else text
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices, checked before any data are read."""
+
+    rank: Rank = _option(
+        "an integer, or 'noise' for the optimal hard threshold; by default all above rounding "
+        "for a named variant, and the best on held-out data for auto",
+        "compress",
+        Rank,
+        (
+            lambda rank: _is_count(rank) or (isinstance(rank, str) and rank == "noise"),
+            "give a positive integer, 'noise' or none",
+        ),
+        type=_rank_flag,
+    )
+    dim: str | None = _option(
+        "the time dimension or coordinate, where the metadata do not say; for files of bare "
+        "arrays, the axis's number",
+        "read",
+        str | None,
+    )
+    variables: Names = _option(
+        "the variables to fit; by default all fields in time",
+        "read",
+        list[str] | None,
+        name="--var",
+        action="append",
+        metavar="NAME",
+    )
+    rtol: float | None = _option(
+        "in place of rank, drop singular values below this fraction of the largest",
+        "fit",
+        float | None,
+        (
+            lambda rtol: isinstance(rtol, Real) and 0 <= float(rtol) < 1,
+            "give a number from 0 to below 1, such as 1e-6",
+        ),
+        type=float,
+    )
+    delays: int | None = _option(
+        "how many consecutive snapshots make up the state",
+        "fit",
+        int | None,
+        (_is_count, "give how many snapshots make a state, 1 or more"),
+        type=int,
+    )
+    weights: Any = _option(
+        "each point's weight, such as its area: the name of a variable, or 'coslat'; in Python "
+        "also an array, a DataArray, or a Dataset with an entry for each variable",
+        "compress",
+        str | None,
+        metavar="NAME",
+    )
+    scale: bool = _option(
+        "let each variable count alike, whatever its units",
+        "compress",
+        bool,
+        default=False,
+        action="store_true",
+    )
+    missing: Missing = _option(
+        "for values missing now and then: 'refuse' them, 'drop' those points, or 'interpolate' "
+        "in time",
+        "compress",
+        Missing,
+        (lambda missing: missing in get_args(Missing), "choose 'refuse', 'drop' or 'interpolate'"),
+        default="refuse",
+    )
+    inputs: Any = _option(
+        "the names of variables that are known forcing signals; in Python also the signals "
+        "themselves, on the same times. A value drives the step from its time",
+        "read",
+        list[str],
+        name="--input",
+        action="append",
+        metavar="NAME",
+    )
+    dt: float | None = _option(
+        "the time step, for data without times",
+        "read",
+        float | None,
+        (_is_positive, "give a positive number"),
+        type=float,
+    )
+    memory: str | int | None = _option(
+        "a bound on the process's memory, such as 2GB", "run", str | int | None, metavar="SIZE"
+    )
+
+    def __post_init__(self) -> None:
+        for name, option in OPTIONS.items():
+            option.check(name, getattr(self, name))
+        if self.rank is not None and self.rtol is not None:
+            raise InputError("rank and rtol both set the rank; give only one of them")
+        Budget.of(self.memory)
+
+    @classmethod
+    def among(cls, values: dict[str, Any]) -> "Options":
+        """The options among a function's arguments, a command's flags or a config's keys."""
+        return cls(**{name: value for name, value in values.items() if name in OPTIONS})
+
+    @property
+    def budget(self) -> Budget:
+        return Budget.of(self.memory)
+
+    @property
+    def count(self) -> int | None:
+        """The rank, if it is given as a number."""
+        return None if self.rank is None or self.rank == "noise" else int(self.rank)
+
+    @property
+    def state(self) -> list[str] | None:
+        """The names of the variables to fit, if they are given."""
+        names = [self.variables] if isinstance(self.variables, str) else self.variables
+        return None if names is None else list(names) or None
+
+    @property
+    def signals(self) -> list[str]:
+        """The names, if `inputs` names variables of the data in place of giving values."""
+        names = [self.inputs] if isinstance(self.inputs, str) else self.inputs
+        named = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+        return list(names) if named else []
+
+    @property
+    def to_read(self) -> list[str] | None:
+        """The variables to take from files; None for all."""
+        return self.state and [*self.state, *self.signals]
+
+
+OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Options)}
+
+
+def of_stages(*stages: Stage) -> list[str]:
+    return [name for name, option in OPTIONS.items() if option.stage in stages]

@@ -1,0 +1,1 @@
+"""The memory budget, threads, progress, scratch space and atomic writes."""

@@ -1,0 +1,1 @@
+"""Candidates, their held-out scores, the choice among them, and the doubts about it."""

@@ -1,0 +1,157 @@
+"""Reasons to doubt a fit or a prediction, each with what to do about it."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from xdmd.data.snapshots import Snapshots
+from xdmd.dynamics.record import Record
+from xdmd.dynamics.regression import mimicked
+from xdmd.selection.selector import Selector
+from xdmd.selection.trials import BASELINES, Candidate
+
+_UNIDENTIFIABLE = (
+    "the bias is not identifiable: a combination of the state stays constant in training (a fixed "
+    "boundary node, a steady background, equal masses), so bias and source are not to be believed, "
+    "though forecasts of similar states can be; to find the source, train on runs from different "
+    "initial states, or leave fixed points out"
+)
+
+
+class Examiner:
+    """Looks for doubts about the models fitted to one record."""
+
+    def __init__(self, selector: Selector, inputs: list[str]) -> None:
+        self.selector, self.inputs = selector, inputs
+        self._mimicked = cache(lambda delays, centred: mimicked(selector.record, delays, centred))
+
+    def doubts(self, candidate: Candidate, rank: int) -> dict[str, str]:
+        found = {
+            "rank": self._rank(candidate, rank),
+            "bias": self._bias(candidate),
+            "inputs": self._inputs(candidate),
+            "skill": self._skill(candidate),
+        }
+        return {kind: text for kind, text in found.items() if text}
+
+    def _rank(self, candidate: Candidate, rank: int) -> str | None:
+        asked = self.selector.rule.count
+        if asked is None or rank >= asked or candidate.refined:
+            return None
+        return (
+            f"rank {asked} was asked for, but the data have only {rank} direction(s) above "
+            f"rounding, so the rank is {rank}; ask for less, or give richer data"
+        )
+
+    def _bias(self, candidate: Candidate) -> str | None:
+        constant = self._mimicked(candidate.delays, False)[0]
+        return _UNIDENTIFIABLE if constant else None
+
+    def _inputs(self, candidate: Candidate) -> str | None:
+        if not self.inputs:
+            return None
+        record, biased = self.selector.record, candidate.bias != "none"
+        signals = record.inputs[:, record.starts(candidate.delays)]
+        sizes = np.linalg.norm(signals, axis=1)
+        if biased:
+            signals = signals - signals.mean(axis=1, keepdims=True)
+        norms = np.linalg.norm(signals, axis=1)
+        unit = signals / np.where(norms > 1e-8 * sizes, norms, np.inf)[:, None]
+        alike = self._mimicked(candidate.delays, biased)[1:].copy()
+        for index in range(len(unit)):
+            others = np.delete(unit, index, axis=0)
+            rest = unit[index] - np.linalg.lstsq(others.T, unit[index], rcond=1e-8)[0] @ others
+            alike[index] |= np.linalg.norm(rest) < 1e-2
+        if not alike.any():
+            return None
+        names = ", ".join(repr(name) for name, bad in zip(self.inputs, alike, strict=True) if bad)
+        return (
+            f"the input(s) {names} cannot be told apart from other inputs, the bias or the state, "
+            "so their footprints and forecasts on other schedules are not to be believed; drop "
+            "one, or train on a schedule where they vary independently"
+        )
+
+    def _skill(self, candidate: Candidate) -> str | None:
+        trials = self.selector.trials
+        if not trials.folds:
+            return None
+        score = trials.scores[candidate]
+        beaten = [
+            name
+            for name in BASELINES
+            if score.error > 0.98 * trials.scores[name].error > 100 * trials.floor
+        ]
+        if not beaten:
+            return None
+        # The folds of a short exact record lack pairs that the whole fit has.
+        if not candidate.rule.is_fixed and self.selector.is_exact(candidate.bias, candidate.delays):
+            return None
+        names = " or ".join("the mean" if name == "mean" else name for name in beaten)
+        return (
+            f"the model does not beat {names} on held-out training data, so its forecasts add "
+            "little; use that baseline, train on more data, or let variant 'auto' choose the rank"
+        )
+
+
+def growth(
+    states: np.ndarray,
+    start: np.ndarray,
+    mean: np.ndarray,
+    radius: float,
+    rate: Callable[[], float],
+) -> str | None:
+    """Whether `states` (step, column, coordinate) run away from the training data."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        distances = np.linalg.norm(states - mean, axis=-1)
+        reach = np.maximum(np.linalg.norm(start - mean, axis=-1), radius)
+        reach = np.maximum(reach, 1e-9 * np.linalg.norm(mean)) + 1e-300
+        factors = (distances / reach).max(axis=1)
+    overflow = np.flatnonzero(~np.isfinite(states).all(axis=(1, 2)))
+    factor = np.nan_to_num(factors, nan=np.inf, posinf=np.inf).max()
+    if factor <= 3:
+        return None
+    largest = rate()
+    if factor <= 1e3 and len(states) * np.log(max(largest, 1)) <= np.log(2):
+        return None
+    size = f"to {factor:.3g} times" if np.isfinite(factor) else "beyond any multiple of"
+    how = (
+        f"overflows at step {overflow[0] + 1}"
+        if len(overflow)
+        else f"moves {size} the training range"
+    )
+    return (
+        f"the model grows: within {len(states)} steps the state {how} (largest |eigenvalue| "
+        f"{largest:.6g}); unless the system really grows so, forecast fewer steps, or refit with "
+        "a lower rank"
+    )
+
+
+def outside_span(inside: np.ndarray, whole: np.ndarray, residual: bool) -> str | None:
+    """Whether states of norms `whole` have little of their norm `inside` the training span."""
+    outside = np.sqrt(np.clip(1 - (inside / np.where(whole > 0, whole, np.inf)) ** 2, 0, 1))
+    outside = outside[whole > 0]
+    if not (outside > 0.5).any():
+        return None
+    fate = "carries along unchanged" if residual else "drops"
+    return (
+        f"{(outside > 0.5).sum()} initial state(s) lie largely outside the training span (up to "
+        f"{outside.max():.0%} of the norm), a part that the model {fate}; train on runs that "
+        "include such states"
+    )
+
+
+def gaps(snapshots: Snapshots, record: Record) -> str | None:
+    ends = np.zeros(snapshots.member.max() + 1, int)
+    np.maximum.at(ends, snapshots.member, snapshots.step)
+    absent = int((ends + 1).sum()) - len(record.columns)
+    if not absent:
+        return None
+    columns = record.columns
+    before = columns[(record.later(columns, 1) < 0) & (record.step < ends[record.member])[columns]]
+    where = f"after {snapshots.when(before[0])}" if len(before) else "at the start"
+    return (
+        f"{absent} snapshot(s) are missing, the first gap {where}; the "
+        f"{ends.sum() - len(record.starts())} pair(s) that span a gap are left out, and a "
+        "forecast starts from the last snapshot that is there"
+    )
