@@ -5,7 +5,7 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
-  - cftime>=1.6
+  - cftime>=1.6.4
   - dask-core>=2025.1
   - distributed>=2025.1
   - emcee>=3.1

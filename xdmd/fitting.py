@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from xdmd.compression.compress import compress
 from xdmd.data.preparation import prepare
@@ -46,6 +46,8 @@ def fit_variants(
     missing: Missing = "refuse",
     inputs: Any = None,
     dt: float | None = None,
+    engine: str | None = None,
+    members: str | Literal[False] | None = None,
     memory: str | int | None = None,
 ) -> dict[str, Model]:
     """Fit several variants for the price of one compression. The arguments are those of `fit`."""
@@ -67,6 +69,8 @@ def fit(
     missing: Missing = "refuse",
     inputs: Any = None,
     dt: float | None = None,
+    engine: str | None = None,
+    members: str | Literal[False] | None = None,
     memory: str | int | None = None,
 ) -> Model:
     """Fit a linear one-step model to snapshots.
@@ -92,6 +96,7 @@ def fit_pairs(
     scale: bool = False,
     inputs: Any = None,
     dt: float | None = None,
+    engine: str | None = None,
     memory: str | int | None = None,
 ) -> Model:
     """Fit to pairs along `dim`, where y[k] is x[k] a lag `dt` later. See `fit` for the rest."""

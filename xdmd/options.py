@@ -58,6 +58,10 @@ def _rank_flag(text: str) -> int | str | None:
     return int(text) if text.isdigit() else None if text.lower() == "none" else text
 
 
+def _members_flag(text: str) -> str | bool:
+    return text.lower() not in ("false", "none") and text
+
+
 @dataclass(frozen=True)
 class Options:
     """The user's choices, checked before any data are read."""
@@ -141,6 +145,18 @@ class Options:
         float | None,
         (_is_positive, "give a positive number"),
         type=float,
+    )
+    engine: str | None = _option(
+        "an xarray backend to open files with, in place of xdmd's own readers", "read", str | None
+    )
+    members: str | Literal[False] | None = _option(
+        "the dimension whose entries are separate runs of one system, or false to keep all as "
+        "space; by default one that is named like an ensemble's",
+        "read",
+        str | Literal[False] | None,
+        (lambda name: name is False or isinstance(name, str), "name a dimension, or give False"),
+        type=_members_flag,
+        metavar="DIM",
     )
     memory: str | int | None = _option(
         "a bound on the process's memory, such as 2GB", "run", str | int | None, metavar="SIZE"

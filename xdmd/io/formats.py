@@ -1,6 +1,7 @@
 """Open one file of any supported format as a Dataset, without reading its values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
@@ -9,10 +10,30 @@ from xdmd.errors import InputError, require_extra, unreadable
 from xdmd.io.arrays import Rows, label
 from xdmd.io.matlab import open_matlab
 from xdmd.io.netcdf import decode, open_netcdf
+from xdmd.options import Options
 
 
-def open_file(path: Path, variables: Sequence[str] | None, dim: str | None) -> xr.Dataset:
+@dataclass(frozen=True)
+class Opened:
+    """A stretch of a series: one file, or all the files of a format that has one a step."""
+
+    path: Path
+    data: xr.Dataset
+    #: The time dimension or coordinate, if the user or the format names it.
+    dim: str | None
+
+
+def open_parts(files: list[Path], options: Options) -> Iterator[Opened]:
+    for path in files:
+        bare = path.suffix.lower() in (".npy", ".mat") and not options.engine
+        yield Opened(path, _open_file(path, options), "time" if bare else options.dim)
+
+
+def _open_file(path: Path, options: Options) -> xr.Dataset:
+    variables, dim = options.to_read, options.dim
     try:
+        if options.engine:
+            return decode(path, engine=options.engine)
         if path.suffix.lower() == ".npy":
             return label({"state": Rows(path)}, None, dim, path)
         if path.suffix.lower() == ".mat":

@@ -8,7 +8,7 @@ import xarray as xr
 from xdmd.errors import InputError
 from xdmd.io import cf
 from xdmd.io.chunks import follow_storage, unpacked
-from xdmd.io.formats import open_file
+from xdmd.io.formats import Opened, open_parts
 from xdmd.io.grids import on_grid
 from xdmd.io.paths import Paths, expand
 from xdmd.io.times import calendar_of, order
@@ -21,6 +21,7 @@ def open_snapshots(
     variables: str | Sequence[str] | None = None,
     *,
     dim: str | None = None,
+    engine: str | None = None,
     memory: str | int | None = None,
 ) -> xr.Dataset:
     """Open files or glob patterns as one lazy Dataset, joined by their times and in time order.
@@ -32,16 +33,14 @@ def open_snapshots(
 
 def read(paths: Paths, options: Options) -> tuple[xr.Dataset, str]:
     """The Dataset, and the name by which `cf.find_time` finds its time again."""
-    variables, dim, budget = options.to_read, options.dim, options.budget
-    files = expand(paths)
-    parts = []
-    for path in files:
+    dim, files, parts = options.dim, [], []
+    for opened in open_parts(expand(paths), options):
         try:
-            part, along, times = _open_part(path, variables, dim, budget)
+            part, along, times = _fields_of(opened, options.to_read, options.budget)
         except InputError as error:
-            raise InputError(
-                str(error) if str(path) in str(error) else f"{path}: {error}"
-            ) from error
+            named = str(opened.path) in str(error)
+            raise InputError(str(error) if named else f"{opened.path}: {error}") from error
+        files.append(opened.path)
         parts.append(part)
     data = parts[0] if len(parts) == 1 else _join(parts, files, along, times)
     along, time = cf.find_time(data, dim if dim in data.variables else along)
@@ -53,11 +52,10 @@ def read(paths: Paths, options: Options) -> tuple[xr.Dataset, str]:
     return data, time or along
 
 
-def _open_part(
-    path: Path, variables: Sequence[str] | None, dim: str | None, budget: Budget
+def _fields_of(
+    opened: Opened, variables: Sequence[str] | None, budget: Budget
 ) -> tuple[xr.Dataset, str, str | None]:
-    data = opened = open_file(path, variables, dim)
-    dim = "time" if path.suffix.lower() in (".npy", ".mat") else dim
+    data, dim = opened.data, opened.dim
     scalar = cf.scalar_time(data, dim)
     if scalar:
         still = cf.referenced(data, list(data.variables))
@@ -74,7 +72,7 @@ def _open_part(
     for name in data.coords:
         if along in data[name].dims:
             data[name].load().attrs.pop("bounds", None)
-    opened.close()
+    opened.data.close()
     return data, along, time
 
 

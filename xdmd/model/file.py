@@ -17,7 +17,8 @@ from xdmd.dynamics.operator import Operator
 from xdmd.errors import InputError, unreadable
 from xdmd.io.chunks import follow_storage
 from xdmd.io.netcdf import open_netcdf
-from xdmd.io.writer import append_group, conform, storable
+from xdmd.io.store import append_group
+from xdmd.io.writer import conform, storable
 from xdmd.model.parts import Parts
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget

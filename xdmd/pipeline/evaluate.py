@@ -5,7 +5,8 @@ from typing import Any
 
 from xdmd.evaluation.modes import Evaluation
 from xdmd.io.snapshot_file import SnapshotFile
-from xdmd.io.writer import append_group, conform, write
+from xdmd.io.store import append_group
+from xdmd.io.writer import conform, write
 from xdmd.model.model import load
 from xdmd.pipeline.ingest import training_length
 from xdmd.pipeline.job import Job

@@ -12,7 +12,8 @@ import xarray as xr
 
 from xdmd.io import snapshot_file
 from xdmd.io.netcdf import open_netcdf
-from xdmd.io.writer import append_group, conform
+from xdmd.io.store import append_group
+from xdmd.io.writer import conform
 from xdmd.pipeline.job import Job, read_times
 from xdmd.problems import Ensemble, Evolution, Problem, from_settings
 from xdmd.runtime.atomic import atomic
