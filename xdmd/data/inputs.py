@@ -105,6 +105,28 @@ def require_complete(values: np.ndarray, names: Sequence[str], when: Any) -> Non
         )
 
 
+def _for_each_run(inputs: Any, snapshots: Snapshots) -> list:
+    """The members of an ensemble share their inputs, unless these have its dimension too."""
+    sources = snapshots.sources
+    entries = sources[-1][0] + 1
+    listed = isinstance(inputs, list | tuple) and len(inputs) == len(sources) > 1
+    given = trajectories(inputs) if entries > 1 or listed else [inputs]
+    if len(given) != entries:
+        return given
+    runs = []
+    for entry, label in sources:
+        run = given[entry]
+        if label is not None and label.name in getattr(run, "dims", ()):
+            try:
+                run = run.sel({label.name: label.values}, drop=True)
+            except (KeyError, IndexError) as error:
+                raise InputError(
+                    f"the inputs lack the {label.name} {label.values}; add it"
+                ) from error
+        runs.append(run)
+    return runs
+
+
 def training_inputs(
     inputs: Any, names: list[str], snapshots: Snapshots
 ) -> tuple[list[str], np.ndarray]:
@@ -125,7 +147,7 @@ def training_inputs(
     if names:
         runs = [run.reset_coords(names)[names] for run in snapshots.runs]
     else:
-        runs = trajectories(inputs) if snapshots.member.any() else [inputs]
+        runs = _for_each_run(inputs, snapshots)
     if len(runs) != snapshots.member.max() + 1:
         raise InputError("give a list of inputs with one entry for each run of the data")
     known, parts = None, []

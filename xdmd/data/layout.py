@@ -14,8 +14,9 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xdmd.errors import InputError
 from xdmd.io import cf
-from xdmd.io.grids import on_grid
+from xdmd.io.grids import grid_of, on_grid
 from xdmd.io.missing import mask_default_fill
+from xdmd.io.references import attributes, without_dangling
 from xdmd.runtime.slabs import views
 
 Data = xr.Dataset | xr.DataArray | np.ndarray
@@ -124,32 +125,21 @@ def as_dataset(data: Any, dim: str) -> xr.Dataset:
 class Layout:
     kind: Kind
     fields: tuple[Field, ...]
-    #: Coordinates, bounds, grid mappings and global attributes: all that does not change.
+    #: Coordinates, meshes, static variables and global attributes: all that does not change.
     grid: xr.Dataset
     dim: str
     named: bool = True
 
     @classmethod
     def of(cls, data: xr.Dataset, names: Sequence[Hashable], dim: str, kind: Kind) -> "Layout":
-        fields = []
+        grid, fields = grid_of(data, names, dim), []
         for name in names:
-            variable = data[name]
+            variable = data.variables[name]
             dims = tuple(d for d in variable.dims if d != dim)
             tiles = tuple(variable.chunksizes.get(d, (variable.sizes[d],)) for d in dims)
-            attrs = cf.physical_attrs(variable.attrs)
-            if "grid_mapping" in variable.encoding:
-                attrs["grid_mapping"] = variable.encoding["grid_mapping"]
+            attrs = without_dangling(cf.physical_attrs(attributes(variable)), grid.variables)
             fields.append(Field(name, dims, tiles, variable.dims.index(dim), attrs))
-        coords = set(data[list(names)].coords)
-        wanted = coords | cf.referenced(data, [*names, *coords])
-        unwanted = [n for n, v in data.variables.items() if n not in wanted or dim in v.dims]
-        grid = data.drop_vars(unwanted).compute().copy()
-        for static in grid.variables.values():
-            if "bounds" in static.encoding:
-                static.attrs["bounds"] = static.encoding["bounds"]
-            if static.attrs.get("bounds") not in grid.variables:
-                static.attrs.pop("bounds", None)
-        return cls(kind, tuple(fields), grid.drop_encoding(), dim)
+        return cls(kind, tuple(fields), grid, dim)
 
     @property
     def size(self) -> int:
@@ -242,7 +232,8 @@ class Layout:
                 dims.insert(field.time_axis, self.dim)
                 variable = variable.transpose(*(d for d in sizes if d != self.dim), *dims)
             variables[field.name] = variable
-        clashing = [name for name in coords or () if name in self.grid.variables]
+        new = {*sizes, *(coords or ())}
+        clashing = [n for n, v in self.grid.variables.items() if new & {n, *v.dims}]
         return self.grid.drop_vars(clashing).assign(variables).assign_coords(coords or {})
 
     def present(self, data: xr.Dataset, kind: Kind | None = None) -> Any:

@@ -1,6 +1,6 @@
 """Turn what the user gave into one lazy matrix of snapshots, with their places in time."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data.clock import Clock, read_clock
-from xdmd.data.layout import Layout, as_dataset, kind_of
+from xdmd.data.layout import Kind, Layout, as_dataset, kind_of
+from xdmd.data.members import member_dim, split
 from xdmd.data.rounding import Rounding
 from xdmd.errors import InputError
 from xdmd.io import cf
@@ -36,6 +37,11 @@ class Snapshots:
     runs: list[xr.Dataset]
     #: Whether the rows are separate pairs, with no last snapshot to forecast from.
     paired: bool = False
+    #: The labels of an ensemble, whose members are the last `members.size` runs. Of a list of
+    #: ensembles these are the last one's, since a forecast continues the last entry of a list.
+    members: xr.DataArray | None = None
+    #: For each run, the entry of the user's list that it came from, and its label in that.
+    sources: tuple[tuple[int, xr.DataArray | None], ...] = ()
 
     def when(self, row: int) -> str:
         """A row, in words."""
@@ -80,47 +86,70 @@ def _stack(
     return (parts[0] if len(parts) == 1 else da.concatenate(parts)), rounding
 
 
-def _first(
-    run: Run, variables: Sequence[str] | None, budget: Budget, signals: Sequence[str] = ()
-) -> tuple[xr.Dataset, Layout, str | None]:
+@dataclass(frozen=True)
+class _Entry:
+    """One entry of the user's list: its runs, which are several if it is an ensemble."""
+
+    runs: list[xr.Dataset]
+    members: xr.DataArray | None
+    names: list[Hashable]
+    along: str
+    time: str | None
+    kind: Kind
+
+
+def _entry(run: Run, options: Options, signals: Sequence[str] = ()) -> _Entry:
     data, along, time, kind = _open(run.data, run.dim)
     if signals:
         cf.state_names(data, along, time, signals)
         data = data.set_coords(signals)
     whole = kind != "Dataset" and data[next(iter(data))].dtype.kind in "fiuc"
-    names = cf.state_names(data, along, time, list(map(str, data)) if whole else variables)
-    data = _lazy(data, names, along, budget)
-    named = kind != "DataArray" or run.data.name in names
-    return data, replace(Layout.of(data, names, along, kind), named=named), time
+    names = cf.state_names(data, along, time, list(map(str, data)) if whole else options.state)
+    data = _lazy(data, names, along, options.budget)
+    dim = member_dim(data, names, along, options.members)
+    runs, members = ([data], None) if dim is None else split(data, dim, along)
+    return _Entry(runs, members, names, along, time, kind)
+
+
+def _layout(first: _Entry, given: Any) -> Layout:
+    layout = Layout.of(first.runs[0], first.names, first.along, first.kind)
+    return replace(layout, named=first.kind != "DataArray" or given.name in first.names)
 
 
 def _conform(
-    run: Run, layout: Layout, what: str, budget: Budget, signals: Sequence[str] = ()
-) -> xr.Dataset:
-    """A further run, on the grid of the first."""
+    run: Run, layout: Layout, what: str, options: Options, signals: Sequence[str] = ()
+) -> _Entry:
+    """A further entry, on the grid of the first."""
     names = [field.name for field in layout.fields]
-    data, _, _, kind = _open(run.data, layout.dim)
+    data, _, time, kind = _open(run.data, layout.dim)
     if signals:
         cf.state_names(data, layout.dim, None, signals)
         data = data.set_coords(signals)
     if kind != "Dataset" and len(names) == 1:
         data = data.rename({next(iter(data)): names[0]})
-    data = layout.align(data, what)
-    if layout.extra_dims(data) != [layout.dim]:
+    data = _lazy(layout.align(data, what), names, layout.dim, options.budget)
+    dim = member_dim(data, names, layout.dim, options.members)
+    runs, members = ([data], None) if dim is None else split(data, dim, layout.dim)
+    if layout.extra_dims(runs[0]) != [layout.dim]:
         raise InputError(
             f"{what} has the dimensions {dict(data.sizes)}, unlike the first; match them"
         )
-    return _lazy(data, names, layout.dim, budget)
+    return _Entry(runs, members, names, layout.dim, time, kind)
 
 
 def series(given: list[Run], options: Options) -> Snapshots:
     """The snapshots of one or more trajectories, without the variables that are inputs."""
-    variables, signals, dt, budget = options.state, options.signals, options.dt, options.budget
-    first, layout, time = _first(given[0], variables, budget, signals)
-    runs = [
-        first,
-        *(_conform(r, layout, f"run {n}", budget, signals) for n, r in enumerate(given[1:], 1)),
-    ]
+    signals, dt, budget = options.signals, options.dt, options.budget
+    first = _entry(given[0], options, signals)
+    layout, time = _layout(first, given[0].data), first.time
+    later = enumerate(given[1:], 1)
+    entries = [first, *(_conform(r, layout, f"run {n}", options, signals) for n, r in later)]
+    runs = [run for entry in entries for run in entry.runs]
+    sources = tuple(
+        (number, label)
+        for number, entry in enumerate(entries)
+        for label in ([None] if entry.members is None else entry.members)
+    )
     if time and dt is not None:
         raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
     clocks, steps, times = [], [], []
@@ -151,14 +180,19 @@ def series(given: list[Run], options: Options) -> Snapshots:
     matrix, rounding = _stack(runs, layout, layout.dim, budget)
     member = np.repeat(np.arange(len(runs)), [len(step) for step in steps])
     every = np.concatenate(steps), np.concatenate(times)
-    return Snapshots(matrix, layout, clocks[-1], member, *every, rounding, runs)
+    members = entries[-1].members
+    return Snapshots(
+        matrix, layout, clocks[-1], member, *every, rounding, runs, False, members, sources
+    )
 
 
 def pairs(given: list[Run], options: Options) -> Snapshots:
     """The snapshots of separate pairs: all of x, then all of y."""
-    (x, y), variables, dt, budget = given, options.state, options.dt, options.budget
-    first, layout, _ = _first(x, variables, budget)
-    second, along = _conform(y, layout, "y", budget), layout.dim
+    (x, y), dt, budget = given, options.dt, options.budget
+    options = replace(options, members=False)
+    entry = _entry(x, options)
+    first, layout = entry.runs[0], _layout(entry, x.data)
+    second, along = _conform(y, layout, "y", options).runs[0], layout.dim
     count = first.sizes[along]
     if second.sizes[along] != count:
         raise InputError(f"x has {count} samples but y has {second.sizes[along]}; give one y an x")

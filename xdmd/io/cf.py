@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError
+from xdmd.io.references import referenced
 
-#: Attributes that name other variables, which describe the state and are not part of it.
-_REFERENCES = ("bounds", "climatology", "grid_mapping", "cell_measures", "ancillary_variables")
 #: These carry the precision of the original storage through copies in a wider type.
 PACKING_STEP = "xdmd_packing_step"
 FLOAT_STEP = "xdmd_float_step"
@@ -19,6 +18,32 @@ _STORAGE = {
     *("_FillValue", "missing_value", "_ChunkSizes", "coordinates", "ancillary_variables"),
     *(PACKING_STEP, FLOAT_STEP),
 }
+
+_PLACE_NAME = re.compile(
+    r"(nav_|x|grid_?|coord_?)?(lat|latitude|lon|long|longitude)(_\w{1,3})?|(coord_?)?[xyz]"
+    r"|[xyz]_(rho|psi|u|v|coords?)|easting|northing"
+)
+_LEVEL_NAME = re.compile(r"depth\w?|height|altitude|elevation|p?lev|level|pressure|layer")
+_PLACE_STANDARD = re.compile(r"(grid_)?(latitude|longitude)|projection_[xy]_coordinate")
+_MEMBER_NAME = re.compile(r"reali[sz]ations?|(ens(emble)?_?)?members?(_id)?|number|ens|ensemble")
+
+
+def is_position(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a variable that does not change says where the points are."""
+    attrs, name = variable.attrs, str(name).lower()
+    return bool(
+        str(attrs.get("axis")) in ("X", "Y", "Z")
+        or re.fullmatch(r"degrees?_?(north|east|N|E)", str(attrs.get("units")))
+        or _PLACE_STANDARD.fullmatch(str(attrs.get("standard_name")))
+        or _PLACE_NAME.fullmatch(name)
+        or (variable.ndim < 2 and ("positive" in attrs or _LEVEL_NAME.fullmatch(name)))
+    )
+
+
+def is_member(name: Hashable, attrs: dict) -> bool:
+    """Whether a dimension or coordinate counts the members of an ensemble."""
+    declared = str(attrs.get("standard_name")) == "realization"
+    return declared or bool(_MEMBER_NAME.fullmatch(str(name).lower()))
 
 
 def _holds_dates(variable: xr.DataArray) -> bool:
@@ -101,16 +126,6 @@ def scalar_time(data: xr.Dataset, dim: str | None) -> str | None:
     return best if best and scores[best] >= 2 and not data[best].ndim and not named else None
 
 
-def referenced(data: xr.Dataset, names: Sequence[Hashable]) -> set[str]:
-    """The variables of `data` that `names` point to as bounds, grid mappings and the like."""
-    found: set[str] = set()
-    for name in names:
-        for key in _REFERENCES:
-            text = data[name].attrs.get(key, data[name].encoding.get(key, ""))
-            found.update(word.rstrip(":") for word in str(text).split())
-    return {name for name in found if name in data.variables}
-
-
 def state_names(
     data: xr.Dataset, dim: str, time: str | None, wanted: Sequence[str] | None
 ) -> list[Hashable]:
@@ -120,7 +135,7 @@ def state_names(
         for name, variable in data.data_vars.items()
         if dim in variable.dims and variable.dtype.kind in "fiuc" and name != time
     ]
-    described = referenced(data, list(data.variables))
+    described = referenced(data.variables, data.variables)
     fields = [
         name
         for name in numeric

@@ -1,9 +1,54 @@
-"""Whether two Datasets are on one grid."""
+"""What makes up the grid of a Dataset, and whether two Datasets are on one grid."""
+
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError
+from xdmd.io.references import attributes, referenced, without_dangling
+
+#: A grid has at most a tensor's worth of real numbers a point. What has more is other data.
+_VALUES_A_POINT = 9
+
+
+def grid_of(data: xr.Dataset, names: Sequence[Hashable], dim: str) -> xr.Dataset:
+    """In memory, all that does not change along `dim` and may describe the fields `names`.
+
+    Few files say which of their static variables a viewer needs, so these are kept unasked.
+    """
+    variables = data.variables
+    space = {d for name in names for d in variables[name].dims} - {dim}
+    room = _VALUES_A_POINT * max(variables[name].size // max(1, data.sizes[dim]) for name in names)
+
+    def belongs(name: Hashable, variable: xr.Variable) -> bool:
+        on_fields = set(variable.dims) <= space
+        if name in data.coords:
+            return on_fields
+        if variable.dtype.kind == "f":
+            return variable.size <= room or variable.ndim == 1
+        return variable.dtype.kind in "iub" or (on_fields and "cf_role" in variable.attrs)
+
+    kept = {n for n, v in variables.items() if dim not in v.dims and belongs(n, v)}
+    kept |= referenced(variables, [*names, *kept], terms=True)
+    kept = {name for name in kept if dim not in variables[name].dims}
+    spanned = {d for name in kept for d in variables[name].dims}
+    kept |= {name for name in data.coords if set(variables[name].dims) <= spanned}
+    grid = data.drop_vars(set(variables) - kept).compute().copy()
+    grid.encoding = {}
+    for static in grid.variables.values():
+        static.attrs = without_dangling(attributes(static), {*kept, *names})
+        static.encoding = _kept_encoding(static)
+    return grid
+
+
+def _kept_encoding(static: xr.Variable) -> dict:
+    """A connectivity with a fill value is read as floats, but must be written as integers, and
+    a packed variable's valid range is that of its packed values."""
+    if static.dtype.kind != "f" or np.dtype(static.encoding.get("dtype", "f8")).kind not in "iu":
+        return {}
+    keys = ("dtype", "_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+    return {key: static.encoding[key] for key in keys if key in static.encoding}
 
 
 def on_grid(data: xr.Dataset, grid: xr.Dataset, what: str) -> xr.Dataset:

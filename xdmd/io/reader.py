@@ -11,6 +11,7 @@ from xdmd.io.chunks import follow_storage, unpacked
 from xdmd.io.formats import Opened, open_parts
 from xdmd.io.grids import on_grid
 from xdmd.io.paths import Paths, expand
+from xdmd.io.references import referenced
 from xdmd.io.times import calendar_of, order
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
@@ -58,7 +59,7 @@ def _fields_of(
     data, dim = opened.data, opened.dim
     scalar = cf.scalar_time(data, dim)
     if scalar:
-        still = cf.referenced(data, list(data.variables))
+        still = referenced(data.variables, data.variables)
         data = data.set_coords([scalar, *still])
         data = data.assign({n: follow_storage(v, scalar, budget) for n, v in data.items()})
         data = data.expand_dims(scalar)

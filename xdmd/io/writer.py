@@ -9,6 +9,7 @@ import xarray as xr
 
 from xdmd._version import __version__
 from xdmd.errors import InputError
+from xdmd.io.references import is_topology, without_dangling
 from xdmd.io.store import append_group
 from xdmd.runtime.atomic import atomic
 
@@ -42,14 +43,18 @@ def conform(data: xr.Dataset, conventions: bool = True) -> xr.Dataset:
             raise InputError(f"netCDF cannot hold a variable named {name!r}; rename it")
         variable.attrs = storable(variable.attrs)
         if name in data.dims or name in bounds:
-            variable.encoding["_FillValue"] = None
+            packed = np.dtype(variable.encoding.get("dtype", "f8")).kind in "iu"
+            if name in data.dims or not packed:
+                variable.encoding["_FillValue"] = None
         measures = str(variable.attrs.get("cell_measures", "")).split()[1::2]
         if absent := [word for word in measures if word not in data.variables]:
             data.attrs["external_variables"] = " ".join(absent)
-        mapping = str(variable.attrs.get("grid_mapping", "")).split(":")[0]
-        if mapping and mapping not in data.variables:
-            del variable.attrs["grid_mapping"]
+        variable.attrs = without_dangling(variable.attrs, data.variables)
+    meshes = [name for name, variable in data.variables.items() if is_topology(variable)]
     described = bounds | {v.attrs.get("grid_mapping") for v in data.variables.values()}
+    described |= set(meshes)
+    if meshes and conventions and any("mesh" in v.attrs for v in data.variables.values()):
+        data.attrs["Conventions"] += " UGRID-1.0"
     return data.reset_coords([n for n in data.coords if n in described and n not in data.dims])
 
 
