@@ -20,4 +20,5 @@ experiments:
   sea_surface:
     data: {path: "package:iris_sample_data/sample_data/ostia_monthly.nc"}
     train: 42
+    origins: 2
     variants: [xdmd, auto]

@@ -119,6 +119,7 @@ class Experiment(_section("compress", "fit")):  # type: ignore[misc]
     interpolation: Interpolation | None = None
     start: Literal["first", "last"] | None = None
     dense: bool = False
+    origins: int = Field(12, ge=0)
     timed: bool = False
     blocks: int = Field(1, ge=1)
     memory: Memory | None = None

@@ -14,6 +14,9 @@ from xdmd.errors import InputError
 from xdmd.pipeline import config as schema
 from xdmd.pipeline.config import Config, Experiment
 
+#: The dense formula holds several square matrices of this side, each 0.3 GB.
+_DENSE_POINTS = 6000
+
 
 class _Loader(yaml.SafeLoader):
     """Refuses a repeated key, of which YAML would silently keep the last."""
@@ -165,8 +168,10 @@ def _check_problem(key: str, experiment: Experiment, problem: problems.Problem) 
         if experiment.blocks > problem.members:
             raise InputError(f"{key}.blocks: there are only {problem.members} members; use fewer")
         return
-    if experiment.dense and problem.points > 2000:
-        raise InputError(f"{key}.dense: the dense formula is for 2000 points at most; set it false")
+    if experiment.dense and problem.points > _DENSE_POINTS:
+        raise InputError(
+            f"{key}.dense: the dense formula is for {_DENSE_POINTS} points at most; set it false"
+        )
     experiment.train = experiment.train or max(2, (len(problem.times) + 1) // 2)
     check_windows(key, experiment, len(problem.times))
 

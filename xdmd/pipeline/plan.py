@@ -31,7 +31,7 @@ _KEYS = {
     "ingest_data": {"data"},
     "compress_snapshots": _COMPRESS,
     "fit_models": _FIT,
-    "evaluate_models": {"train", "start", "dense", "timed", "variants", "interpolation"},
+    "evaluate_models": _FIT | {"start", "dense", "origins"},
     "invert_source": {"inversion"},
 }
 _SOLVING = ("simulate_pde", "simulate_block", "gather_blocks", "invert_source")
