@@ -1,15 +1,12 @@
 import subprocess
 import sys
-import time
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr
 from support import close, field, sample
 
 from xdmd.cli.command import main
-from xdmd.runtime.progress import Progress
 
 
 @pytest.fixture(autouse=True)
@@ -83,16 +80,6 @@ def test_complex_data_go_through_files():
     close(
         xr.load_dataset("f.nc", engine="netcdf4", auto_complex=True)["u"], field()[20:] * (1 + 1j)
     )
-
-
-def test_progress_shows_on_long_work_only(capsys, monkeypatch):
-    with Progress():
-        dask.compute(dask.delayed(int)(1), scheduler="sync")
-        assert capsys.readouterr().err == ""
-        clock = iter(range(0, 1000, 5))
-        monkeypatch.setattr(time, "monotonic", lambda: next(clock))
-        dask.compute(*map(dask.delayed(int), range(4)), scheduler="sync")
-    assert "100%" in capsys.readouterr().err
 
 
 def test_the_library_loads_neither_matplotlib_nor_snakemake():

@@ -68,5 +68,8 @@ def working(arguments: argparse.Namespace) -> Iterator[None]:
     from xdmd.runtime.progress import Progress
     from xdmd.runtime.scheduling import connect
 
-    with connect(arguments.scheduler), nullcontext() if arguments.quiet else Progress():
+    with (
+        nullcontext() if arguments.quiet else Progress(),
+        connect(getattr(arguments, "scheduler", None)),
+    ):
         yield
