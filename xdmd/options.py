@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from xdmd.errors import InputError
+from xdmd.runtime import limits
 from xdmd.runtime.memory import Budget
 
 Rank = int | Literal["noise"] | None
@@ -167,6 +168,7 @@ class Options:
             option.check(name, getattr(self, name))
         if self.rank is not None and self.rtol is not None:
             raise InputError("rank and rtol both set the rank; give only one of them")
+        limits.DELAYS.check("delays", self.delays or 1)
         Budget.of(self.memory)
 
     @classmethod

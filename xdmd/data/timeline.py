@@ -11,11 +11,13 @@ from xdmd.data.clock import Clock
 from xdmd.data.inputs import at_steps, require_complete
 from xdmd.errors import InputError
 from xdmd.io.times import order, show
+from xdmd.runtime import limits
 
 
 def require_steps(steps: Any, least: int) -> int:
     if not isinstance(steps, Integral) or isinstance(steps, bool) or int(steps) < least:
         raise InputError(f"steps is {steps!r}; give a whole number, {least} or more")
+    limits.STEPS.check("steps", int(steps))
     return int(steps)
 
 

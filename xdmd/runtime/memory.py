@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 from xdmd.errors import InputError
+from xdmd.runtime import limits
 
 MB = 10**6
 #: The interpreter with its libraries, before any data.
@@ -17,14 +18,18 @@ _PREFIXES = "kmgt"
 
 def parse_size(size: str | float) -> int:
     """Bytes, from a number of bytes or a text such as '2GB' or '500 MiB'."""
+    if isinstance(size, int):  # Python refuses to print a huge one
+        limits.MEMORY.check("memory", abs(size))
     match = re.fullmatch(
-        r"(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?", str(size).lower().strip()
+        r"(\d+(?:\.\d*)?(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?", str(size).lower().strip()
     )
     if not match:
         raise InputError(f"{size!r} is not a memory size; write it like '2GB' or '500MB'")
     number, prefix, binary = match.groups()
     power = _PREFIXES.index(prefix) + 1 if prefix else 0
-    return int(float(number) * (1024 if binary else 1000) ** power)
+    count = float(number) * (1024 if binary else 1000) ** power
+    limits.MEMORY.check("memory", count)
+    return int(count)
 
 
 def format_size(size: float) -> str:

@@ -1,0 +1,34 @@
+"""Sizes far above any real use, past which a request is a mistake. docs/limits.md lists them."""
+
+from typing import NamedTuple
+
+from xdmd.errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    unit: str
+    remedy: str
+
+    def check(self, what: str, size: float) -> None:
+        """Refuse `size` before anything is allocated for it."""
+        if size > self.most:
+            raise InputError(
+                f"{what} is past the limit of {self.most:,} {self.unit}; {self.remedy}"
+            )
+
+
+#: A thousand years of hours. Each step is dated, driven and rolled out in memory.
+STEPS = Limit(10**7, "steps", "ask for fewer, and go on from the last state with predict")
+#: A year of hours. The regression is cubic in the delays.
+DELAYS = Limit(10**4, "delays", "use fewer, or thin the record")
+#: A petabyte is more than any machine has.
+MEMORY = Limit(10**15, "bytes", "give a size such as '2GB'")
+#: The paper's config has 3 kB, 300 values and 6 levels. An alias counts each time it is used.
+CONFIG_BYTES = Limit(10**6, "bytes", "name the data with a glob, and check that this is the config")
+CONFIG_VALUES = Limit(10**5, "values", "name the data with a glob, or use fewer aliases")
+CONFIG_DEPTH = Limit(20, "levels", "no key lies that deep, so mend the brackets or the indents")
+#: Snakemake plans some hundred jobs a second.
+BLOCKS = Limit(10**4, "jobs", "use fewer")
+#: Values in a simulation's snapshots: 8 TB, where the paper's largest has 0.3 GB.
+SIMULATED = Limit(10**12, "values", "use a coarser grid, or fewer steps or members")
