@@ -1,3 +1,7 @@
+import gc
+import pickle
+import shutil
+
 import cftime
 import netCDF4
 import numpy as np
@@ -7,6 +11,8 @@ import xarray as xr
 from support import ROOT, close, field, undoubted, waves
 
 import xdmd
+from xdmd.model.model import parts_of
+from xdmd.runtime.memory import Budget
 
 
 def several():
@@ -79,8 +85,8 @@ def test_files_that_are_not_models_are_refused(tmp_path):
         xdmd.load(path)
     xdmd.fit(field()).save(path)
     with netCDF4.Dataset(path, "a") as file:
-        file.format_version = 2
-    with pytest.raises(xdmd.InputError, match=r"newer format version 2.*upgrade"):
+        file.format_version = 99
+    with pytest.raises(xdmd.InputError, match=r"newer format version 99.*upgrade"):
         xdmd.load(path)
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(xdmd.InputError, match="truncated"):
@@ -93,3 +99,61 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
     with pytest.raises(xdmd.InputError, match="a/b"):
         xdmd.fit(field(name="a/b")).save(path)
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("model.nc", "old")]
+
+
+@pytest.fixture
+def large(monkeypatch):
+    """Two models of one shape, with bases too large for memory, and their forecasts."""
+    monkeypatch.setattr(Budget, "kept", 10_000)
+    models = [xdmd.fit(waves(20 + n, 900, seed=n), "dmd", 4) for n in (0, 1)]
+    assert not isinstance(parts_of(models[0]).basis.rows, np.ndarray)
+    return models, [waves(23 + n, 900, seed=n)[-3:] for n in (0, 1)]
+
+
+def test_a_loaded_model_keeps_its_basis_when_another_is_saved_over_it(large, tmp_path):
+    (first, second), expected = large
+    first.save(path := tmp_path / "model.nc")
+    loaded = xdmd.load(path)
+    second.save(path)
+    with xr.set_options(file_cache_maxsize=1):
+        close(xdmd.load(path).forecast(3), expected[1])
+        close(loaded.forecast(3), expected[0])
+    with pytest.raises(xdmd.InputError, match="overwritten"):  # as on a worker
+        pickle.loads(pickle.dumps(loaded.forecast(3))).compute()
+    loaded.save(path)
+    path.unlink()
+    close(loaded.forecast(3), expected[0])
+
+
+def test_a_copy_into_a_loaded_file_is_refused_and_a_touch_is_not(large, tmp_path):
+    (first, second), expected = large
+    first.save(path := tmp_path / "model.nc")
+    second.save(tmp_path / "other.nc")
+    loaded = xdmd.load(path)
+    path.touch()
+    close(loaded.forecast(3), expected[0])
+    shutil.copy2(tmp_path / "other.nc", path)
+    again = xdmd.load(path)
+    close(again.forecast(3), expected[1])
+    assert repr(again) == repr(second)
+    with pytest.raises(xdmd.InputError, match="overwritten after it was loaded"):
+        np.asarray(loaded.forecast(3))
+
+
+def test_a_pickle_outlives_the_scratch_and_the_file(large, tmp_path):
+    (model, _), (expected, _) = large
+    model.save(path := tmp_path / "model.nc")
+    pickles = [pickle.dumps(each) for each in (model, xdmd.load(path))]
+    path.unlink()
+    gc.collect()
+    for pickled in pickles:
+        close(pickle.loads(pickled).forecast(3), expected)
+    close(pickle.loads(pickle.dumps(model.forecast(3))), expected)
+
+
+def test_an_edit_through_the_netcdf_library_is_refused(tmp_path):
+    xdmd.fit(field(), "xdmd").save(path := tmp_path / "model.nc")
+    with netCDF4.Dataset(path, "a") as file:
+        file.settings = file.settings.replace('"residual": true', '"residual": false')
+    with pytest.raises(xdmd.InputError, match="fails its checksum"):
+        xdmd.load(path)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from xdmd._version import __version__
 from xdmd.cli import fit, forecast, info
 from xdmd.errors import InputError, ModelWarning
+from xdmd.runtime.signals import end_abruptly
 
 _SUBCOMMANDS = {"fit": fit, "forecast": forecast, "info": info}
 _EXAMPLES = """examples:
@@ -44,7 +45,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"xdmd: warning: {_one_line(message)}", file=sys.stderr)
+    from xdmd.runtime.progress import say
+
+    say(f"xdmd: warning: {_one_line(message)}")
 
 
 def _one_line(message: object) -> str:
@@ -52,6 +55,8 @@ def _one_line(message: object) -> str:
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    if words is None:  # the process is the command's own
+        end_abruptly()
     words = list(sys.argv[1:] if words is None else words)
     try:
         if words[:1] == ["run"]:

@@ -32,6 +32,9 @@ class Basis:
     weights: np.ndarray
     budget: Budget
 
+    def __getstate__(self) -> dict:  # a pickle outlives scratch, files and clusters
+        return vars(self) | {"rows": np.asarray(self.rows)}
+
     def encode(self, states: np.ndarray) -> np.ndarray:
         """The coordinates of `states` (one a row), one a column."""
         weighted = np.where(self.weights > 0, states, 0) * self.weights**2

@@ -3,20 +3,52 @@
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
-from xdmd.runtime.scheduling import sharing_cores
+from xdmd.runtime.netcdf_lock import NETCDF
+from xdmd.runtime.progress import phase
+from xdmd.runtime.scheduling import on_cluster, sharing_cores
+from xdmd.runtime.slabs import views
+
+#: One call into HDF5 cannot be interrupted, so it is given no more bytes than this.
+_ONE_WRITE = 2**25
 
 
+class _Later(list):
+    """Stands in for xarray's writer: small arrays are written at once, and the others listed."""
+
+    def add(self, source: Any, target: Any, region: None = None) -> None:
+        if isinstance(source, da.Array):
+            self.append((source, target))
+        elif source.nbytes > _ONE_WRITE and not source.dtype.hasobject:
+            rows = max(1, _ONE_WRITE // source[:1].nbytes)
+            self.append((views(source, (rows, *source.shape[1:])), target))
+        else:
+            target[...] = source
+
+
+@phase("writing")
 def append_group(data: xr.Dataset, path: Path, group: str | None = None) -> None:
     """Write `data`, block by block if it is lazy, into a new file or a new group of it."""
-    lazy = [name for name, variable in data.data_vars.items() if variable.chunks]
-    options: Any = {"group": group, "engine": "netcdf4", "auto_complex": True}
-    with sharing_cores(2):
-        # One lazy variable at a time: dask would hold the blocks that several of them share.
-        data.drop_vars(lazy[1:]).to_netcdf(path, mode="a" if path.exists() else "w", **options)
-        for name in lazy[1:]:
-            auxiliary = " ".join(str(c) for c in data[name].coords if c not in data.dims)
-            variable = data[name].variable.copy(deep=False)
-            variable.attrs |= {"coordinates": auxiliary} if auxiliary else {}
-            xr.Dataset({name: variable}).to_netcdf(path, mode="a", **options)
+    data = data.copy()
+    for variable in data.variables.values():
+        if not variable.chunks or variable.dtype.kind not in "fiucb":
+            variable.load()  # encoding would read it, under the lock
+    options: Any = {"mode": "a" if path.exists() else "w", "group": group, "auto_complex": True}
+    if on_cluster() and any(variable.chunks for variable in data.variables.values()):
+        data.to_netcdf(path, engine="netcdf4", **options)  # the workers write, each in its turn
+        return
+    later, unlimited = _Later(), set(data.encoding.get("unlimited_dims", ())) & set(data.dims)
+    with NETCDF:
+        store = NetCDF4DataStore.open(path, lock=NETCDF, **options)
+    try:
+        with NETCDF:
+            data.dump_to_store(store, writer=later, unlimited_dims=unlimited)
+        with sharing_cores(2):
+            # One at a time: dask would hold the blocks that several variables share.
+            for source, target in later:
+                da.store(source, target, lock=False, scheduler="sync" if on_cluster() else None)
+    finally:
+        store.close()

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xdmd._version import __version__
@@ -14,18 +15,32 @@ from xdmd.data.clock import Clock
 from xdmd.data.layout import Layout
 from xdmd.data.timeline import Timeline
 from xdmd.dynamics.operator import Operator
-from xdmd.errors import InputError, unreadable
+from xdmd.errors import InputError
 from xdmd.io.chunks import follow_storage
-from xdmd.io.netcdf import open_netcdf
+from xdmd.io.held import HeldFile, Replaced
 from xdmd.io.store import append_group
 from xdmd.io.writer import conform, storable
 from xdmd.model.parts import Parts
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
+from xdmd.runtime.progress import phase
+from xdmd.runtime.seal import changed, seal
 from xdmd.selection.fitted import Fitted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VECTOR = "xdmd_vector"
+#: How often a file is opened again that is replaced while it is being opened.
+_ATTEMPTS = 20
+#: What a file of other content than `write_parts` gives it may raise while it is read.
+_MALFORMED = (
+    OSError,
+    RuntimeError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+)
 #: The small arrays: their dimensions, and what they are.
 _OPERATOR = {
     "lift": (("state", "term"), "z -> [z +] lift (read z + drive [1, u]), z in the basis"),
@@ -97,33 +112,53 @@ def write_parts(parts: Parts, path: str | os.PathLike) -> None:
         append_group(conform(_root(parts)), partial)
         append_group(conform(weights), partial, "weights")
         append_group(vectors, partial, "basis")
+        seal(partial)
 
 
+@phase("loading the model")
 def read_parts(path: str | os.PathLike, memory: str | int | None) -> Parts:
     path, budget = Path(path), Budget.of(memory)
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"there is no model file {path}; check the path")
-    try:
-        with open_netcdf(path, decode_times=False) as root:
-            _check_version(root.attrs, path)
-            return _read(root.load(), path, budget)
-    except InputError:
-        raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
-        raise unreadable(path, error) from error
+    for _ in range(_ATTEMPTS):
+        file = HeldFile(path)
+        try:
+            file.check()
+            root = file.group(decode_times=False)
+            _check_version(root.attrs, path, file.sealed)
+            parts = _read(root.load(), file, budget)
+        except Replaced:  # by a save at this very moment
+            file.close()
+            continue
+        except InputError:
+            file.close()
+            raise
+        except _MALFORMED as error:
+            file.close()
+            raise InputError(
+                f"cannot read the model {path} ({getattr(error, 'strerror', None) or error!r}): it "
+                "is truncated, damaged or not a model; copy or save it again"
+            ) from error
+        if isinstance(parts.basis.rows, np.ndarray):
+            file.close()
+        return parts
+    raise Replaced(path)
 
 
-def _check_version(attrs: dict, path: Path) -> None:
-    if attrs.get("title") != "xdmd model" or "format_version" not in attrs:
+def _check_version(attrs: dict, path: Path, sealed: bool) -> None:
+    if str(attrs.get("title")) != "xdmd model" or "format_version" not in attrs:
         raise InputError(f"{path} is not an xdmd model; give a file that fit or save wrote")
-    if str(attrs["format_version"]) != str(FORMAT_VERSION):
+    version = int(attrs["format_version"])
+    if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has the newer format version {attrs['format_version']}, and xdmd "
+            f"{path} has the newer format version {version}, and xdmd "
             f"{__version__} reads up to {FORMAT_VERSION}; upgrade xdmd"
         )
+    if version != 1 and not sealed:
+        raise changed(path)
 
 
-def _read(root: xr.Dataset, path: Path, budget: Budget) -> Parts:
+def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
     settings = json.loads(root.attrs["settings"])
     operator = Operator(
         **{name: root[name].values for name in _OPERATOR},
@@ -143,18 +178,16 @@ def _read(root: xr.Dataset, path: Path, budget: Budget) -> Parts:
     end, inputs = clock.parse(settings["end"]), tuple(settings["inputs"])
     timeline = Timeline(clock, settings["dim"], end, inputs, root["last_inputs"].values)
 
-    layout, rows = _read_basis(path, settings, budget)
-    with open_netcdf(path, group="weights") as stored:
-        weights = layout.stack(stored, [])[0]
+    layout, rows = _read_basis(file, settings, budget)
+    weights = layout.stack(file.group("weights"), [])[0]
     return Parts(fitted, Basis(rows, weights, budget), layout, timeline)
 
 
-def _read_basis(path: Path, settings: dict, budget: Budget) -> tuple[Layout, Any]:
-    stored = open_netcdf(path, group="basis")
+def _read_basis(file: HeldFile, settings: dict, budget: Budget) -> tuple[Layout, Any]:
+    stored = file.group("basis")
     axes = settings["time_axes"]
     if sum(stored[name].nbytes for name in axes) <= budget.kept:
-        with stored:
-            vectors = stored.load()
+        vectors = stored.load()
     else:
         vectors = stored.assign({n: follow_storage(stored[n], _VECTOR, budget) for n in axes})
     layout = Layout.of(vectors, list(axes), _VECTOR, settings["kind"])

@@ -13,6 +13,7 @@ from xdmd.io.writer import write
 from xdmd.options import Options
 from xdmd.pipeline.job import Job
 from xdmd.runtime.memory import Budget
+from xdmd.runtime.netcdf_lock import few_open_files
 
 
 def training_length(train: int | None, snapshots: int) -> int:
@@ -40,7 +41,7 @@ def open_data(settings: dict, budget: Budget) -> tuple[xr.Dataset, str, list]:
 
 def ingest_data(job: Job) -> None:
     settings = job.settings["data"]
-    with xr.set_options(file_cache_maxsize=8):
+    with few_open_files():
         data, time, state = open_data(settings, job.budget)
         own = {"parameters": json.dumps(settings), "cases": "[]", "measured": "{}"}
         kept = {k: v for k, v in data.attrs.items() if k not in ("members", "equation", "noise")}

@@ -5,14 +5,17 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import dask
+from dask import threaded
+from dask.base import get_scheduler
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
 from xdmd.errors import InputError, require_extra
+from xdmd.runtime.settings import Setting
 
 
 def on_cluster() -> bool:
@@ -31,8 +34,44 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+class _Share(threading.local):
+    #: How many tasks this thread's graphs run at a time, within `sharing_cores`.
+    workers: int | None = None
+
+
+_share = _Share()
+
+
+def _get(otherwise: Any, graph: Any, keys: Any, **options: Any) -> Any:
+    """dask has one scheduler setting for all threads, so this one asks whose graph it is."""
+    if _share.workers is None:
+        return (get_scheduler(scheduler=otherwise) if otherwise else threaded.get)(
+            graph, keys, **options
+        )
+    if _share.workers == 1:
+        return dask.get(graph, keys, **options)
+    with _pool(_share.workers) as pool:
+        return threaded.get(graph, keys, pool=pool, **options)
+
+
+@contextmanager
+def _pool(workers: int) -> Iterator[ThreadPoolExecutor]:
+    """After a failure or Ctrl-C no task starts, and none goes on writing behind our back."""
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+_SCHEDULER = Setting(
+    lambda get: dask.config.set(scheduler=partial(get, dask.config.get("scheduler", None)))
+)
+_BLAS = Setting(lambda count: _pools().limit(limits=count))
+
+
 def threads() -> int:
-    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+    return _share.workers or int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
 @contextmanager
@@ -41,13 +80,14 @@ def sharing_cores(tasks: int) -> Iterator[None]:
     if on_cluster():
         yield
         return
-    cores = threads()
+    cores, outer = threads(), _share.workers
     workers = max(1, min(cores, tasks))
-    with (
-        dask.config.set(scheduler="threads" if workers > 1 else "sync", num_workers=workers),
-        _pools().limit(limits=max(1, cores // workers) if workers > 1 else None),
-    ):
-        yield
+    with _SCHEDULER.held(_get), _BLAS.held(cores // workers) if workers > 1 else nullcontext():
+        try:
+            _share.workers = workers
+            yield
+        finally:
+            _share.workers = outer
 
 
 @contextmanager
@@ -55,7 +95,7 @@ def small_matrices(size: int) -> Iterator[None]:
     """Keep BLAS to one thread on matrices too small to repay waking the others."""
     # The limit is the whole process's, so tasks that run side by side leave it alone.
     alone = threading.current_thread() is threading.main_thread()
-    with _pools().limit(limits=1) if size < 250_000 and alone else nullcontext():
+    with _BLAS.held(1) if size < 250_000 and alone else nullcontext():
         yield
 
 
@@ -67,7 +107,7 @@ def side_by_side(function: Callable[[Any], Any], items: list, size: int) -> list
     workers = min(threads(), len(items))
     if workers < 2 or not 50_000 < size < 3_000_000:
         return list(map(function, items))
-    with _pools().limit(limits=1), ThreadPoolExecutor(workers) as pool:
+    with _BLAS.held(1), _pool(workers) as pool:
         return list(pool.map(function, items))
 
 

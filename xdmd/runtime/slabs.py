@@ -43,11 +43,18 @@ class _Scratch:
                 "free; point the environment variable TMPDIR at a larger disk"
             )
         self._file: IO[bytes] = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        self._lock = threading.RLock()
+        self._lock, self._token = threading.RLock(), uuid.uuid4().hex
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
             self._file.close()
+
+    def __reduce__(self) -> tuple:
+        """The file has no name that another process could open, so the values travel."""
+        return np.asarray, (self[:, :],)
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
 
     def _transfer(self, key: tuple[slice, slice], block: np.ndarray, write: bool) -> None:
         first = key[1].indices(self.shape[1])[0]
@@ -76,7 +83,13 @@ class _Scratch:
     def __setitem__(self, key: tuple[slice, slice], block: np.ndarray) -> None:
         block = np.ascontiguousarray(block, self.dtype)
         with self._lock:  # the kernel admits one writer at a time, and would spin the others
-            self._transfer(key, block, write=True)
+            try:
+                self._transfer(key, block, write=True)
+            except OSError as error:
+                raise InputError(
+                    f"cannot write scratch data into {tempfile.gettempdir()} ({error.strerror}); "
+                    "point the environment variable TMPDIR at a larger disk"
+                ) from error
 
 
 Store = np.ndarray | _Scratch

@@ -1,0 +1,67 @@
+"""One thread at a time in the netCDF library, which crashes otherwise."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from xdmd.runtime.settings import Setting
+from xdmd.runtime.signals import uninterrupted
+
+#: Each open file holds a chunk cache of tens of megabytes.
+_OPEN_FILES = 8
+
+
+class _Lock(threading.local):
+    """xarray's own lock, made re-entrant and safe from Ctrl-C.
+
+    xarray takes its lock for values but not for headers. So hold this one while opening or
+    defining a file, and give it to xarray as `lock`. Compute nothing lazy while holding it.
+    """
+
+    def __init__(self) -> None:
+        self._holds: list[ExitStack] = []
+
+    def acquire(self, blocking: bool = True) -> bool:
+        with ExitStack() as hold:
+            if not self._holds:
+                hold.enter_context(uninterrupted())
+                if not NETCDF4_PYTHON_LOCK.acquire(blocking):
+                    return False
+                hold.callback(NETCDF4_PYTHON_LOCK.release)
+            self._holds.append(hold.pop_all())
+        return True
+
+    def release(self) -> None:
+        self._holds.pop().close()
+
+    def __enter__(self) -> None:
+        self.acquire()
+
+    def __exit__(self, *error: Any) -> None:
+        self.release()
+
+    def __reduce__(self) -> str:
+        return "NETCDF"
+
+
+NETCDF: Any = _Lock()
+
+
+@contextmanager
+def _file_cache(size: int) -> Iterator[None]:
+    with ExitStack() as stack:
+        with NETCDF:  # a smaller cache closes files
+            stack.enter_context(xr.set_options(file_cache_maxsize=size))
+        yield
+
+
+_FILE_CACHE = Setting(_file_cache)
+
+
+def few_open_files() -> Any:
+    """A context in which xarray keeps few files open."""
+    return _FILE_CACHE.held(_OPEN_FILES)
