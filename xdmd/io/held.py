@@ -15,7 +15,7 @@ from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xdmd.errors import InputError
 from xdmd.io.netcdf import decode
 from xdmd.runtime.netcdf_lock import NETCDF
-from xdmd.runtime.seal import verify
+from xdmd.runtime.seal import stamp, verify
 
 #: In place of xarray's cache, which closes files and opens them again by name.
 _OPEN: dict = {}
@@ -25,10 +25,6 @@ _HELD: "weakref.WeakSet[HeldFile]" = weakref.WeakSet()
 class Replaced(InputError):
     def __str__(self) -> str:
         return f"{self.args[0]} was overwritten after it was loaded; load it again"
-
-
-def _stamp(status: os.stat_result) -> tuple:
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 class HeldFile(CachingFileManager):
@@ -52,12 +48,12 @@ class HeldFile(CachingFileManager):
 
     def check(self) -> None:
         """Read the file through, unless the system says that nothing has touched it."""
-        stamp = _stamp(os.fstat(self._bytes.fileno()))
-        if self._known is None or stamp != self._known[0]:
+        state = stamp(os.fstat(self._bytes.fileno()))
+        if self._known is None or state != self._known[0]:
             checksum, self.sealed = verify(self._bytes)
             if self._known and checksum != self._known[1]:
                 raise Replaced(self.path)
-            self._known = stamp, checksum
+            self._known = state, checksum
 
     @contextmanager
     def acquire_context(self, needs_lock: bool = True) -> Iterator[Any]:
@@ -78,9 +74,9 @@ class HeldFile(CachingFileManager):
             raise Replaced(self.path)
         _HELD.add(self)
 
-    def give_way(self, stamp: tuple, checksum: int) -> None:
+    def give_way(self, state: tuple, checksum: int) -> None:
         """Close if this file now has other content: HDF5 would serve it the old headers."""
-        if self._known and self._known[0][0] == stamp[0] and self._known[1] != checksum:
+        if self._known and self._known[0][0] == state[0] and self._known[1] != checksum:
             self.close()
 
     def close(self, needs_lock: bool = True) -> None:

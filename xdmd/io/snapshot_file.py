@@ -44,11 +44,14 @@ def chunk_sizes(sizes: dict, leading: list) -> tuple[int, ...]:
 
 
 def chunked(data: xr.Dataset, names: Iterable[Hashable], leading: list) -> xr.Dataset:
-    """`data` with the file's chunks set on the variables `names`."""
+    """`data` with the file's chunks set on the variables `names`, and checksums on all numbers."""
     data = data.copy()
     for name in names:
         kept = {k: v for k, v in data[name].encoding.items() if k == "grid_mapping"}
         data[name].encoding = kept | {"chunksizes": chunk_sizes(dict(data[name].sizes), leading)}
+    for variable in data.variables.values():
+        if variable.ndim and variable.size and variable.dtype.kind in "fiucmM":
+            variable.encoding |= {"fletcher32": True, "contiguous": False}
     return data
 
 

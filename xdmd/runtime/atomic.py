@@ -10,7 +10,7 @@ from pathlib import Path
 from xdmd.errors import InputError
 from xdmd.runtime.signals import tidying
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 #: More than a disk has left after it refused a write.
 _PROBE = 2**20
 
@@ -28,7 +28,7 @@ def require_writable(path: str | os.PathLike) -> Path:
 
 def _refusal(partial: Path, error: Exception) -> OSError | None:
     """Why the system will not have `partial` written, if that is what `error` comes from."""
-    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+    if isinstance(error, OSError) and error.errno in NO_ROOM:
         return error
     try:  # HDF5 hides the cause, and may have failed on a file that it was reading
         with partial.open("ab") as file:
@@ -39,7 +39,7 @@ def _refusal(partial: Path, error: Exception) -> OSError | None:
 
 
 def unwritable(path: str | os.PathLike, error: OSError) -> InputError:
-    remedy = "make room" if error.errno in _NO_ROOM else "check the name and the permissions"
+    remedy = "make room" if error.errno in NO_ROOM else "check the name and the permissions"
     return InputError(f"cannot write {path} ({error.strerror}); {remedy}, or write elsewhere")
 
 

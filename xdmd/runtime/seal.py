@@ -15,6 +15,7 @@ from xdmd.errors import InputError
 _LINE = b"\nxdmd crc32 %08x\n"
 _PATTERN, _LENGTH = re.compile(rb"\nxdmd crc32 ([0-9a-f]{8})\n"), len(_LINE % 0)
 _BLOCK = 2**20
+_sound: set[tuple[int, ...]] = set()
 
 
 def _crc(file: BinaryIO, size: int) -> int:
@@ -54,3 +55,16 @@ def verify(file: BinaryIO) -> tuple[int, bool]:
     if stated not in (None, found):
         raise changed(file.name)
     return found, stated is not None
+
+
+def stamp(status: os.stat_result) -> tuple[int, ...]:
+    """What changes whenever a file's content does: no program can set the last of these."""
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def check_seal(path: Path) -> None:
+    """Verify `path` if it has a seal, once for as long as nothing touches it."""
+    with path.open("rb") as file:
+        if _stated(file)[1] is not None and (state := stamp(os.fstat(file.fileno()))) not in _sound:
+            verify(file)
+            _sound.add(state)
