@@ -1,20 +1,37 @@
 """Time axes: find the regular step behind a list of times, and date the steps that follow."""
 
 import datetime as dt
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 import cftime
 import numpy as np
 
+from xdmd.data import months as calendar_months
+from xdmd.data.months import NEAR, SAME, Anchor, Stamp
 from xdmd.errors import InputError
-from xdmd.io.times import Kind, calendar_of, kind_of, show
+from xdmd.io.times import (
+    DAY,
+    ZONE,
+    Kind,
+    calendar_of,
+    epoch_of,
+    from_wall,
+    kind_of,
+    seconds_in,
+    show,
+    to_wall,
+)
 
-_DAY = 86400.0
 _DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
-_YEAR_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 #: How far a time may lie from its step, as a fraction of the step.
 _JITTER = 0.02
+#: Months explain uneven times if they lie this many times nearer to them than a fixed step does.
+_CLEARLY = 4
+#: Numbers without units that are only roughly months apart are years if they look like years.
+_YEARS = (1000, 3000)
+_YEAR_2000 = np.datetime64("2000-01-01", "us")
 
 
 def _since(times: np.ndarray, origin: Any) -> np.ndarray:
@@ -25,25 +42,13 @@ def _since(times: np.ndarray, origin: Any) -> np.ndarray:
     if kind == "number":
         exact = times.dtype.kind in "iu" and isinstance(origin, int | np.integer)
         return (times.astype(np.int64) - int(origin)) * 1.0 if exact else times - np.float64(origin)
+    if kind == "datetime64" and abs(times.astype("M8[Y]") - np.datetime64(origin, "Y")).max() > 290:
+        times, origin = times.astype("M8[us]"), np.datetime64(origin, "us")  # nanoseconds overflow
     return (times - origin) / np.timedelta64(1, "s")
 
 
-def _dates(times: np.ndarray) -> list[cftime.datetime]:
-    if kind_of(times) == "cftime":
-        return list(times)
-    return [
-        cftime.DatetimeProlepticGregorian(**{name: getattr(time, name) for name in _DATE_FIELDS})
-        for time in times.astype("datetime64[us]").astype(object)
-    ]
-
-
-def _month_start(like: cftime.datetime, month: int) -> cftime.datetime:
-    zero: dict = {"hour": 0, "minute": 0, "second": 0, "microsecond": 0}
-    return like.replace(year=month // 12, month=month % 12 + 1, day=1, **zero)
-
-
-def _month(date: cftime.datetime) -> int:
-    return 12 * date.year + date.month - 1
+def _year_2000(like: cftime.datetime) -> cftime.datetime:
+    return like.replace(year=2000, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
 
 
 @dataclass(frozen=True)
@@ -55,16 +60,22 @@ class Clock:
     step: float = 1.0
     months: int = 0
     #: Where in its month a time lies: `offset` seconds after this point.
-    anchor: Literal["start", "middle", "end"] = "start"
+    anchor: Anchor = "start"
     offset: float = 0.0
     calendar: str = ""
     #: The name and the attributes of the time coordinate; no name if the data had none.
     name: str | None = None
     attrs: dict = field(default_factory=dict)
+    #: For numbers that step by months: the seconds in one (none if they are decimal years), and
+    #: from the year 2000 to their zero.
+    unit: float = 0.0
+    epoch: float = 0.0
+    #: The time zone by whose clocks the steps are even, where a day may have 23 or 25 hours.
+    zone: str = ""
 
     @property
     def dt(self) -> float:
-        return self.step if self.kind == "number" else self.step / _DAY
+        return self.step if self.kind == "number" else self.step / DAY
 
     @property
     def units(self) -> str:
@@ -85,43 +96,63 @@ class Clock:
         """Whether `times` are on this clock's kind of axis."""
         if not times.size or times.dtype.kind in "USb":
             return False
-        return calendar_of(times) == (self.kind, self.calendar)
+        return calendar_of(times) == (self.kind, self.calendar if self.kind == "cftime" else "")
 
     def after(self, origin: Any, steps: np.ndarray) -> np.ndarray:
         """The times `steps` steps after `origin`."""
+        if self.zone:
+            start = to_wall(np.array([origin]), self.zone)[0]
+            return from_wall(replace(self, zone="").after(start, steps), self.zone)
+        if self.months:
+            first = self._stamp.month_of(self.seconds(np.array([origin])))
+            return self._times(self._stamp.at(first + self.months * steps.astype(int)), origin)
         if self.kind == "number":
             whole = isinstance(origin, int | np.integer) and self.step == int(self.step)
             return (
                 int(origin) + steps * int(self.step) if whole else float(origin) + steps * self.step
             )
-        if self.months:
-            start = _dates(np.array([origin]))[0]
-            dates = [self.in_month(start, _month(start) + self.months * int(n)) for n in steps]
-            if self.kind == "cftime":
-                return np.array(dates)
-            return _finest(np.array([date.isoformat() for date in dates], "datetime64[us]"))
         if self.kind == "cftime":
             return np.array([origin + dt.timedelta(seconds=self.step * int(n)) for n in steps])
         unit, per_second = ("us", 1e6) if self.step >= 1 else ("ns", 1e9)
         elapsed = np.rint(steps * (self.step * per_second)).astype(f"timedelta64[{unit}]")
         return _finest(origin.astype(f"{self.kind.removesuffix('64')}64[{unit}]") + elapsed)
 
-    def in_month(self, like: cftime.datetime, month: int) -> cftime.datetime:
-        start = _month_start(like, month)
-        length = (_month_start(like, month + 1) - start).total_seconds()
-        place = {"start": 0, "middle": length / 2, "end": length}[self.anchor] + self.offset
-        place -= _DAY * max(0, (place - length) // _DAY + 1)  # the 30th, in February
-        return start + dt.timedelta(seconds=place)
+    @property
+    def _stamp(self) -> Stamp:
+        return Stamp(self.calendar, self.months, self.anchor, self.offset)
+
+    def seconds(self, times: np.ndarray) -> np.ndarray:
+        """Dates, or numbers that step by months, as seconds since the year 2000."""
+        if self.kind == "timedelta":
+            return _since(times, np.timedelta64(0, "s")) + self.epoch
+        if self.kind != "number":
+            return _since(times, _year_2000(times[0]) if self.kind == "cftime" else _YEAR_2000)
+        if self.unit:
+            return times.astype(float) * self.unit + self.epoch
+        return calendar_months.from_years(times.astype(float), self.calendar)
+
+    def _times(self, seconds: np.ndarray, like: Any) -> np.ndarray:
+        if self.kind == "cftime":
+            return np.array([_year_2000(like) + dt.timedelta(seconds=time) for time in seconds])
+        if self.kind == "datetime64":
+            return _finest(_YEAR_2000 + np.rint(seconds * 1e6).astype("m8[us]"))
+        if self.kind == "timedelta":
+            return _finest(np.rint((seconds - self.epoch) * 1e6).astype("m8[us]"))
+        if not self.unit:
+            return calendar_months.to_years(seconds, self.calendar)
+        times = (seconds - self.epoch) / self.unit
+        whole = isinstance(like, int | np.integer) and (times == np.rint(times)).all()
+        return times.astype(np.int64) if whole else times
 
     def steps_to(self, times: np.ndarray, origin: Any) -> np.ndarray:
         """How many steps after `origin` each of `times` is; NaN for those between steps."""
+        if self.zone:
+            times, origin = to_wall(times, self.zone), to_wall(np.array([origin]), self.zone)[0]
         if self.months:
-            start = _dates(np.array([origin]))[0]
-            months = [_month(date) for date in _dates(times)]
-            steps = (np.array(months) - _month(start)) / self.months
-            aimed = [self.in_month(start, month) for month in months]
-            misses = [abs(a - b) for a, b in zip(aimed, _dates(times), strict=True)]
-            on_step = (steps == np.rint(steps)) & (np.array(misses) <= dt.timedelta(days=3))
+            seconds = self.seconds(times)
+            months = self._stamp.month_of(seconds)
+            steps = (months - self._stamp.month_of(self.seconds(np.array([origin])))) / self.months
+            on_step = (steps == np.rint(steps)) & (abs(seconds - self._stamp.at(months)) <= NEAR)
         else:
             steps = _since(times, origin) / self.step
             on_step = abs(steps - np.rint(steps)) <= _JITTER + _resolution(times) / self.step
@@ -157,39 +188,65 @@ def _resolution(times: np.ndarray) -> float:
     return float(np.spacing(abs(times).max())) if times.dtype.kind == "f" else 0.0
 
 
-def _monthly(times: np.ndarray, clock: Clock, slack: float) -> tuple[Clock, np.ndarray] | None:
-    """The calendar step, if all times lie within `slack` seconds of one place in their month."""
-    if clock.kind not in ("datetime64", "cftime") or np.diff(_since(times, times[0])).min() < 2e6:
-        return None
-    dates = _dates(times)
-    months = np.array([_month(date) for date in dates])
-    apart = np.diff(months)
-    every = int(np.sort(apart)[(len(apart) - 1) // 2])
-    if apart.min() < 1 or (apart % every).any():
-        return None
-    length = every * _YEAR_DAYS.get(clock.calendar, 365.2425) / 12 * _DAY
-    starts = [_month_start(date, month) for date, month in zip(dates, months, strict=True)]
-    into = np.array([(a - b).total_seconds() for a, b in zip(dates, starts, strict=True)])
-    days = _DAY * np.array([date.daysinmonth for date in dates])
-    typical = float(np.sort(into)[len(into) // 2])
-    places = [("middle", 0.0), ("end", float((into - days)[0])), ("start", typical)]
-    for anchor, offset in places:
-        if anchor == "end" and offset < -_DAY:
-            continue
-        tried = replace(clock, step=length, months=every, anchor=anchor, offset=offset)  # type: ignore
-        aimed = (tried.in_month(date, month) for date, month in zip(dates, months, strict=True))
-        limit = slack if anchor == "start" else 60
-        if all(abs(a - b).total_seconds() <= limit for a, b in zip(aimed, dates, strict=True)):
-            return tried, (months - months[0]) // every
-    return None
+def _numberings(times: np.ndarray, attrs: Mapping) -> Iterator[tuple[Clock, float]]:
+    """The ways in which numbers may be dates, each with how far from a stamp they may then lie."""
+    units, epoch = str(attrs.get("units", "")), epoch_of(attrs)
+    unit, rounding = seconds_in(units), 2 * _resolution(times)
+    if unit and epoch:
+        zero = (epoch - _year_2000(epoch)).total_seconds()
+        yield Clock(calendar=epoch.calendar, unit=unit, epoch=zero), NEAR
+        return
+    in_years = units.lower().startswith(("y", "decimal")) or units == "a"
+    for length in [unit] if unit else [] if in_years else [DAY, 3600.0, 60.0, 1.0]:
+        slack = min(NEAR, SAME + rounding * length)
+        if found := calendar_months.origin_of(times.astype(float) * length, slack):
+            yield Clock(calendar=found[0], unit=length, epoch=found[1]), slack
+    if not unit and np.median(np.diff(times)) < 0.9 and abs(times).max() < 1e6:
+        likely = in_years or _YEARS[0] <= times[0] <= _YEARS[1]
+        for calendar in ("proleptic_gregorian", "noleap", "360_day"):  # the last has twelfths
+            yield Clock(calendar=calendar), NEAR if likely else SAME
 
 
-def read_clock(times: np.ndarray) -> tuple[Clock, np.ndarray]:
-    """The step of sorted `times`, and the number of the step that each time is at."""
-    kind = kind_of(times)
+def _monthly(times: np.ndarray, clock: Clock, attrs: Mapping) -> tuple[float, Clock] | None:
+    """The calendar step nearest to `times`, after how far they lie from it, in steps."""
+    if clock.kind == "timedelta":
+        ways = _numberings(_since(times, np.timedelta64(0, "s")), {"units": "s"})
+    else:
+        ways = _numberings(times, attrs) if clock.kind == "number" else iter([(clock, NEAR)])
+    found = [
+        (misfit, stamp, replace(way, kind=clock.kind))
+        for way, slack in ways
+        for misfit, stamp in calendar_months.stamps(
+            replace(way, kind=clock.kind).seconds(times), way.calendar
+        )
+        if misfit <= slack
+    ]
+    if not found:
+        return None
+    misfit, stamp, way = min(found, key=lambda one: (one[0] // SAME, one[1].rarity))
+    month = calendar_months.mean_month(way.calendar)
+    step = stamp.every * month / ((way.unit or 12 * month) if way.kind == "number" else 1)
+    way = replace(way, step=step, months=stamp.every, anchor=stamp.anchor, offset=stamp.offset)
+    return misfit / (stamp.every * month), way
+
+
+def _follows_the_wall(times: np.ndarray, wall: np.ndarray) -> bool:
+    """Whether `times` keep their time of day in their zone, rather than in UTC."""
+    if np.diff(times).min() <= np.timedelta64(2, "h"):  # summer time would skip or repeat one
+        return False
+    utc, local = (np.unique(each - each.astype("M8[D]")) for each in (times, wall))
+    if len(local) != len(utc):
+        return len(local) < len(utc)
+    return not local[0] or (len(utc) == 1 and bool(utc[0]))
+
+
+def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, np.ndarray]:
+    """The step of sorted `times` with `attrs`, and the number of the step that each is at."""
+    kind, attrs = kind_of(times), attrs or {}
+    if ZONE in attrs and _follows_the_wall(times, wall := to_wall(times, attrs[ZONE])):
+        clock, steps = read_clock(wall)
+        return replace(clock, zone=attrs[ZONE]), steps
     clock = Clock(kind, calendar=times[0].calendar if kind == "cftime" else "")
-    if monthly := _monthly(times, clock, slack=60):
-        return monthly
     elapsed = _since(times, times[0])
     apart = np.diff(elapsed)
     usual = np.sort(apart)[(len(apart) - 1) // 2]
@@ -198,14 +255,19 @@ def read_clock(times: np.ndarray) -> tuple[Clock, np.ndarray]:
     slack = _JITTER * usual + _resolution(times)
     steps = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     step = float(elapsed[-1] / max(1, steps[-1]))
+    misses = abs(elapsed - steps * step)
     off = (counts < 1) | (abs(apart - counts * usual) > slack * (1 + np.sqrt(counts)))
     if not off.any():
-        off = (abs(elapsed - steps * step) > 2 * slack)[1:]
+        off = (misses > 2 * slack)[1:]
+    dated, exact = kind in ("datetime64", "cftime"), misses.max() <= 2 * _resolution(times)
+    if (dated or off.any() or not exact) and (monthly := _monthly(times, clock, attrs)):
+        misfit, by_months = monthly
+        on_stamp = dated and misfit * by_months.step <= SAME
+        if off.any() or on_stamp or _CLEARLY * misfit < misses.max() / step:
+            return by_months, by_months.steps_to(times, times[0]).astype(np.int64)
     if not off.any():
         near = kind != "number" and abs(step - round(step)) * steps[-1] < min(1, slack)
         return replace(clock, step=float(round(step)) if near and step > 0.5 else step), steps
-    if monthly := _monthly(times, clock, slack=3 * _DAY):
-        return monthly
     first = int(np.argmax(off))
     raise InputError(
         f"the times are irregular: {show(times[first + 1])} follows {show(times[first])}, but the "

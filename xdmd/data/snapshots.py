@@ -15,8 +15,9 @@ from xdmd.data.rounding import Rounding
 from xdmd.errors import InputError
 from xdmd.io import cf
 from xdmd.io.chunks import follow_storage, unpacked
+from xdmd.io.references import without_dangling
 from xdmd.io.runs import Run
-from xdmd.io.times import order, show
+from xdmd.io.times import order, show, with_common_times
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import slab_width
@@ -152,24 +153,26 @@ def series(given: list[Run], options: Options) -> Snapshots:
     )
     if time and dt is not None:
         raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
-    clocks, steps, times = [], [], []
     for number, run in enumerate(runs):
-        count = run.sizes[layout.dim]
-        if count < 2:
+        if run.sizes[layout.dim] < 2:
             which = f"run {number} has" if len(runs) > 1 else "the data have"
             raise InputError(f"{which} only one snapshot; a fit needs at least two in a row")
         if time and time not in run.variables:
             raise InputError(f"run {number} lacks the coordinate {time!r}; date all runs or none")
+    if time:
+        runs = with_common_times(runs, time, [f"run {n}" for n in range(len(runs))], like=-1)
+    clocks, steps, times = [], [], []
+    for number, run in enumerate(runs):
         if time:
             times.append(run[time].values)
             ranks = order(times[-1])
-            clock, step = read_clock(times[-1][ranks])
-            attrs = {k: v for k, v in cf.physical_attrs(run[time].attrs).items() if k != "bounds"}
+            attrs = without_dangling(cf.physical_attrs(run[time].attrs), ())
+            clock, step = read_clock(times[-1][ranks], attrs)
             clocks.append(replace(clock, name=time, attrs=attrs))
             steps.append(step[np.argsort(ranks)])
         else:
             clocks.append(Clock(step=float(dt or 1)))
-            steps.append(np.arange(count))
+            steps.append(np.arange(run.sizes[layout.dim]))
             times.append(clocks[-1].after(0, steps[-1]))
         ours, theirs = clocks[0], clocks[-1]
         if not ours.accepts(times[-1]) or abs(theirs.step / ours.step - 1) > 1e-3:

@@ -12,7 +12,7 @@ from xdmd.io.formats import Opened, open_parts
 from xdmd.io.grids import on_grid
 from xdmd.io.paths import Paths, expand
 from xdmd.io.references import referenced
-from xdmd.io.times import calendar_of, order
+from xdmd.io.times import calendar_of, order, with_common_times
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 
@@ -84,13 +84,16 @@ def _join(parts: list[xr.Dataset], files: list[Path], along: str, time: str | No
     grid = first[names].drop_dims(along).coords.to_dataset()
     for index, (part, path) in enumerate(zip(parts, files, strict=True)):
         _require_same(first, part, names, along, f"{path} does not continue {files[0]}")
-        if time and (
-            time not in part.coords
-            or calendar_of(first[time].values) != calendar_of(part[time].values)
-        ):
-            raise InputError(f"{path} has other kinds of times than {files[0]}; use one calendar")
+        if time and time not in part.coords:
+            raise InputError(f"{path} lacks the times {time!r}; date all files or none")
         parts[index] = on_grid(part, grid, str(path))
     if time:
+        parts = with_common_times(parts, time, list(map(str, files)))
+        for part, path in zip(parts, files, strict=True):
+            if calendar_of(parts[0][time].values) != calendar_of(part[time].values):
+                raise InputError(
+                    f"{path} has other kinds of times than {files[0]}; use one calendar"
+                )
         parts = sorted(parts, key=lambda part: part[time].values.min())
     shared = set.intersection(*(set(part.variables) for part in parts))
     parts = [part.drop_vars(set(part.variables) - shared) for part in parts]
@@ -111,8 +114,7 @@ def _require_same(first: xr.Dataset, part: xr.Dataset, names: list, along: str, 
     theirs = [name for name in part.data_vars if along in part[name].dims]
     if set(theirs) != set(names):
         raise InputError(f"{what}: it has the variables {theirs}, not {names}; choose variables")
-    numeric = [n for n in first.coords if n in part.coords and " since " in str(form(first, n)[1])]
-    for name in [*names, *numeric]:
+    for name in names:
         if form(first, name) != form(part, name):
             raise InputError(
                 f"{what}: the sizes and units of {name!r} are {form(part, name)}, not "

@@ -1,13 +1,33 @@
-"""Times as files hold them: their kinds, their order, and their spelling."""
+"""Times as files hold them: their kinds, units and zones, their order, and their spelling."""
 
+import re
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import cftime
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from xdmd.errors import InputError
 
 Kind = Literal["number", "timedelta", "datetime64", "cftime"]
+DAY = 86400.0
+#: Times with a zone are held in UTC, with the zone's name as this attribute.
+ZONE = "xdmd_time_zone"
+_UNITS = {
+    r"ns|nanoseconds?": 1e-9,
+    r"us|µs|microseconds?": 1e-6,
+    r"ms|msecs?|milliseconds?": 1e-3,
+    r"s|secs?|seconds?": 1.0,
+    r"mins?|minutes?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+    r"d|days?": DAY,
+    r"weeks?": 7 * DAY,
+}
+_CALENDAR_UNITS = {r"months?": 1.0, r"a|y|yrs?|(common_)?years?": 12.0}
+#: Since then the standard calendar is numpy's.
+_FIRST_GREGORIAN_YEAR = 1583
 
 
 def kind_of(times: np.ndarray) -> Kind:
@@ -21,6 +41,112 @@ def kind_of(times: np.ndarray) -> Kind:
 def calendar_of(times: np.ndarray) -> tuple[Kind, str]:
     """What two lists of times must share to be on one axis."""
     return kind_of(times), getattr(times.flat[0], "calendar", "")
+
+
+def _length(units: Any, lengths: dict[str, float]) -> float | None:
+    unit = str(units).partition(" since ")[0].strip()
+    unit = unit.lower() if len(unit) > 2 else unit
+    return next((length for names, length in lengths.items() if re.fullmatch(names, unit)), None)
+
+
+def seconds_in(units: Any) -> float | None:
+    """The length of a unit such as "h" or "days since 1970-01-01", if it has a fixed one."""
+    return _length(units, _UNITS)
+
+
+def epoch_of(attrs: Mapping) -> cftime.datetime | None:
+    """The date from which numeric times count, if their units give one."""
+    since = str(attrs.get("units")).partition(" since ")[2]
+    try:
+        calendar = str(attrs.get("calendar", "standard")).lower()
+        return cftime.num2date(0, f"days since {since}", calendar) if since else None
+    except (ValueError, TypeError):
+        return None
+
+
+def in_units(times: np.ndarray, own: Mapping, wanted: Mapping, what: str) -> np.ndarray:
+    """Numeric `times` with the attributes `own`, in the units of the attributes `wanted`."""
+    units = [str(attrs.get("units", "")) for attrs in (own, wanted)]
+    if times.dtype.kind not in "fiu" or units[0] == units[1] or not all(units):
+        return times
+    ours, theirs = map(seconds_in, units)
+    start, end = epoch_of(own), epoch_of(wanted)
+    if by_months := not ours and not theirs:
+        ours, theirs = (_length(text, _CALENDAR_UNITS) for text in units)
+    if not ours or not theirs or (start and end and start.calendar != end.calendar):
+        raise InputError(f"the times of {what} are in {units[0]!r}, not {units[1]!r}; convert them")
+    shift = 0.0
+    if start and end:
+        months = 12 * (start.year - end.year) + start.month - end.month
+        shift = months if by_months else (start - end).total_seconds()
+    return times if ours == theirs and not shift else (times.astype(float) * ours + shift) / theirs
+
+
+def _in_one_type(parts: list[np.ndarray]) -> list[np.ndarray]:
+    """Dates of the real calendar in one type; xarray's depends on whether they pass 2262."""
+    real = {("datetime64", ""), ("cftime", "standard"), ("cftime", "proleptic_gregorian")}
+    kinds = {calendar_of(times) for times in parts}
+    if not kinds <= real or (len(kinds) == 1 and len({times.dtype for times in parts}) == 1):
+        return parts
+    dated = [times.min() for times in parts if times.dtype.kind == "O"]
+    if any(d.year < _FIRST_GREGORIAN_YEAR and d.calendar == "standard" for d in dated):
+        units = "microseconds since 1970-01-01"
+        ticks = (t if t.dtype.kind == "O" else t.astype("M8[us]").astype(np.int64) for t in parts)
+        return [t if t.dtype.kind == "O" else cftime.num2date(t, units, "standard") for t in ticks]
+    return [
+        np.array([date.isoformat() for date in t] if t.dtype.kind == "O" else t, "M8[us]")
+        for t in parts
+    ]
+
+
+def with_common_times(
+    parts: list[xr.Dataset], time: str, names: list[str], like: int = 0
+) -> list[xr.Dataset]:
+    """`parts`, which `names` put into words, with times of one type and in the units of one."""
+    axes = [part.variables[time] for part in parts]
+    own, wanted = [axis.values for axis in axes], axes[like].attrs
+    typed = zip(_in_one_type(own), axes, names, strict=True)
+    common = [in_units(times, axis.attrs, wanted, name) for times, axis, name in typed]
+    return [
+        part if new is old else part.assign_coords({time: (axis.dims, new, wanted)})
+        for part, axis, old, new in zip(parts, axes, own, common, strict=True)
+    ]
+
+
+def _zone_name(times: pd.DatetimeIndex) -> str:
+    """A name that pandas reads back, whichever library the zone came from."""
+    name = getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)
+    file = str(getattr(times.tz, "_filename", "")).rpartition("zoneinfo/")[2]
+    offset = times.dropna()[-1].strftime("%z")
+    fixed = "UTC" if offset == "+0000" else f"UTC{offset[:3]}:{offset[3:5]}"
+    return name or (file if file and not file.startswith("/") else fixed)
+
+
+def without_zones(data: xr.Dataset) -> xr.Dataset:
+    """`data` with its times in UTC, which numpy and netCDF can hold."""
+    for name, variable in data.variables.items():
+        boxed = variable.dtype == object and not variable.ndim and name in data.coords
+        if getattr(variable.values.item() if boxed else variable.dtype, "tz", None) is not None:
+            times = pd.DatetimeIndex(variable.data if variable.ndim else [variable.values.item()])
+            attrs = variable.attrs | {ZONE: _zone_name(times)}
+            utc = times.tz_convert(None).to_numpy().reshape(variable.shape)
+            data = data.assign_coords({name: (variable.dims, utc, attrs)})
+    return data
+
+
+def in_zone(times: np.ndarray, zone: str) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(times).tz_localize("UTC").tz_convert(zone)
+
+
+def to_wall(times: np.ndarray, zone: str) -> np.ndarray:
+    """What the clocks of `zone` show at `times`."""
+    return in_zone(times, zone).tz_localize(None).to_numpy()
+
+
+def from_wall(times: np.ndarray, zone: str) -> np.ndarray:
+    first = np.ones(len(times), bool)  # of the hour that comes twice
+    local = pd.DatetimeIndex(times).tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+    return local.tz_convert(None).to_numpy()
 
 
 def show(time: Any) -> str:
