@@ -1,6 +1,8 @@
 import codecs
 import json
+import os
 import re
+import shutil
 import tomllib
 from types import SimpleNamespace
 
@@ -10,11 +12,17 @@ from support import ROOT, field
 
 from xdmd import InputError, problems
 from xdmd.pipeline import config as schema
+from xdmd.pipeline import fingerprint
 from xdmd.pipeline.config_file import read_yaml
 from xdmd.pipeline.launch import snakemake_arguments
 from xdmd.pipeline.plan import Plan
 
 TEXT = "run: [é]\nexperiments:\n  é:\n    problem: {name: diffusion_1d, dt: 1e-3}\n    rtol: 1e-6\n"
+
+
+def _chain(length, link):
+    lines = (f"k{n + 1}: &{n + 1} {link.format(n)}\n" for n in range(length))
+    return ("k0: &0 a\n" + "".join(lines)).encode()
 
 
 def plan(overrides):
@@ -48,6 +56,11 @@ def test_any_encoding_reads_like_a_clean_file(raw, tmp_path, monkeypatch):
         (b"run:\n\t- a\n", "line 2"),
         (TEXT.encode("latin-1"), "line 1: this is not UTF-8"),
         (b"", "holds no keys"),
+        pytest.param(b"run: " + b"[" * 3000 + b"]" * 3000, "20 levels", id="deep"),
+        (b"run: &a [*a]", "20 levels"),
+        pytest.param(_chain(30, "[*{0}]"), "20 levels", id="deep by aliases"),
+        pytest.param(_chain(9, "[" + "*{0}," * 9 + "]"), "100,000 values", id="wide by aliases"),
+        pytest.param(b"#" * 1_000_001, "1,000,000 bytes", id="long"),
     ],
 )
 def test_an_unsound_file_is_refused(raw, cause, tmp_path):
@@ -85,6 +98,12 @@ def test_an_unsound_file_is_refused(raw, cause, tmp_path):
         ("mine", {"data": {"path": "none*.nc"}}, "mine.data: no file matches"),
         ("mine", {"data": {"path": "u.nc", "variables": "v"}}, "'v' does not exist"),
         ("mine", {"data": {"path": "u.nc"}, "train": 25}, "mine.train: 25 snapshots"),
+        ("mine", {"data": {"path": "u.nc"}, "weights": "area"}, "mine: there is no 'area'"),
+        ("mine", {"data": {"path": "u.nc", "members": "run"}}, "'run'"),
+        ("burgers", {"weights": "coslat"}, "burgers.weights: weights='coslat' needs"),
+        ("burgers", {"problem": {"steps": 10**10}}, "burgers.problem.steps is past the limit"),
+        ("burgers", {"delays": 10**6}, "limit of 10,000 delays"),
+        ("burgers", {"memory": "1e999"}, "burgers.memory: memory is past the limit"),
         *(
             (bad, {"problem": "burgers"}, "cannot name a folder")
             for bad in ("../up", "a;b", "=1", "a\n")
@@ -100,6 +119,38 @@ def test_a_mistake_gets_one_message_that_names_the_key(
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         plan({"experiments": {name: settings}})
     assert "\n" not in str(caught.value).replace("a\n", "")
+
+
+def test_sound_weights_pass(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    field().to_netcdf("u.nc")
+    mine = {"data": {"path": "u.nc"}, "weights": "coslat"}
+    made = plan({"experiments": {"mine": mine, "groundwater": {"weights": "conductivity"}}})
+    assert made.config.run == ["mine", "groundwater"]
+
+
+@pytest.mark.parametrize("read_whole", [0, 10**9])
+def test_other_data_under_the_same_name_size_and_date_change_the_job(
+    read_whole, tmp_path, monkeypatch
+):
+    def settings():
+        made = plan({"experiments": {"mine": {"data": {"path": "u*.nc"}}}})
+        return made.settings("ingest_data")(SimpleNamespace(experiment="mine"))
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fingerprint, "_READ_WHOLE", read_whole)
+    data = field()
+    data[:12].to_netcdf("u1.nc")
+    data[6, 2, 2] += 1
+    data[:12].to_netcdf("other.nc")
+    for name in ("u1.nc", "other.nc"):
+        os.utime(name, (0, 0))
+    seen = [settings()]
+    assert settings() == seen[0]
+    shutil.copy2("other.nc", "u1.nc")
+    seen.append(settings())
+    data[12:].to_netcdf("u2.nc")
+    assert len({*seen, settings()}) == 3
 
 
 def test_run_defaults_to_the_users_own_experiments():

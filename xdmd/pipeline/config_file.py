@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from xdmd import problems
 from xdmd.errors import InputError
 from xdmd.pipeline import config as schema
 from xdmd.pipeline.config import Config, Experiment
+from xdmd.runtime import limits
 
 #: The dense formula holds several square matrices of this side, each 0.3 GB.
 _DENSE_POINTS = 6000
@@ -41,10 +43,41 @@ def _encoding(raw: bytes) -> str:
     return "utf-8-sig"
 
 
+def _check_size(text: str, what: str) -> None:
+    """Measure the config as its aliases would unfold it, without building it."""
+    sizes: dict[str | None, tuple[float, float]] = {}
+    # For each list or mapping still open: its anchor, the values before it, its deepest level.
+    unclosed: list[list] = [[None, 0, 0]]
+    count = 0.0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            sizes[event.anchor] = math.inf, math.inf  # within itself, it never ends
+            unclosed.append([event.anchor, count, len(unclosed)])
+            count += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before, deepest = unclosed.pop()
+            sizes[anchor] = count - before, deepest - len(unclosed) + 1
+            unclosed[-1][2] = max(unclosed[-1][2], deepest)
+        elif isinstance(event, yaml.AliasEvent):
+            values, levels = sizes.get(event.anchor, (1, 0))
+            count += values
+            unclosed[-1][2] = max(unclosed[-1][2], len(unclosed) - 1 + levels)
+        elif isinstance(event, yaml.ScalarEvent):
+            count += 1
+        limits.CONFIG_DEPTH.check(what, unclosed[-1][2])
+        limits.CONFIG_VALUES.check(what, count)
+
+
 def read_yaml(path: Path) -> dict:
     try:
-        raw = path.read_bytes()
-        content = yaml.load(raw.decode(_encoding(raw)), _Loader)
+        with path.open("rb") as file:
+            raw = file.read(limits.CONFIG_BYTES.most + 1)
+        limits.CONFIG_BYTES.check(f"the config {path}", len(raw))
+        text = raw.decode(_encoding(raw))
+        _check_size(text, f"the config {path}")
+        content = yaml.load(text, _Loader)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(
             f"cannot read the config {path} ({error.strerror}); check the path"
@@ -161,6 +194,10 @@ def _check_links(config: Config, name: str, experiment: Experiment) -> None:
 
 
 def _check_problem(key: str, experiment: Experiment, problem: problems.Problem) -> None:
+    steps, members = getattr(problem, "steps", 1), getattr(problem, "members", 1)
+    limits.STEPS.check(f"{key}.problem.steps", steps)
+    limits.SIMULATED.check(f"{key}.problem", problem.points * (steps + 1) * members)
+    limits.BLOCKS.check(f"{key}.blocks", experiment.blocks)
     if isinstance(problem, problems.Ensemble):
         for setting in ("train", "interpolation", "delays", "start", "dense"):
             if getattr(experiment, setting):

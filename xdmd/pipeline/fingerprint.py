@@ -1,11 +1,17 @@
-"""A hash of the code that a stage runs. Snakemake itself does not follow imports."""
+"""Hashes of the code that a stage runs and the data that it reads.
+
+Snakemake itself follows no imports, and sees a changed file only if it is newer.
+"""
 
 import ast
 import hashlib
+import os
 from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
+#: Up to this many bytes are read in a fraction of a second, at the start of every run.
+_READ_WHOLE = 256 * 10**6
 
 
 def _file(module: str) -> Path | None:
@@ -45,3 +51,20 @@ def fingerprint(*modules: str) -> str:
     return hashlib.sha256(
         "".join(_parse(module)[0] for module in sorted(seen)).encode()
     ).hexdigest()[:16]
+
+
+def content(files: list[str]) -> str:
+    """One hash of the names and the content of `files`.
+
+    Large data are known by their sizes and times. Among those is the time of the last change of
+    any kind, which `cp -p` cannot set; the price is a rerun after a mere move or chmod.
+    """
+    digest, states = hashlib.sha256(), [os.stat(file) for file in files]
+    small = sum(state.st_size for state in states) <= _READ_WHOLE
+    for name, state in zip(files, states, strict=True):
+        mark: object = state.st_size, state.st_mtime_ns, state.st_ctime_ns
+        if small:
+            with open(name, "rb") as file:
+                mark = hashlib.file_digest(file, "sha256").digest()
+        digest.update(ascii((name, mark)).encode())
+    return digest.hexdigest()[:16]

@@ -15,11 +15,11 @@ from xdmd.errors import InputError, require_extra
 from xdmd.io.paths import expand
 from xdmd.options import of_stages
 from xdmd.pipeline import config_file
-from xdmd.pipeline.config import STAGES, Experiment
-from xdmd.pipeline.fingerprint import fingerprint
+from xdmd.pipeline.config import STAGES
+from xdmd.pipeline.fingerprint import content, fingerprint
 from xdmd.pipeline.rules import MODULES
 from xdmd.problems import Ensemble
-from xdmd.runtime.memory import MB, Budget, parse_size
+from xdmd.runtime.memory import MB, parse_size
 
 _COMPRESS = {"train", *of_stages("compress")}
 _FIT = _COMPRESS | {"variants", "interpolation", "timed", *of_stages("fit")}
@@ -35,6 +35,7 @@ _KEYS = {
     "invert_source": {"inversion"},
 }
 _SOLVING = ("simulate_pde", "simulate_block", "gather_blocks", "invert_source")
+_TRAINING = ("compress_snapshots", "fit_models", "evaluate_models")
 _STAGE_FILES = {
     "simulate": "results/{}/snapshots.nc",
     "compress": "results/{}/compression.nc",
@@ -45,12 +46,18 @@ _STAGE_FILES = {
 REPORTS = ["results/report.html", "results/summary.csv"]
 
 
+def _parts(target: str) -> list[str]:
+    """A target's name, or for a file in results/ the folders that it is in."""
+    return target.split("/") if target.startswith("results/") else [target]
+
+
 class Plan:
     def __init__(self, defaults: Path, overrides: Mapping, targets: Iterable[str]) -> None:
         raw = config_file.merge(config_file.read_yaml(defaults), overrides)
         self.config = config_file.validate(raw)
         self.experiments = self.config.experiments
-        self.named = [name for name in self.experiments if name in targets]
+        words = {part for target in targets for part in _parts(target)}
+        self.named = [name for name in self.experiments if name in words]
         # An inversion takes too long for every run, but once made it belongs in the report.
         extra = [
             name
@@ -59,33 +66,27 @@ class Plan:
         ]
         self.reported = list(dict.fromkeys([*self.config.run, *extra]))
         self.files = cache(self._files)
+        self._content = cache(lambda name: content(self.files(name)))
 
     def check(self, rules: Iterable[str]) -> None:
         """Refuse, before any job, what can be told from the files' headers."""
         for name in set(rules) & set(self.experiments):
             raise InputError(f"experiments.{name}: this name is taken by a rule; choose another")
-        for name in dict.fromkeys([*self.config.run, *self.named]):
-            experiment = self.experiments[name]
+        if self.config.scheduler:
+            require_extra("distributed", "cluster", "a scheduler address")
+        wanted = [*self.config.run, *self.named]
+        surrogates = [self.surrogate(name) for name in wanted if self.kind(name) == "inversion"]
+        for name in dict.fromkeys([*wanted, *surrogates]):
+            experiment, key = self.experiments[name], f"experiments.{name}"
             if experiment.inversion:
                 require_extra("emcee", "inversion", f"the experiment {name}")
-            if experiment.data:
-                self._check_data(f"experiments.{name}", experiment)
+            elif experiment.data or experiment.weights:
+                from xdmd.pipeline import preflight  # it loads dask
 
-    def _check_data(self, key: str, experiment: Experiment) -> None:
-        from xdmd.pipeline.ingest import open_data, training_length
-
-        assert experiment.data is not None
-        try:
-            data, time, _ = open_data(experiment.data.model_dump(), Budget())
-        except InputError as error:
-            raise InputError(f"{key}.data: {error}") from None
-        for setting in ("dense", "timed"):
-            if getattr(experiment, setting):
-                raise InputError(f"{key}.{setting}: this is for simulated problems; remove it")
-        train = training_length(experiment.train, data[time].size)
-        config_file.check_windows(
-            key, experiment.model_copy(update={"train": train}), data[time].size
-        )
+                if problem := self.config.problem_of(name):
+                    preflight.check_weights(key, experiment, problem)
+                else:
+                    preflight.check_data(key, experiment)
 
     def kind(self, name: str) -> str:
         experiment = self.experiments[name]
@@ -164,7 +165,9 @@ class Plan:
                     **problem.model_dump(mode="json"),
                 }
             if rule == "ingest_data":
-                settings["dates"] = [os.path.getmtime(f) for f in self.files(name) if "{" in f]
+                settings["content"] = self._content(name)
+            if rule in _TRAINING and (data := self.experiments[name].data):
+                settings["members"] = data.members
             if rule == "compress_snapshots" and settings["rank"] == "noise":
                 settings["rank"] = None
             if rule == "evaluate_models":
