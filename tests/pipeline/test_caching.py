@@ -1,16 +1,16 @@
 """What Snakemake reruns, shown on a copy of the project whose code the tests edit."""
 
-import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 
+import psutil
 import pytest
 import xarray as xr
+from pipeline.kills import ended
 from support import ROOT, snakemake
 
 CONFIG = """
@@ -129,14 +129,17 @@ def test_a_run_killed_mid_write_recovers_to_the_same_numbers(project, tmp_path):
         deadline = time.monotonic() + 60
         while not (folder / "writing").exists() and time.monotonic() < deadline:
             time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGKILL)
+        jobs = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
         process.wait()
-    assert [path.suffix for path in (folder / "results/heat").iterdir() if path.is_file()] == [
-        ".partial"
-    ]
+        assert jobs and ended(jobs)
+    assert [path.suffix for path in folder.glob("results/**/*snapshots.nc*")] == [".partial"]
 
+    others = folder / ".snakemake/locks/7.output.lock"
+    others.write_text("results/theirs.txt\n")
     run(folder, "results/heat/errors.nc")
-    assert not list(folder.glob("results/heat/.*"))
+    assert list(others.parent.iterdir()) == [others]
+    assert not list(folder.glob("results/**/*.partial"))
     for name in ("snapshots.nc", "models/xdmd.nc", "errors.nc"):
         ours, theirs = (xr.load_dataset(root / "results/heat" / name) for root in (folder, project))
         xr.testing.assert_identical(ours, theirs)

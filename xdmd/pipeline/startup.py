@@ -1,19 +1,25 @@
-"""Start a Snakemake run: check the config, and recover from a killed run."""
+"""Start a Snakemake run: check the config, recover from killed runs, and take a lease."""
 
+import atexit
 import os
-import socket
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from xdmd.errors import InputError
+from xdmd.pipeline import locks
 from xdmd.pipeline.config_file import read_yaml
+from xdmd.pipeline.lease import VARIABLE, Lease
 from xdmd.pipeline.plan import Plan
 from xdmd.pipeline.rules import MODULES
 
 
 def start(workflow: Any, overrides: Mapping) -> Plan:
+    if not workflow.is_main_process and (lease := Lease.inherited()):
+        # On a cluster's node. Left to see its job fail, Snakemake would delete the job's outputs,
+        # which by then may be a newer run's.
+        lease.watch(lambda: os._exit(1))
     try:
         for path in workflow.config_settings.configfiles:
             read_yaml(Path(path))  # Snakemake has read it, but lets a repeated key pass
@@ -25,35 +31,17 @@ def start(workflow: Any, overrides: Mapping) -> Plan:
         print(f"Error in the config: {error}", file=sys.stderr, flush=True)
         raise SystemExit(1) from None
     if workflow.is_main_process:
-        _clear_dead_run()
+        locks.clear_dead_runs()
+        lease = Lease.take()
+        locks.sign_locks(lease)
+        os.environ[VARIABLE] = lease.name
+        workflow.register_envvars(VARIABLE)
+        atexit.register(_finish, workflow, lease)
     return plan
 
 
-def _clear_dead_run() -> None:
-    """Remove the lock and the partial files of a run that was killed on this host.
-
-    Every run holds a shared lock of the kernel's, which dies with it; whoever can take that lock
-    exclusively is the only run.
-    """
-    import fcntl
-
-    marker = Path(".snakemake/xdmd-run")
-    marker.parent.mkdir(exist_ok=True)
-    handle = os.open(marker, os.O_RDWR | os.O_CREAT, 0o666)  # held until the process ends
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        fcntl.flock(handle, fcntl.LOCK_SH)
-        return
-    except OSError:  # a file system without locks
-        return
-    locks = list(Path(".snakemake/locks").glob("*.lock"))
-    if os.read(handle, 256).decode() == socket.gethostname():
-        if any("results/" in lock.read_text() for lock in locks):
-            for path in [*locks, *Path("results").rglob(".*.partial")]:
-                path.unlink(missing_ok=True)
-    elif locks:  # another host's run may be alive
-        return
-    os.ftruncate(handle, 0)
-    os.pwrite(handle, socket.gethostname().encode(), 0)
-    fcntl.flock(handle, fcntl.LOCK_SH)
+def _finish(workflow: Any, lease: Lease) -> None:
+    if getattr(workflow.remote_execution_settings, "immediate_submit", False):
+        lease.detach()
+    else:
+        lease.end()
