@@ -9,6 +9,7 @@ import numpy as np
 from xdmd.compression.compress import Compression
 from xdmd.compression.projection import Source
 from xdmd.data.preparation import Prepared
+from xdmd.runtime import limits
 from xdmd.runtime.memory import MB, Budget
 from xdmd.runtime.slabs import cut, keep, running, slab_width, views
 
@@ -53,6 +54,7 @@ class Basis:
         """
         dtype = np.result_type(coordinates, self.rows.dtype, *([] if offset is None else [offset]))
         count, points = len(coordinates), len(self.weights)
+        limits.RESULT.check("the result", count * points)
         masked = self.weights == 0
         offset = np.empty((0, points)) if offset is None else offset
         small = count * points * dtype.itemsize <= self.budget.kept

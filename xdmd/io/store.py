@@ -1,5 +1,7 @@
 """Put a Dataset into a netCDF file, block by block."""
 
+import errno
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +9,7 @@ import dask.array as da
 import xarray as xr
 from xarray.backends import NetCDF4DataStore
 
+from xdmd.runtime.memory import format_size
 from xdmd.runtime.netcdf_lock import NETCDF
 from xdmd.runtime.progress import phase
 from xdmd.runtime.scheduling import on_cluster, sharing_cores
@@ -29,6 +32,15 @@ class _Later(list):
             target[...] = source
 
 
+def _require_room(data: xr.Dataset, path: Path) -> None:
+    """Refuse at once what would fill the disk, after hours."""
+    size = sum(variable.nbytes for variable in data.variables.values() if variable.chunks)
+    packed = any(v.encoding.get("zlib") or "dtype" in v.encoding for v in data.values() if v.chunks)
+    if size and not packed and size > (free := shutil.disk_usage(path.parent).free):
+        cause = f"it takes {format_size(size)}, and the disk has {format_size(free)} free"
+        raise OSError(errno.ENOSPC, cause)
+
+
 @phase("writing")
 def append_group(data: xr.Dataset, path: Path, group: str | None = None) -> None:
     """Write `data`, block by block if it is lazy, into a new file or a new group of it."""
@@ -36,6 +48,7 @@ def append_group(data: xr.Dataset, path: Path, group: str | None = None) -> None
     for variable in data.variables.values():
         if not variable.chunks or variable.dtype.kind not in "fiucb":
             variable.load()  # encoding would read it, under the lock
+    _require_room(data, path)
     options: Any = {"mode": "a" if path.exists() else "w", "group": group, "auto_complex": True}
     if on_cluster() and any(variable.chunks for variable in data.variables.values()):
         data.to_netcdf(path, engine="netcdf4", **options)  # the workers write, each in its turn

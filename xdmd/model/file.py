@@ -126,6 +126,10 @@ def read_parts(path: str | os.PathLike, memory: str | int | None) -> Parts:
             file.check()
             root = file.group(decode_times=False)
             _check_version(root.attrs, path, file.sealed)
+            if not file.sealed:
+                from xdmd.model import version_1  # it loads pydantic
+
+                version_1.check(root)
             parts = _read(root.load(), file, budget)
         except Replaced:  # by a save at this very moment
             file.close()

@@ -54,6 +54,7 @@ class Model:
     def predict(self, initial: Any, steps: int, inputs: Any = None) -> Any:
         """`initial` and the `steps` states after it. Extra dimensions hold several states."""
         steps, basis, operator = require_steps(steps, 0), self._parts.basis, self._parts.operator
+        basis.budget.require_steps(steps)
         given = read_initial(
             initial, self._parts.layout, self._parts.timeline, basis.weights > 0, self.delays
         )

@@ -40,6 +40,7 @@ class Parts:
 
     def forecast(self, steps: int, inputs: Any) -> xr.Dataset:
         steps, timeline, last = require_steps(steps, 1), self.timeline, self.fitted.last
+        self.basis.budget.require_steps(steps)
         if not last.size:
             raise InputError(
                 "this model has no last state to forecast from (it was fitted to pairs, or a gap "

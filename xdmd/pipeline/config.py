@@ -30,7 +30,7 @@ def _listed(value: Any) -> Any:
 
 def _memory(value: str | int) -> str:
     Budget.of(value)
-    return str(value)
+    return str(value).strip()
 
 
 def _rank(value: Any) -> Any:
@@ -149,7 +149,7 @@ class Config(Section):
     run: Annotated[Names, Field(min_length=1)]
     experiments: dict[Name, Experiment]
     memory: Memory | None = None
-    scheduler: str | None = None
+    scheduler: Annotated[str, Field(pattern=r"^[^\x00-\x1f]*$")] | None = None
 
     def problem_of(self, name: str) -> problems.Problem | None:
         """The PDE behind an experiment, through its twin or its surrogate."""

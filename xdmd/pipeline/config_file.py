@@ -18,6 +18,8 @@ from xdmd.runtime import limits
 
 #: The dense formula holds several square matrices of this side, each 0.3 GB.
 _DENSE_POINTS = 6000
+#: What pydantic adds to the place of a key that takes several types.
+_TYPES = ("str", "int")
 
 
 class _Loader(yaml.SafeLoader):
@@ -25,12 +27,19 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
         seen = set()
-        for key, _ in node.value:
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
             if isinstance(key, yaml.ScalarNode) and key.value in seen:
                 problem = f"the key {key.value!r} is given twice"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             seen.add(key.value if isinstance(key, yaml.ScalarNode) else None)
         return super().construct_mapping(node, deep)
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError, TypeError, OverflowError) as error:
+            problem = f"this is not a valid {node.tag.rpartition(':')[2]}"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from error
 
 
 def _encoding(raw: bytes) -> str:
@@ -141,12 +150,11 @@ def _keys_at(place: tuple, raw: dict) -> Iterable[str]:
 
 def _explain(error: ValidationError, raw: dict) -> str:
     found = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    place = tuple(
-        part for part in found["loc"] if "[" not in str(part) and part not in ("str", "int")
-    )
-    key = ".".join(map(str, place))
+    place = found["loc"]
     if found["type"] == "extra_forbidden":
+        key = ".".join(map(str, place))
         return f"{key}: unknown key; {_suggestion(place[-1], _keys_at(place[:-1], raw))}"
+    key = ".".join(str(part) for part in place if "[" not in str(part) and part not in _TYPES)
     if found["type"] == "value_error":
         return f"{key}: {found['ctx']['error']}"
     if found["type"] == "missing":

@@ -30,5 +30,7 @@ CONFIG_VALUES = Limit(10**5, "values", "name the data with a glob, or use fewer 
 CONFIG_DEPTH = Limit(20, "levels", "no key lies that deep, so mend the brackets or the indents")
 #: Snakemake plans some hundred jobs a second.
 BLOCKS = Limit(10**4, "jobs", "use fewer")
+#: Values in one result: 8 TB, whose dask graph alone takes most of a gigabyte.
+RESULT = Limit(10**12, "values", "ask for fewer steps or states at a time")
 #: Values in a simulation's snapshots: 8 TB, where the paper's largest has 0.3 GB.
 SIMULATED = Limit(10**12, "values", "use a coarser grid, or fewer steps or members")

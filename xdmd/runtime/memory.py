@@ -13,6 +13,8 @@ MB = 10**6
 _RESIDENT = 250 * MB
 #: What the working sizes are planned for when the user sets no limit.
 _PLAN = 1500 * MB
+#: What one step of a run takes beside its state: its inputs, and its date as a Python object.
+_STEP = 300
 _PREFIXES = "kmgt"
 
 
@@ -65,7 +67,7 @@ class Budget:
     @property
     def available(self) -> int:
         """The bytes that arrays may take."""
-        return (self.limit or _machine()) - _RESIDENT
+        return (_machine() if self.limit is None else self.limit) - _RESIDENT
 
     @property
     def block(self) -> int:
@@ -83,7 +85,11 @@ class Budget:
             return
         needed = format_size(size + _RESIDENT)
         there = format_size(self.available + _RESIDENT)
-        has = f"memory is set to {there}" if self.limit else f"this machine has {there}"
-        ways = [f"set memory to {needed} or more"] if self.limit else ["use a larger machine"]
+        bounded = self.limit is not None
+        has = f"memory is set to {there}" if bounded else f"this machine has {there}"
+        ways = [f"set memory to {needed} or more"] if bounded else ["use a larger machine"]
         ways += [remedy] if remedy else []
         raise InputError(f"{work} needs about {needed} of memory, but {has}; {', or '.join(ways)}")
+
+    def require_steps(self, steps: int) -> None:
+        self.require(_STEP * steps, f"a run of {steps} steps", "ask for fewer steps at a time")
