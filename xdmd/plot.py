@@ -81,7 +81,8 @@ def modes(model: Model, count: int = 4, variable: str | None = None) -> Figure:
         raise InputError("there are no modes to plot; the data do not vary, or count is 0")
     states = {}
     for mode in which:
-        state = parts_of(model).modes(np.array([mode]))[_variable(model, variable)][0].compute()
+        state = parts_of(model).modes(np.array([mode]))[_variable(model, variable)][0]
+        state = (fields.flat(state) + 1j * fields.flat(state.imag)).compute()  # thinned, then read
         # A mode's phase is arbitrary: turn it so that its real part shows the most.
         state = fields.flat(state * np.exp(-0.5j * np.angle(np.nansum(state.values**2)))).copy()
         frequency = f"{model.frequencies[mode]:.3g} {_frequency_unit(model)}"
