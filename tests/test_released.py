@@ -132,7 +132,11 @@ def test_the_config_keys():
 @pytest.mark.parametrize("function", ["fit", "fit_variants", "fit_pairs"])
 def test_the_signatures_spell_out_the_declared_options(function):
     parameters = inspect.signature(getattr(xdmd, function)).parameters
-    lacking = {"delays", "missing", "members"} if function == "fit_pairs" else set()
+    lacking = (
+        {"delays", "missing", "members", "horizon", "periods", "trend"}
+        if function == "fit_pairs"
+        else set()
+    )
     assert set(OPTIONS) - set(parameters) == lacking
     assert set(parameters) - set(OPTIONS) <= {"data", "x", "y", "variant", "variants"}
     assert all(f"{name}: " in xdmd.fit.__doc__ for name in OPTIONS)

@@ -12,21 +12,28 @@ from xdmd.errors import warn
 from xdmd.io.runs import read_run, read_runs, reading
 from xdmd.model.making import make_models
 from xdmd.model.model import Model, parts_of
-from xdmd.options import OPTIONS, Missing, Names, Options, Rank
+from xdmd.options import OPTIONS, Missing, Names, Options, Periods, Rank
+from xdmd.runtime.progress import phase
 from xdmd.selection.choice import choose
+from xdmd.selection.growth import more_needed
 
 
 def _fit(
     data: Any, variants: Sequence[str], options: Options, paired: bool = False
 ) -> dict[str, Model]:
     require_variants(variants)
-    budget = options.budget
     with reading():
-        runs = [read_run(side, options) for side in data] if paired else read_runs(data, options)
-        prepared = prepare((pairs if paired else series)(runs, options), options)
-        compression = compress(prepared, options)
-        chosen = choose(prepared, compression, variants, options)
-        models = make_models(chosen, prepared, compression, budget)
+        with phase("reading"):
+            runs = (
+                [read_run(side, options) for side in data] if paired else read_runs(data, options)
+            )
+            prepared = prepare((pairs if paired else series)(runs, options), options)
+        with phase("compressing"):
+            compression = compress(prepared, options, more_needed(prepared, options, variants))
+        with phase("choosing the model"):
+            chosen = choose(prepared, compression, variants, options)
+        with phase("building the basis"):
+            models = make_models(chosen, prepared, compression, options.budget)
     for text in dict.fromkeys(t for model in models.values() for t in parts_of(model).warnings()):
         warn(text)
     return models
@@ -40,7 +47,11 @@ def fit_variants(
     dim: str | None = None,
     variables: Names = None,
     rtol: float | None = None,
+    energy: float | None = None,
     delays: int | None = None,
+    horizon: int | None = None,
+    periods: Periods = None,
+    trend: bool | None = None,
     weights: Any = None,
     scale: bool = False,
     missing: Missing = "refuse",
@@ -63,7 +74,11 @@ def fit(
     dim: str | None = None,
     variables: Names = None,
     rtol: float | None = None,
+    energy: float | None = None,
     delays: int | None = None,
+    horizon: int | None = None,
+    periods: Periods = None,
+    trend: bool | None = None,
     weights: Any = None,
     scale: bool = False,
     missing: Missing = "refuse",
@@ -92,6 +107,7 @@ def fit_pairs(
     *,
     variables: Names = None,
     rtol: float | None = None,
+    energy: float | None = None,
     weights: Any = None,
     scale: bool = False,
     inputs: Any = None,
@@ -100,7 +116,7 @@ def fit_pairs(
     memory: str | int | None = None,
 ) -> Model:
     """Fit to pairs along `dim`, where y[k] is x[k] a lag `dt` later. See `fit` for the rest."""
-    options = Options.among(locals() | {"delays": 1})
+    options = Options.among(locals() | {"delays": 1, "periods": (), "trend": False})
     return _fit((x, y), [variant], options, paired=True)[variant]
 
 

@@ -3,7 +3,8 @@
 Light enough for the command's help and the Snakefile to import.
 """
 
-from collections.abc import Callable, Sequence
+from argparse import BooleanOptionalAction
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
@@ -15,6 +16,7 @@ from xdmd.runtime.memory import Budget
 Rank = int | Literal["noise"] | None
 Missing = Literal["refuse", "drop", "interpolate"]
 Names = str | Sequence[str] | None
+Periods = float | Sequence[float] | None
 #: The first stage of a fit that an option changes; "run" for those that change no result.
 Stage = Literal["read", "compress", "fit", "run"]
 
@@ -52,7 +54,13 @@ def _is_count(value: Any) -> bool:
 
 
 def _is_positive(value: Any) -> bool:
-    return isinstance(value, Real) and 0 < float(value) < float("inf")
+    return (
+        isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < float("inf")
+    )
+
+
+def _are_periods(value: Any) -> bool:
+    return all(map(_is_positive, value if isinstance(value, Iterable) else [value]))
 
 
 def _rank_flag(text: str) -> int | str | None:
@@ -108,6 +116,38 @@ class Options:
         int | None,
         (_is_count, "give how many snapshots make a state, 1 or more"),
         type=int,
+    )
+    energy: float | None = _option(
+        "in place of rank, keep this share of the squared singular values",
+        "fit",
+        float | None,
+        (lambda share: _is_positive(share) and share <= 1, "give a share up to 1, such as 0.99"),
+        type=float,
+    )
+    horizon: int | None = _option(
+        "how many steps ahead the choice of model and the intervals are scored; by default a "
+        "number that follows from the step and the periods",
+        "fit",
+        int | None,
+        (_is_count, "give how many steps you will forecast, 1 or more"),
+        type=int,
+    )
+    periods: Periods = _option(
+        "the periods of a bias that varies in time, in the unit of dt (days, for dates); an "
+        "empty list for none. By default auto takes them from the calendar or finds them",
+        "compress",
+        list[float] | None,
+        (_are_periods, "give a list of positive numbers in the unit of dt, such as [365.25]"),
+        type=float,
+        nargs="*",
+        metavar="PERIOD",
+    )
+    trend: bool | None = _option(
+        "whether the bias has a linear trend; by default auto decides",
+        "fit",
+        bool | None,
+        (lambda trend: trend in (True, False), "give True, False or None"),
+        action=BooleanOptionalAction,
     )
     weights: Any = _option(
         "each point's weight, such as its area: the name of a variable, or 'coslat'; in Python "
@@ -166,9 +206,11 @@ class Options:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             option.check(name, getattr(self, name))
-        if self.rank is not None and self.rtol is not None:
-            raise InputError("rank and rtol both set the rank; give only one of them")
         limits.DELAYS.check("delays", self.delays or 1)
+        limits.STEPS.check("horizon", self.horizon or 1)
+        rules = [name for name in ("rank", "rtol", "energy") if getattr(self, name) is not None]
+        if len(rules) > 1:
+            raise InputError(f"{' and '.join(rules[:2])} both set the rank; give only one of them")
         Budget.of(self.memory)
 
     @classmethod
@@ -184,6 +226,19 @@ class Options:
     def count(self) -> int | None:
         """The rank, if it is given as a number."""
         return None if self.rank is None or self.rank == "noise" else int(self.rank)
+
+    @property
+    def limits_rank(self) -> bool:
+        return (self.rank, self.rtol, self.energy) != (None, None, None)
+
+    @property
+    def given_periods(self) -> list[float] | None:
+        periods = self.periods
+        return (
+            None
+            if periods is None
+            else [*map(float, periods if isinstance(periods, Iterable) else [periods])]
+        )
 
     @property
     def state(self) -> list[str] | None:

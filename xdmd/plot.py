@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xdmd.errors import InputError
-from xdmd.model.description import leading_modes
 from xdmd.model.model import Model, parts_of
 from xdmd.report import fields, style
 from xdmd.report.spectrum import draw_circle
@@ -76,7 +75,7 @@ def _variable(model: Model, variable: str | None) -> Any:
 
 def modes(model: Model, count: int = 4, variable: str | None = None) -> Figure:
     """The real parts of the `count` modes that carry most of the training data."""
-    which = leading_modes(parts_of(model), count)
+    which = parts_of(model).modal.leading(count)
     if not len(which):
         raise InputError("there are no modes to plot; the data do not vary, or count is 0")
     states = {}

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import dask.array as da
 import numpy as np
 
-from xdmd.compression.compress import Compression
 from xdmd.compression.projection import Source
+from xdmd.compression.result import Compression
 from xdmd.data.preparation import Prepared
 from xdmd.runtime import limits
 from xdmd.runtime.memory import MB, Budget
@@ -46,23 +46,25 @@ class Basis:
             return (self.rows.conj() @ pieces.T).compute()
 
     def lift(
-        self, coordinates: np.ndarray, offset: np.ndarray | None = None, repeat: bool = True
+        self,
+        coordinates: np.ndarray,
+        given: np.ndarray | None = None,
+        carry: np.ndarray | None = None,
     ) -> np.ndarray | da.Array:
-        """The fields with `coordinates` (one a row) plus `offset`; lazy if they are too large.
+        """The fields with `coordinates` (one a row); lazy if they are too large.
 
-        The rows of `offset` are added to the first rows of the result, and if `repeat`, to all.
+        If the rows are (time, state), the snapshots `given` (delay, state, point) are added with
+        the weights `carry` (time, delay).
         """
-        dtype = np.result_type(coordinates, self.rows.dtype, *([] if offset is None else [offset]))
-        count, points = len(coordinates), len(self.weights)
+        count, points, rows = len(coordinates), len(self.weights), self.rows
         limits.RESULT.check("the result", count * points)
-        masked = self.weights == 0
-        offset = np.empty((0, points)) if offset is None else offset
+        given = np.empty((0, 1, points)) if given is None else given
+        carry = np.empty((count, 0)) if carry is None else np.repeat(carry, given.shape[1], axis=0)
+        dtype, masked = np.result_type(coordinates, rows.dtype, given), self.weights == 0
         small = count * points * dtype.itemsize <= self.budget.kept
-        rows = self.rows
-        shifted = np.arange(count) < (count if repeat else len(offset))
         if small and isinstance(rows, np.ndarray):
-            return _lift(coordinates.astype(dtype, copy=False), rows, offset, masked, shifted)
-        period = max(1, len(offset))
+            return _lift(coordinates.astype(dtype, copy=False), rows, given, masked, carry)
+        period = given.shape[1]
         if isinstance(rows, np.ndarray):
             height = period * max(1, 64 // period, self.budget.block // (8 * points * period))
             width = max(1, self.budget.block // (8 * min(height, count)))
@@ -74,9 +76,9 @@ class Basis:
             *(_lift, "tp"),
             *(views(coordinates.astype(dtype, copy=False), (height, -1)), "tk"),
             *(rows, "kp"),
-            *(views(offset, (-1, rows.chunks[1])), "op"),
+            *(views(given, (-1, -1, rows.chunks[1])), "dsp"),
             *(views(masked, (rows.chunks[1],)), "p"),
-            *(views(shifted, (height,)), "t"),
+            *(views(carry, (height, -1)), "td"),
             concatenate=True,
             meta=np.empty((0, 0), dtype),
         )
@@ -97,17 +99,21 @@ class Basis:
 def _lift(
     coordinates: np.ndarray,
     rows: np.ndarray,
-    offset: np.ndarray,
+    given: np.ndarray,
     masked: np.ndarray,
-    shifted: np.ndarray,
+    carry: np.ndarray,
 ) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):  # the caller warns of growth
         if np.iscomplexobj(coordinates) and not np.iscomplexobj(rows):
             fields = coordinates.real @ rows + 1j * (coordinates.imag @ rows)
         else:
             fields = coordinates @ rows
-        if len(offset):
-            fields[: shifted.sum()].reshape(-1, *offset.shape)[...] += offset
+        weights = carry[:: given.shape[1]]
+        times = np.flatnonzero(weights.any(axis=1)).max(initial=-1) + 1
+        reached = fields[: times * given.shape[1]].reshape(times, *given.shape[1:])
+        # Adding one snapshot unchanged, as the residual variants do, needs no product.
+        plain = len(given) == 1 and (weights[:times] == 1).all()
+        reached += given if plain else np.tensordot(weights[:times], given, 1)
     fields[:, masked] = np.nan
     return fields
 
@@ -186,8 +192,12 @@ def realise(
     values = np.linalg.norm(coefficients, axis=1)
     if rows is None and not values.any():  # all zeros: any one direction serves
         rows = np.eye(1, len(weights), int(np.argmax(weights > 0)), dtype=coefficients.dtype)
-    if rows is not None:
+    if isinstance(rows, np.ndarray):
         return Basis(rows * unweight, weights, budget), np.eye(len(values)), np.eye(len(values))
+    if rows is not None:
+        part = _part_to_build(np.ones(len(values)), needed, len(weights))
+        trimmed = keep(Source(rows).project(part.T) * views(unweight, (rows.chunks[1],)), budget)
+        return Basis(trimmed, weights, budget), part.conj().T, part
 
     complete = bool(compression.valid.all() and compression.present.all())
     source = compression.source or Source(cut(prepared.matrix, budget), complete)

@@ -6,6 +6,9 @@ import numpy as np
 
 from xdmd.io.missing import mask_default_fill
 
+#: NaN, inf and netCDF's default fill value all take a sum of squares past this.
+_ORDINARY = 1e73
+
 
 @dataclass
 class Census:
@@ -64,6 +67,18 @@ def _energy(values: np.ndarray, axis: int) -> np.ndarray:
         return np.einsum(f"ij,ij->{'ji'[axis]}", values.conj(), values).real
 
 
+def _count_holes(block: np.ndarray, census: Census) -> np.ndarray:
+    """Enter what is missing or infinite into `census`; where that is."""
+    missing, infinite = np.isnan(mask_default_fill(block)), np.isinf(block)
+    census.row_missing = missing.sum(axis=1)
+    census.column_missing = missing.sum(axis=0, dtype=np.int32)
+    census.infinite = int(np.count_nonzero(infinite))
+    if census.infinite:
+        row, column = np.argwhere(infinite)[0]
+        census.first_infinite = int(row), int(column)
+    return missing | infinite
+
+
 def clean(block: np.ndarray, energies: bool) -> tuple[np.ndarray, Census]:
     """`block` in double precision with zeros for what is missing, and its census.
 
@@ -74,15 +89,8 @@ def clean(block: np.ndarray, energies: bool) -> tuple[np.ndarray, Census]:
     quick = int(values.strides[1] == values.itemsize)
     sums = _energy(values, quick)
     census = Census(np.zeros(rows, np.int64), np.zeros(columns, np.int32), sums, sums)
-    if not sums.sum() < 1e73:  # NaN, inf and the default fill all show in the sum
-        missing, infinite = np.isnan(mask_default_fill(block)), np.isinf(block)
-        census.row_missing = missing.sum(axis=1)
-        census.column_missing = missing.sum(axis=0, dtype=np.int32)
-        census.infinite = int(infinite.sum())
-        if census.infinite:
-            row, column = np.argwhere(infinite)[0]
-            census.first_infinite = int(row), int(column)
-        values = double(np.where(missing | infinite, 0, block))
+    if not sums.sum() < _ORDINARY:
+        values = double(np.where(_count_holes(block, census), 0, block))
         sums = _energy(values, quick)
     total = sums.sum()
     census.row_energy, census.column_energy = (
@@ -91,3 +99,28 @@ def clean(block: np.ndarray, energies: bool) -> tuple[np.ndarray, Census]:
     )
     census.nonzero = bool(total or values.any())
     return values if total < 1e290 else np.zeros_like(values), census  # too large: refused later
+
+
+def first_values(block: np.ndarray) -> np.ndarray:
+    """The first snapshot of `block` that has any values, with zeros for those that it lacks."""
+    rows = (mask_default_fill(row) for row in block)
+    row = next((row for row in rows if np.isfinite(row).any()), np.zeros_like(block[0]))
+    return np.where(np.isfinite(row), row, 0)
+
+
+def centred(block: np.ndarray, origin: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, Census]:
+    """`block` less `origin`, in `dtype`, with zeros for what is missing; and its census."""
+    wide = np.result_type(block.dtype, dtype)
+    with np.errstate(all="ignore"):
+        values = np.subtract(block, origin, dtype=wide).astype(dtype, copy=False)
+    rows, columns = values.shape
+    total = float(_energy(values, 1).sum(dtype=float))
+    census = Census(np.zeros(rows, np.int64), np.zeros(columns, np.int32), np.empty(0), np.empty(0))
+    if not total < _ORDINARY:
+        np.copyto(values, 0, where=_count_holes(block, census))
+        total = float(_energy(values, 1).sum(dtype=float))
+    census.column_energy = (
+        rows * abs(origin.astype(np.result_type(origin, float))) ** 2 + total / columns
+    )
+    census.row_energy = np.full(rows, census.column_energy.sum() / rows)
+    return values, census

@@ -1,172 +1,118 @@
-"""Snapshots ≈ coefficientsᵀ · basis, from two passes over slabs of the snapshots.
+"""Compress exactly, or, for `auto` on data of full rank, within a bound."""
 
-The first pass compresses each slab and merges the factors in a tree (HAPOD: Himpe, Leibner and
-Rave, 2018), which gives the singular vectors along the short axis. The second projects the slabs
-on them. For more points than steps, the first pass alone gives the coefficients, so the second
-can wait until the fits say which part of the basis they need.
-"""
+from collections.abc import Callable
+from contextlib import suppress
 
-from dataclasses import dataclass, field
-from itertools import pairwise
-
-import dask
-import dask.array as da
 import numpy as np
 
 from xdmd.compression import refusals
-from xdmd.compression.census import Census, clean
-from xdmd.compression.factor import EPS, Target, factor
-from xdmd.compression.projection import Source, whole
-from xdmd.compression.svd import thin_svd
+from xdmd.compression.bounded import GHOSTS, Sketcher
+from xdmd.compression.census import Census
+from xdmd.compression.exact import compress_exactly
+from xdmd.compression.factor import TooRich
+from xdmd.compression.probe import full_rank_spectrum, last_gap
+from xdmd.compression.result import Compression
+from xdmd.data.cycle import MOST_HARMONICS, Cycle, periods_in_steps
 from xdmd.data.preparation import Prepared
-from xdmd.data.rounding import Rounding
+from xdmd.errors import warn
 from xdmd.options import Options
-from xdmd.runtime.memory import Budget
-from xdmd.runtime.scheduling import on_cluster
-from xdmd.runtime.slabs import Store, allocate, cut, running, slab_width
 
-_SMALLER_RANK = "give a smaller rank"
+#: Whether a bounded compression should be redone with more leading directions.
+MoreNeeded = Callable[[Compression], bool]
 
-
-@dataclass
-class Compression:
-    #: One column a snapshot, in an orthonormal basis, strongest direction first.
-    coefficients: np.ndarray
-    #: The basis, one row a direction; None where it is still to be made from the snapshots.
-    basis: np.ndarray | None
-    #: The points that are not masked, and the snapshots that are not wholly missing.
-    valid: np.ndarray
-    present: np.ndarray
-    #: The largest singular value that the storage's rounding could have made.
-    noise: float
-    #: The slabs that were compressed, kept so that they are not cut again.
-    source: Source | None = field(default=None, repr=False)
-
-
-@dataclass
-class Summary:
-    """What the first pass keeps of some neighbouring slabs."""
-
-    factor: np.ndarray
-    noise: float
-    census: Census
-    lefts: list[tuple[int, np.ndarray | None]]
+#: With an axis this short, keeping everything costs little more than a bounded basis.
+_SHORT = 512
+#: The rank at which an exact compression is given up, if the sample has misled.
+_MOST_EXACT = 768
+#: Leading directions of a bounded basis: twice what `auto` first fits on, and the most.
+_FIRST_COUNT, _MOST_COUNT = 64, 256
+#: Directions searched for past a gap in the spectrum, so that those before it are accurate.
+_PAST_GAP = 24
+#: Runs shorter than this on average are an ensemble of transients, which no memory describes.
+_LONG_RUN = 32
+#: The last snapshots that a bounded basis holds: a day of hours, or two years of months, and two.
+LAST_SNAPSHOTS = 26
+#: The search squares the singular values. Single precision shows those above this share of the
+#: largest, and its range suits values between `1 / _SINGLE_RANGE` and that.
+_SINGLE_SHOWS, _SINGLE_RANGE = 2e-3, 1e7
+#: Multiplications that two cores need about half a minute for, in an exact compression.
+_SLOW = 5e10
 
 
-def _merge(parts: list[Summary], target: Target, budget: Budget) -> Summary:
-    if len(parts) == 1:
-        return parts[0]
-    noise = float(np.linalg.norm([part.noise for part in parts]))
-    joined = np.hstack([part.factor for part in parts])
-    budget.require(4 * joined.nbytes, "merging compressed slabs", _SMALLER_RANK)
-    merged = factor(joined, target, noise)[0] if joined.size else joined
-    return Summary(
-        merged,
-        noise,
-        Census.join([part.census for part in parts]),
-        [left for part in parts for left in part.lefts],
+def compress(prepared: Prepared, options: Options, more: MoreNeeded | None = None) -> Compression:
+    """Compress the matrix; within a bound only if there is a way to tell that `more` is needed."""
+    short, long = sorted(prepared.matrix.shape)
+    member = prepared.snapshots.member
+    transients = len(member) < _LONG_RUN * (member.max() + 1)
+    slow = short**2 * long > _SLOW
+    if short <= _SHORT or options.limits_rank or transients or not (more or slow):
+        return compress_exactly(prepared, options)
+    spectrum = full_rank_spectrum(prepared.matrix, prepared.rounding, options.budget)
+    if more is None:
+        if spectrum is not None:
+            warn(
+                f"the data look of full rank, and a named variant keeps all {short} directions, "
+                "which will be slow and fit the noise; give a rank, or use only the variant 'auto'"
+            )
+        return compress_exactly(prepared, options)
+    if spectrum is None:
+        with suppress(TooRich):
+            return compress_exactly(prepared, options, _MOST_EXACT)
+    return _bounded(prepared, options, spectrum, more)
+
+
+def _whole_fields(prepared: Prepared, options: Options) -> np.ndarray:
+    """The combinations of snapshots, one a row, that a model needs at every point."""
+    snapshots = prepared.snapshots
+    phases, continued = snapshots.phases(), snapshots.continued
+    periods = periods_in_steps(options.given_periods, snapshots.clock, np.ptp(phases) + 1)
+    terms = Cycle.of(periods, MOST_HARMONICS, True).with_constant(phases - phases.mean())
+    count = max(options.delays or 2, LAST_SNAPSHOTS // len(continued))
+    runs = (np.flatnonzero(snapshots.member == member) for member in continued)
+    last = np.concatenate([rows[np.argsort(snapshots.step[rows])[-count:]] for rows in runs])
+    picks = np.zeros((len(last), len(phases)))
+    picks[np.arange(len(last)), last] = 1
+    return np.vstack([terms / np.linalg.norm(terms, axis=1, keepdims=True).clip(1), picks])
+
+
+def _precision(prepared: Prepared, spectrum: np.ndarray | None, count: int) -> np.dtype:
+    single = (
+        spectrum is not None
+        and spectrum[:count][-1] > _SINGLE_SHOWS * spectrum[0]
+        and 1 / _SINGLE_RANGE < spectrum[0] < _SINGLE_RANGE
+    )
+    return np.dtype(
+        ("F" if single else "D") if prepared.matrix.dtype.kind == "c" else "f" if single else "d"
     )
 
 
-def _summarise(
-    block: np.ndarray,
-    start: int,
-    parts: int,
-    target: Target,
-    rounding: Rounding,
-    budget: Budget,
-    copy: Store | None,
-) -> Summary:
-    """Compress the columns from `start` on, and write their thin factors to `copy`."""
-    summaries = []
-    for slab in np.array_split(block, min(parts, block.shape[1]), axis=1):
-        values, census = clean(slab, energies=rounding.is_coarse)
-        noise = rounding.finest().slab_noise(census.column_energy.sum(), values.shape)
-        found, product = factor(values, target, noise)
-        _require_room(found, budget)
-        left, width = None, slab.shape[1]
-        if copy is not None and product is not None and len(product[1]) <= copy.shape[0]:
-            left, spare = product[0].copy(), copy.shape[0] - len(product[1])
-            copy[:, start : start + width] = np.pad(product[1], ((0, spare), (0, 0)))
-        summaries.append(Summary(found, noise, census, [(width, left)]))
-        start += width
-    return _merge(summaries, target, budget)
+def _bounded(
+    prepared: Prepared, options: Options, spectrum: np.ndarray | None, more: MoreNeeded
+) -> Compression:
+    times, budget = _whole_fields(prepared, options), options.budget
+    count = max(_FIRST_COUNT, 0 if spectrum is None else last_gap(spectrum) + _PAST_GAP)
+    steps, points = prepared.matrix.shape
+    dtype = _precision(prepared, spectrum, count)
+    sketcher = Sketcher(prepared.matrix, dtype, count + len(times), budget)
+    censuses: list[Census] = []
 
+    def check(census: Census) -> None:
+        refusals.check(census, prepared)
+        censuses.append(census)
 
-def _require_room(found: np.ndarray, budget: Budget) -> None:
-    """The factorisations that follow take about a dozen copies of the compressed data."""
-    budget.require(12 * found.nbytes, f"data of rank {found.shape[1]} or more", _SMALLER_RANK)
+    def needs(count: int) -> int:
+        """The bytes of the coefficients, of which the fit makes a few copies."""
+        return 3 * 8 * steps * (count + len(times) + GHOSTS)
 
-
-def first_pass(
-    source: da.Array, rank: int | None, rounding: Rounding, budget: Budget
-) -> tuple[np.ndarray, np.ndarray, Census, Source]:
-    """The left singular vectors and singular values of `source`, its census, and what
-    the second pass reads."""
-    short, long = source.shape
-    # Going on to full rank is exact, but costs short² a column: too much on large, long data.
-    partial = rank is not None and short > 12 * (rank + 16) and long * short**2 > 1e10
-    target = Target(EPS * max(1, long / 64), rank, partial)
-    if rank is not None:
-        kept = min(short, rank + 16) if partial else short
-        _require_room(np.broadcast_to(0.0, (short, kept)), budget)
-    width = slab_width(source, budget)
-    # Keeping the thin factors of slabs of low rank saves reading them a second time.
-    copy, height = None, target.first_block
-    lefts_fit = 8 * short * height * (source.npartitions + long // width) <= budget.kept
-    if 4 * height <= short and source.npartitions > 1 and lefts_fit and not on_cluster():
-        copy = allocate((height, long), np.result_type(source.dtype, float), budget)
-    shared = [whole(value) for value in (target, rounding, budget, copy)]
-    starts = np.cumsum((0, *source.chunks[1])).tolist()
-    level = [
-        dask.delayed(_summarise)(block, start, max(1, round((stop - start) / width)), *shared)
-        for block, (start, stop) in zip(source.to_delayed().ravel(), pairwise(starts), strict=True)
-    ]
-    fan = 8 if 8 * short**2 < budget.block or partial else 3
-    while len(level) > fan:
-        groups = [level[start : start + fan] for start in range(0, len(level), fan)]
-        level = [dask.delayed(_merge)(group, shared[0], shared[2]) for group in groups]
-    with running(source, budget):
-        parts = list(dask.compute(*level))
-    merged = _merge(parts, target, budget)
-    _require_room(merged.factor, budget)
-    left, values, _ = thin_svd(merged.factor)
-    above = values > target.tolerance * values[:1].sum()
-    copy = copy if all(thin is not None for _, thin in merged.lefts) else None
-    again = Source(source, not merged.census.row_missing.any(), copy, merged.lefts)
-    return left[:, above], values[above], merged.census, again
-
-
-def compress(prepared: Prepared, options: Options) -> Compression:
-    """Compress the matrix, with missing values as zeros."""
-    rank, budget = options.count, options.budget
-    snapshots, rounding = prepared.matrix, prepared.rounding
-    steps, points = snapshots.shape
-    tall = steps <= points
-    budget.require(64 * max(steps, points), f"a record of {steps} by {points} values")
-    if rank is not None and not tall:
-        _require_coefficients(min(rank, points), steps, budget)
-    sliced = cut(snapshots, budget)
-    left, values, census, source = first_pass(sliced if tall else sliced.T, rank, rounding, budget)
-    if not len(values):  # all zeros: any one direction serves
-        left, values = np.eye(len(left), 1, dtype=left.dtype), np.zeros(1)
-    census = census if tall else census.transposed()
-    refusals.check(census, prepared)
-    if tall:
-        coefficients, basis = (left * values).T, None
-    else:
-        if rank is not None:
-            # On long records, directions far past the rank would be most of the cost.
-            affordable = max(rank + 16, int(np.sqrt(3e8 / steps)))
-            left = left[:, : max(rank, min(affordable, budget.kept // (8 * steps)))]
-        _require_coefficients(left.shape[1], steps, budget)
-        basis = np.ascontiguousarray(left.T)
-        with running(source.slabs, budget):
-            coefficients = source.project(basis.conj()).compute()
-    valid, present = census.column_missing < steps, census.row_missing < points
-    noise = rounding.noise(census.row_energy, census.column_energy)
-    return Compression(coefficients, basis, valid, present, noise, source)
-
-
-def _require_coefficients(rank: int, steps: int, budget: Budget) -> None:
-    budget.require(2.5 * 8 * rank * steps, f"rank {rank} over {steps} steps", _SMALLER_RANK)
+    budget.require(needs(count), f"a record of {steps} steps", "fit a part of it")
+    while True:
+        sketch, census = sketcher.sketch(count, times, check), censuses.pop()
+        mixing, coefficients, ghosts = sketch.orthonormal()
+        valid, present = census.column_missing < steps, census.row_missing < points
+        noise = prepared.rounding.noise(census.row_energy, census.column_energy)
+        found = Compression(
+            coefficients, sketch.basis(mixing), valid, present, noise, None, ghosts, count
+        )
+        if 2 * count > _MOST_COUNT or needs(2 * count) > budget.available or not more(found):
+            return found
+        count *= 2

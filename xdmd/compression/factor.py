@@ -48,6 +48,10 @@ _OVERSAMPLING = 3
 Product = tuple[np.ndarray, np.ndarray] | None
 
 
+class TooRich(Exception):
+    """The data have more directions than the search may find."""
+
+
 @dataclass(frozen=True)
 class Target:
     """How far to compress."""
@@ -58,6 +62,8 @@ class Target:
     rank: int | None = None
     #: Whether the search may end well past `rank`, before it reaches the tolerance.
     partial: bool = False
+    #: The rank past which the search is given up.
+    most: float = np.inf
 
     @property
     def first_block(self) -> int:
@@ -80,7 +86,13 @@ class _Search:
         size = self.target.first_block
         stride = max(1, self.rest.shape[1] // (_SAMPLED_COLUMNS * size))
         while not self._step(min(size, *self.rest.shape), stride):
+            self._require_few()
             size, stride = min(2 * size, _LARGEST_BLOCK), 1
+        self._require_few()
+
+    def _require_few(self) -> None:
+        if sum(part.shape[1] for part in self.parts) > self.target.most:
+            raise TooRich
 
     def _step(self, size: int, stride: int) -> bool:
         """Take out up to `size` directions, seen in every `stride`th column; True at the end."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from xdmd.data import months as calendar_months
 from xdmd.data.months import NEAR, SAME, Anchor, Stamp
-from xdmd.errors import InputError
 from xdmd.io.times import (
     DAY,
     ZONE,
@@ -20,13 +19,14 @@ from xdmd.io.times import (
     from_wall,
     kind_of,
     seconds_in,
-    show,
     to_wall,
 )
 
 _DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 #: How far a time may lie from its step, as a fraction of the step.
 _JITTER = 0.02
+#: How far from a step a time lies that was meant to be on it.
+_ROUNDED = 1e-9
 #: Months explain uneven times if they lie this many times nearer to them than a fixed step does.
 _CLEARLY = 4
 #: Numbers without units that are only roughly months apart are years if they look like years.
@@ -72,6 +72,8 @@ class Clock:
     epoch: float = 0.0
     #: The time zone by whose clocks the steps are even, where a day may have 23 or 25 hours.
     zone: str = ""
+    #: Whether the data lay at uneven times, of which `step` is the mean distance.
+    uneven: bool = False
 
     @property
     def dt(self) -> float:
@@ -84,13 +86,26 @@ class Clock:
         units = str(self.attrs.get("units", "")).split(" since ")[0]
         return "" if units == "1" else units
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The day and the year in the unit of `dt`, if the times are on a calendar."""
+        if self.months:
+            return (12 * self.dt / self.months,)
+        dated = self.kind in ("datetime64", "cftime")
+        epoch = None if dated else epoch_of(self.attrs)
+        unit = DAY if dated else epoch and seconds_in(self.attrs.get("units"))
+        if not unit:
+            return ()
+        year = 12 * calendar_months.mean_month(epoch.calendar if epoch else self.calendar)
+        return DAY / unit, year / unit
+
     def describe(self) -> str:
         if self.months:
             count, unit = (
                 (self.months, "month") if self.months % 12 else (self.months // 12, "year")
             )
             return f"{count} calendar {unit}{'s' * (count != 1)}"
-        return f"{self.dt:.6g} {self.units}".strip()
+        return f"{self.dt:.6g} {self.units}".strip() + " on average" * self.uneven
 
     def accepts(self, times: np.ndarray) -> bool:
         """Whether `times` are on this clock's kind of axis."""
@@ -157,6 +172,15 @@ class Clock:
             steps = _since(times, origin) / self.step
             on_step = abs(steps - np.rint(steps)) <= _JITTER + _resolution(times) / self.step
         return np.where(on_step, np.rint(steps), np.nan)
+
+    def phases(self, times: np.ndarray, origin: Any) -> np.ndarray:
+        """How many steps after `origin` each of `times` is, with the share of the step begun."""
+        rough = _since(times, origin) / self.step
+        if not (self.months or self.zone):
+            near = abs(rough - np.rint(rough)) <= _ROUNDED + _resolution(times) / self.step
+            return np.where(near, np.rint(rough), rough)
+        steps = np.unique(np.floor(rough)[:, None] + np.arange(-1, 3)).astype(int)
+        return np.interp(rough, _since(self.after(origin, steps), origin) / self.step, steps)
 
     def dump(self, time: Any) -> Any:
         """`time` as JSON can hold it."""
@@ -241,7 +265,10 @@ def _follows_the_wall(times: np.ndarray, wall: np.ndarray) -> bool:
 
 
 def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, np.ndarray]:
-    """The step of sorted `times` with `attrs`, and the number of the step that each is at."""
+    """The step of sorted `times` with `attrs`, and the number of the step that each is at.
+
+    Uneven times are merely numbered.
+    """
     kind, attrs = kind_of(times), attrs or {}
     if ZONE in attrs and _follows_the_wall(times, wall := to_wall(times, attrs[ZONE])):
         clock, steps = read_clock(wall)
@@ -268,8 +295,4 @@ def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, 
     if not off.any():
         near = kind != "number" and abs(step - round(step)) * steps[-1] < min(1, slack)
         return replace(clock, step=float(round(step)) if near and step > 0.5 else step), steps
-    first = int(np.argmax(off))
-    raise InputError(
-        f"the times are irregular: {show(times[first + 1])} follows {show(times[first])}, but the "
-        f"usual step is {replace(clock, step=usual).describe()}; resample to a regular step"
-    )
+    return replace(clock, step=elapsed[-1] / len(apart), uneven=True), np.arange(len(times))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from xdmd.data.layout import Kind, Layout, kind_of
 from xdmd.data.timeline import Timeline
@@ -19,29 +20,55 @@ class Initial:
     coords: dict
     time: Any
     kind: Kind
+    #: Each state's steps from the last training snapshot, if the states are dated.
+    phases: np.ndarray | None
+
+
+def _phases(data: xr.Dataset, batch: list, timeline: Timeline) -> np.ndarray | None:
+    """From the time coordinate; or else from the one coordinate of the states that holds dates."""
+    clock, dims = timeline.clock, (timeline.dim, *batch)
+    usable = {
+        str(name): coord.variable
+        for name, coord in data.coords.items()
+        if set(coord.dims) <= set(dims) and coord.dtype.kind in "fiuMmO"
+        if coord.dtype.kind != "O" or hasattr(coord.values.flat[0], "calendar")
+        if clock.accepts(coord.values)
+    }
+    names = [n for n in (clock.name or timeline.dim, f"initial_{timeline.dim}") if n in usable]
+    if not names and clock.kind != "number":
+        names = [name for name, coord in usable.items() if coord.dims]
+    if not names or timeline.end is None:
+        return None
+    times = usable[names[0]].set_dims({d: data.sizes[d] for d in dims}).transpose(*dims).values
+    return timeline.phases(np.ravel(times[-1]))
 
 
 def read_initial(
-    initial: Any, layout: Layout, timeline: Timeline, valid: np.ndarray, delays: int
+    initial: Any, layout: Layout, timeline: Timeline, valid: np.ndarray, delays: int, partial: bool
 ) -> Initial:
+    """The last `delays` snapshots of each state; or, if `partial` will do, as many as it has."""
     kind, dim = kind_of(initial), layout.dim
     data = layout.align(initial, "the initial state")
     extra = layout.extra_dims(data)
     if delays > 1 and kind == "array" and extra:
         data = data.rename({extra[-1]: dim})
-    if delays > 1 and data.sizes.get(dim, 1) < delays:
+    if data.sizes.get(dim, 1) < delays and delays > 1 and not partial:
         raise InputError(
             f"this model's state is {delays} consecutive snapshots; give that many along {dim!r}, "
             "oldest first, or refit with delays=1"
         )
-    data, time = timeline.start(data, delays)
+    data, time = timeline.start(data, delays, partial)
     if delays == 1 and data.sizes.get(dim, 1) > 1:
         data = data.rename({dim: f"initial_{dim}"})
     data = data.isel({dim: slice(-delays, None)}) if dim in data.dims else data
     if dim not in data.dims:
-        data = data.drop_vars(dim, errors="ignore").expand_dims(dim)
+        data = (
+            data.expand_dims(dim)
+            if dim not in data.coords or not data[dim].ndim
+            else data.rename({dim: f"initial_{dim}"}).expand_dims(dim)
+        )
     batch = [d for d in layout.extra_dims(data) if d != dim]
-    states = layout.stack(data, [dim, *batch]).reshape(delays, -1, layout.size)[::-1]
+    states = layout.stack(data, [dim, *batch]).reshape(data.sizes[dim] or 1, -1, layout.size)[::-1]
     if not states.size:
         raise InputError("there are no initial states; give at least one")
     states = states.astype(np.result_type(states, float), copy=False)
@@ -59,4 +86,11 @@ def read_initial(
     }
     if kind == "array" and layout.kind != "array":
         kind = layout.kind
-    return Initial(states, {d: data.sizes[d] for d in batch}, coords, time, kind)
+    return Initial(
+        states,
+        {d: data.sizes[d] for d in batch},
+        coords,
+        time,
+        kind,
+        _phases(data, batch, timeline),
+    )

@@ -127,6 +127,18 @@ def _for_each_run(inputs: Any, snapshots: Snapshots) -> list:
     return runs
 
 
+def _at_the_same_times(inputs: Any, dim: str, snapshots: Snapshots, rows: np.ndarray) -> dict:
+    """Dated signals as undated ones, one value for each of `rows`, whose times are uneven."""
+    names, values, times = table(inputs, dim, snapshots.clock.name)
+    places = {time: place for place, time in enumerate(times)}
+    if absent := [row for row in rows if snapshots.times[row] not in places]:
+        raise InputError(
+            f"the inputs have no value at {snapshots.when(absent[0])}; since the times are uneven, "
+            "give them at the data's own times"
+        )
+    return dict(zip(names, values[[places[snapshots.times[row]] for row in rows]].T, strict=True))
+
+
 def training_inputs(
     inputs: Any, names: list[str], snapshots: Snapshots
 ) -> tuple[list[str], np.ndarray]:
@@ -145,7 +157,7 @@ def training_inputs(
             )
         return names, np.vstack([values, values]).T
     if names:
-        runs = [run.reset_coords(names)[names] for run in snapshots.runs]
+        runs: list = [run.reset_coords(names)[names] for run in snapshots.runs]
     else:
         runs = _for_each_run(inputs, snapshots)
     if len(runs) != snapshots.member.max() + 1:
@@ -161,6 +173,8 @@ def training_inputs(
                     f"there are {len(rows)} snapshots but {len(values)} inputs; give one a snapshot"
                 )
             steps = np.arange(len(rows))
+        elif clock.uneven:
+            run, steps = _at_the_same_times(run, dim, snapshots, rows), np.arange(len(rows))
         origin = snapshots.times[rows][np.argmin(steps)]
         known, values = at_steps(run, known, dim, clock, origin, steps)
         parts.append(values)

@@ -20,6 +20,9 @@ class Rounding:
     def finest(self) -> "Rounding":
         return Rounding(float(np.min(self.relative)), float(np.min(self.absolute)))
 
+    def coarsest(self) -> "Rounding":
+        return Rounding(float(np.max(self.relative)), float(np.max(self.absolute)))
+
     def slab_noise(self, energy: float, shape: tuple[int, ...]) -> float:
         """About the largest singular value of the rounding errors of an evenly filled slab."""
         energy = min(energy, 1e300)

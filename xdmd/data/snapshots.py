@@ -44,6 +44,20 @@ class Snapshots:
     #: For each run, the entry of the user's list that it came from, and its label in that.
     sources: tuple[tuple[int, xr.DataArray | None], ...] = ()
 
+    @property
+    def continued(self) -> np.ndarray:
+        """The runs that a forecast continues."""
+        count = 1 if self.members is None else self.members.size
+        return self.member.max() + 1 - count + np.arange(count)
+
+    def phases(self) -> np.ndarray:
+        """For each row, its steps from the last row's time."""
+        if self.clock.uneven:
+            return self.clock.phases(self.times, self.times[-1])
+        rows = np.unique(self.member, return_index=True)[1]
+        first = 0 if self.paired else self.clock.phases(self.times[rows], self.times[-1])
+        return self.step + (first - self.step[rows])[self.member] * 1.0
+
     def when(self, row: int) -> str:
         """A row, in words."""
         if self.paired:
@@ -162,7 +176,7 @@ def series(given: list[Run], options: Options) -> Snapshots:
     if time:
         runs = with_common_times(runs, time, [f"run {n}" for n in range(len(runs))], like=-1)
     clocks, steps, times = [], [], []
-    for number, run in enumerate(runs):
+    for run in runs:
         if time:
             times.append(run[time].values)
             ranks = order(times[-1])
@@ -174,12 +188,18 @@ def series(given: list[Run], options: Options) -> Snapshots:
             clocks.append(Clock(step=float(dt or 1)))
             steps.append(np.arange(run.sizes[layout.dim]))
             times.append(clocks[-1].after(0, steps[-1]))
-        ours, theirs = clocks[0], clocks[-1]
-        if not ours.accepts(times[-1]) or abs(theirs.step / ours.step - 1) > 1e-3:
+    uneven = any(clock.uneven for clock in clocks)
+    for number, theirs in enumerate(clocks):
+        ours, apart = clocks[0], abs(theirs.step / clocks[0].step - 1) > 1e-3
+        if not ours.accepts(times[number]) or (apart and not uneven):
             raise InputError(
                 f"run {number} has a step of {theirs.describe()} ({theirs.kind}), but run 0 of "
                 f"{ours.describe()} ({ours.kind}); resample the runs to one step"
             )
+    if uneven:  # then all runs are numbered, and share their mean step
+        length = float(np.average([clock.step for clock in clocks], weights=list(map(len, steps))))
+        clocks[-1] = replace(clocks[-1], step=length, months=0, zone="", uneven=True)
+        steps = [np.argsort(np.argsort(step)) for step in steps]
     matrix, rounding = _stack(runs, layout, layout.dim, budget)
     member = np.repeat(np.arange(len(runs)), [len(step) for step in steps])
     every = np.concatenate(steps), np.concatenate(times)

@@ -10,7 +10,7 @@ import xarray as xr
 from xdmd.data.clock import Clock
 from xdmd.data.inputs import at_steps, require_complete
 from xdmd.errors import InputError
-from xdmd.io.times import order, show
+from xdmd.io.times import convert_times, order, show
 from xdmd.runtime import limits
 
 
@@ -30,6 +30,36 @@ class Timeline:
     #: The names of the known forcing signals, and their values at `end` (NaN if unknown).
     inputs: tuple[str, ...]
     last_inputs: np.ndarray
+    #: The time of each training snapshot, and the labels of the members that a forecast continues.
+    times: np.ndarray | None = None
+    members: xr.DataArray | None = None
+
+    def dated(self, times: np.ndarray) -> dict:
+        return {self.clock.name or self.dim: (self.dim, times, self.clock.attrs)}
+
+    def training_times(self, columns: np.ndarray, phases: np.ndarray, even: bool) -> np.ndarray:
+        """The times of training `columns`; if they were resampled to `even` steps, of those."""
+        if self.times is None or (even and self.clock.uneven):
+            return self.clock.after(self.end, phases)
+        return self.times[columns]
+
+    def read_times(self, given: Any) -> np.ndarray:
+        """`given`, which may be text or other kinds of dates, as times of the data's kind."""
+        clock = self.clock
+        try:
+            times = convert_times(given, self.end, clock.attrs)
+        except (ValueError, TypeError, OverflowError) as error:
+            times = np.array([str(error)])
+        if times.ndim != 1 or not clock.accepts(times) or (times != times).any():
+            raise InputError(
+                f"cannot place the times {given!r:.60} on the data's axis, which ends at "
+                f"{show(self.end)}; give a list of times of that kind"
+            )
+        return times
+
+    def phases(self, times: np.ndarray) -> np.ndarray:
+        """Steps from the last training snapshot."""
+        return self.clock.phases(times, self.end)
 
     def coords(self, origin: Any, steps: np.ndarray) -> dict:
         """The time coordinate `steps` after `origin`; the elapsed time if there is no origin."""
@@ -37,9 +67,9 @@ class Timeline:
         if origin is None:
             attrs = {"long_name": "time since the initial state", "units": clock.units or "1"}
             return {self.dim: (self.dim, steps * clock.dt, attrs)}
-        return {clock.name or self.dim: (self.dim, clock.after(origin, steps), clock.attrs)}
+        return self.dated(clock.after(origin, steps))
 
-    def start(self, initial: xr.Dataset, history: int) -> tuple[xr.Dataset, Any]:
+    def start(self, initial: xr.Dataset, history: int, partial: bool) -> tuple[xr.Dataset, Any]:
         """`initial` with its last `history` times in order along `dim`, and the newest of them."""
         name = self.clock.name or self.dim
         times = np.atleast_1d(initial[name].values) if name in initial.coords else None
@@ -47,10 +77,14 @@ class Timeline:
             return initial, None
         if not self.clock.accepts(times):
             return initial, None
-        if history > 1 and initial[name].ndim:
+        if history > 1 and len(times) > 1:
             ranks = order(times)[-history:]
             initial, times = initial.isel({self.dim: ranks}), times[ranks]
-            if not np.array_equal(self.clock.steps_to(times, times[0]), np.arange(len(times))):
+            run = np.diff(self.clock.steps_to(times, times[-1])) == 1
+            if partial and not run.all():  # the snapshots since the last gap will do
+                since = slice(np.flatnonzero(~run)[-1] + 1, None)
+                initial, times = initial.isel({self.dim: since}), times[since]
+            elif not run.all():
                 raise InputError(
                     f"the initial states are not {self.clock.describe()} apart; give a run of them"
                 )

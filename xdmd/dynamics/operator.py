@@ -12,8 +12,7 @@ _JUMP = 64
 class Operator:
     """z ↦ lift · (read · z + drive · [1, u]), plus z itself if `residual`.
 
-    The factors are never multiplied out: `lift` holds 1/s, so the product would lose the digits
-    that the weak directions carry.
+    The factors are kept apart, since that takes less memory and time than their product.
     """
 
     lift: np.ndarray
@@ -48,6 +47,14 @@ class Operator:
     def forcing(self) -> np.ndarray:
         """The bias, then one column an input."""
         return self.lift @ self.drive
+
+    def needed(self) -> np.ndarray:
+        """Columns that a basis must span."""
+        return np.hstack(np.split(np.hstack([self.lift, self.read.conj().T]), self.delays))
+
+    def carried(self, leads: np.ndarray) -> np.ndarray:
+        """The weight of each initial snapshot at each lead, in what lies outside the basis."""
+        return np.tile(np.eye(1, self.delays) * self.residual, (len(leads), 1))
 
     def step(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         amplitudes = self.read @ states + self.drive[:, :1] + self.drive[:, 1:] @ inputs

@@ -10,6 +10,7 @@ import numpy as np
 class RankRule:
     rank: int | Literal["noise"] | None = None
     rtol: float | None = None
+    energy: float | None = None
 
     @property
     def count(self) -> int | None:
@@ -17,7 +18,7 @@ class RankRule:
 
     @property
     def is_fixed(self) -> bool:
-        return self.rank is not None or self.rtol is not None
+        return self != RankRule()
 
     def apply(
         self, values: np.ndarray, largest: float, shape: tuple[int, int], floor: float
@@ -26,6 +27,10 @@ class RankRule:
         if self.rtol is not None:
             return int((values > self.rtol * largest).sum())
         most = int((values > floor).sum())
+        if self.energy is not None:
+            # Summed from the weak end, which a sum from the strong end would round away.
+            beyond = np.cumsum(values[::-1] ** 2)[::-1]
+            return min(most, int((beyond > (1 - self.energy) * beyond[:1].sum()).sum()))
         if self.rank == "noise":
             return min(most, max(1, int((values > hard_threshold(values, shape)).sum())))
         return min(most, self.count or most)

@@ -10,6 +10,9 @@ from xdmd.dynamics.rank import RankRule, rounding_level
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.variants import Bias
 
+#: Pairs that are enough to show what the states can mimic.
+_EXAMINED = 20_000
+
 
 def gather(record: Record, starts: np.ndarray, delays: int) -> list[np.ndarray]:
     """The ones, the inputs, X and Y - X of the pairs at `starts`, one column a pair.
@@ -17,12 +20,12 @@ def gather(record: Record, starts: np.ndarray, delays: int) -> list[np.ndarray]:
     Least squares sees only the inner products of these rows, so a long record is reduced, block
     by block, to a square matrix with the same ones.
     """
-    size = len(record.coefficients) * delays
-    height = 1 + len(record.inputs) + 2 * size
+    size, rows_each = len(record.coefficients) * delays, len(record.coefficients)
+    height = 1 + len(record.inputs) + size + rows_each
 
     def columns(block: np.ndarray) -> np.ndarray:
         x = record.states(block, delays)
-        change = record.states(record.later(block, 1), delays) - x
+        change = record.states(record.later(block, 1)) - x[:rows_each]
         return np.vstack([np.ones((1, len(block))), record.inputs[:, block], x, change])
 
     width = max(8 * height, 8192)
@@ -33,7 +36,8 @@ def gather(record: Record, starts: np.ndarray, delays: int) -> list[np.ndarray]:
         for start in range(0, len(starts), width):
             joined = np.hstack([rows, columns(starts[start : start + width])])
             rows = lower_triangle(joined)
-    return np.split(rows, np.cumsum([1, len(record.inputs), size]))
+    ones, inputs, x, change = np.split(rows, np.cumsum([1, len(record.inputs), size]))
+    return [ones, inputs, x, np.vstack([change, x[:-rows_each] - x[rows_each:]])]
 
 
 class Regression:
@@ -43,7 +47,11 @@ class Regression:
     the truncation and makes the fit independent of their units.
     """
 
-    def __init__(self, record: Record, starts: np.ndarray, bias: Bias, delays: int) -> None:
+    def __init__(
+        self, record: Record, starts: np.ndarray, bias: Bias, delays: int, width: int | None = None
+    ) -> None:
+        """`width` is how many directions of each snapshot the map may read."""
+        self.record = record
         ones, inputs, x, change = gather(record, starts, delays)
         self.delays, self.pairs, self._size = delays, len(starts), len(x)
         self.shape = (record.points * delays + (bias == "ones"), len(starts))
@@ -56,9 +64,14 @@ class Regression:
         norms[norms == 0] = 1
         self._inverse = np.linalg.pinv(self._signals / norms[:, None], rtol=1e-10) / norms
 
+        read = np.arange(len(x)) % len(record.coefficients) < (width or record.directions)
         states = np.vstack([x, ones]) if bias == "ones" else x
-        self._explained, rest = self._split(states)
-        self.left, self.values, right = thin_svd(rest)
+        read = np.append(read, [True] * (bias == "ones")).astype(bool)
+        states = states if read.all() else states[read]
+        explained, rest = self._split(states)
+        left, self.values, right = thin_svd(rest)
+        self.left = left if read.all() else np.eye(len(read))[:, read] @ left
+        self._offsets = left.conj().T @ explained
         self._right = right.conj().T
         # Cuts refer to the states as they are, before the known signals are taken out.
         largest = max(self.values[0], float(np.linalg.norm(states - rest)))
@@ -96,7 +109,7 @@ class Regression:
     def _solve(self, rank: int, residual: bool) -> Operator:
         direct, rest = self._split(self._change if residual else self._x + self._change)
         left = self.left[:, :rank].conj().T
-        drive = -(left @ self._explained) @ self._known
+        drive = -self._offsets[:rank] @ self._known
         if len(self.left) > self._size:
             drive[:, 0] += left[:, -1]
         known = len(self._known)
@@ -122,7 +135,7 @@ def mimicked(record: Record, delays: int, centred: bool) -> np.ndarray:
     Its effect can then be booked to the dynamics as well as to the signal. Smooth data reproduce
     nearly anything given enough amplification, so a match counts only with a moderate gain.
     """
-    ones, inputs, x, _ = gather(record, record.starts(delays), delays)
+    ones, inputs, x, _ = gather(record, record.starts(delays)[:_EXAMINED], delays)
     signals = np.vstack([ones, inputs])
     if centred:
         share = ones.conj().T / np.linalg.norm(ones) ** 2

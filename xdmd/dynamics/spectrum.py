@@ -8,6 +8,14 @@ import numpy as np
 from xdmd.dynamics.operator import Operator
 from xdmd.errors import InputError
 
+#: A mode that changes by less than this share over the length of the training data is neutral.
+NEUTRAL = 1e-3
+
+
+def by_modulus(values: np.ndarray) -> np.ndarray:
+    """The order of eigenvalues: largest modulus first, and of a pair the upper."""
+    return np.lexsort((-values.imag, -abs(values).round(12)))
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -36,7 +44,7 @@ class Spectrum:
         small = (span.conj().T @ operator.lift) @ (operator.read @ span * strength)
         values, vectors = np.linalg.eig(small / strength[:, None])
         values = values.astype(complex) + operator.residual
-        order = np.lexsort((-values.imag, -abs(values).round(12)))
+        order = by_modulus(values)
         return values[order], vectors[:, order].astype(complex)
 
     @property
@@ -68,8 +76,7 @@ class Spectrum:
 
     @property
     def _neutral(self) -> np.ndarray:
-        """The modes that change by under 0.1% over the length of the training data."""
-        return abs(self.eigenvalues - 1) * self.pairs < 1e-3
+        return abs(self.eigenvalues - 1) * self.pairs < NEUTRAL
 
     def _coordinates(self, states: np.ndarray) -> np.ndarray:
         span, strength = self._span
@@ -88,6 +95,8 @@ class Spectrum:
 
     def in_modes(self, states: np.ndarray) -> np.ndarray:
         """The coefficient of each mode (a row) in each of `states` (a column)."""
+        if not len(self.eigenvalues):
+            return np.empty((0, states.shape[1]), complex)
         lengths = self._coordinates(self.vectors).diagonal()
         return self._coordinates(states) / np.where(lengths != 0, lengths, 1)[:, None]
 
@@ -124,7 +133,7 @@ class Spectrum:
         upper, turn, count = schur(
             operator.inner * units / units[:, None],
             output="complex",
-            sort=lambda value: abs(value - 1) * self.pairs >= 1e-3,
+            sort=lambda value: abs(value - 1) * self.pairs >= NEUTRAL,
         )
         g = turn.conj().T @ (g / units[:, None])
         moving, neutral = upper[:count, :count], upper[count:, count:]

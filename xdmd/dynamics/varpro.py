@@ -1,4 +1,4 @@
-"""Refine eigenvalues against a whole trajectory, by variable projection with a constant term.
+"""Refine eigenvalues against whole trajectories, by variable projection with a constant term.
 
 One-step least squares has noise on both sides of its equation, which biases it towards decay.
 Fitting z(k) = c + Σ φ λᵏ to all snapshots at once does not (Askham and Kutz, 2018).
@@ -8,13 +8,20 @@ import numpy as np
 
 from xdmd.dynamics.operator import Operator
 
+#: A run's steps, and its snapshots.
+Series = tuple[np.ndarray, np.ndarray]
+#: The search ends after this many steps, or with one that gains less than this share.
+_ITERATIONS, _CONVERGED = 30, 1e-4
+#: Frequencies tried for each that the record resolves, so that one lies near a peak's top.
+_OVERSAMPLED = 4
+
 
 def _fit(
     rates: np.ndarray, steps: np.ndarray, data: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The cost, the exponentials with their orthonormal span, the weights and the errors."""
     # A growing exponential is referred to the last step, where it is largest.
-    origin = np.where(rates.real > 0, steps[-1], 0)
+    origin = np.where(rates.real > 0, steps[-1], steps[0])
     waves = np.column_stack([np.exp((steps[:, None] - origin) * rates), np.ones(len(steps))])
     span, values, right = np.linalg.svd(waves, full_matrices=False)
     kept = values > 1e-10 * values[0]
@@ -25,66 +32,97 @@ def _fit(
     return float(np.linalg.norm(errors) ** 2), waves, span, weights, errors
 
 
-def _refine(rates: np.ndarray, steps: np.ndarray, data: np.ndarray, real: bool) -> np.ndarray:
+def _refine(rates: np.ndarray, runs: list[Series], real: bool) -> np.ndarray:
     """Levenberg-Marquardt with Kaufman's Jacobian, whose normal equations are r by r."""
     values = np.exp(rates)
     partner = abs(values[:, None] - values.conj()).argmin(axis=1)
-    cost, waves, span, weights, errors = _fit(rates, steps, data)
-    damping = 1e-3
-    for _ in range(30):
-        slopes = steps[:, None] * waves[:, :-1]
-        slopes -= span @ (span.conj().T @ slopes)
-        modes = weights[:-1]
-        normal = (slopes.conj().T @ slopes) * (modes.conj() @ modes.T)
-        gradient = ((slopes.conj().T @ errors) * modes.conj()).sum(axis=1)
+    fits, damping = [_fit(rates, *run) for run in runs], 1e-3
+    for _ in range(_ITERATIONS):
+        cost, normal, gradient = sum(fit[0] for fit in fits), 0, 0
+        for (steps, _), (_, waves, span, weights, errors) in zip(runs, fits, strict=True):
+            slopes = steps[:, None] * waves[:, :-1]
+            slopes -= span @ (span.conj().T @ slopes)
+            modes = weights[:-1]
+            normal += (slopes.conj().T @ slopes) * (modes.conj() @ modes.T)
+            gradient += ((slopes.conj().T @ errors) * modes.conj()).sum(axis=1)
         while damping < 1e6:
-            move = np.linalg.lstsq(normal + damping * np.diag(normal.diagonal()), gradient)[0]
+            move = np.linalg.lstsq(normal + damping * np.diag(np.diagonal(normal)), gradient)[0]
             move = (move + move[partner].conj()) / 2 if real else move
             tried = np.clip((rates + move).real, -20, 20) + 1j * (rates + move).imag
-            trial = _fit(tried, steps, data)
-            if trial[0] < cost:
+            trial = [_fit(tried, *run) for run in runs]
+            if (lower := sum(fit[0] for fit in trial)) < cost:
                 break
             damping *= 10
         else:
             break
-        gain, rates, damping = 1 - trial[0] / cost, tried, damping / 10
-        cost, waves, span, weights, errors = trial
-        if gain < 1e-4:
+        rates, fits, damping = tried, trial, damping / 10
+        if 1 - lower / cost < _CONVERGED:
             break
+    return rates
+
+
+def _cost(rates: np.ndarray, runs: list[Series]) -> float:
+    return sum(_fit(rates, *run)[0] for run in runs)
+
+
+def _searched(count: int, runs: list[Series], real: bool) -> np.ndarray:
+    """`count` rates, each added at the peak of the periodogram of what those before it leave."""
+    length = max(np.ptp(steps) for steps, _ in runs)
+    angles = np.arange(0 if real else -np.pi, np.pi, 2 * np.pi / length / _OVERSAMPLED)[1:]
+    waves = [np.exp(-1j * np.outer(angles, steps)) for steps, _ in runs]
+    rates = np.empty(0, complex)
+    while len(rates) < count:
+        left = (wave @ _fit(rates, *run)[4] for wave, run in zip(waves, runs, strict=True))
+        peak = 1j * angles[np.argmax(sum((abs(part) ** 2).sum(axis=1) for part in left))]
+        new = [peak] if not real else [peak, -peak] if len(rates) + 2 <= count else [-1 / length]
+        rates = _refine(np.append(rates, new), runs, real)
     return rates
 
 
 def refine(
     eigenvalues: np.ndarray,
-    steps: np.ndarray,
-    snapshots: np.ndarray,
+    runs: list[Series],
     directions: np.ndarray,
     floor: float,
-) -> tuple[Operator, np.ndarray]:
-    """The map with refined `eigenvalues`, and the fitted trajectory's last state.
+    delays: int = 1,
+    uneven: bool = False,
+) -> tuple[Operator, list[np.ndarray]]:
+    """The map with refined `eigenvalues`, and each run's fitted state at its step 0.
 
-    `snapshots` has one column for each of `steps`, and `directions` are their principal axes.
+    `directions` are the principal axes of the runs' snapshots. At `uneven` steps the eigenvalues
+    come from interpolated data and may be far off, so a search from scratch is made as well.
     """
-    real = not np.iscomplexobj(snapshots)
-    steps = (steps - steps[0]).astype(float)
-    mean = snapshots.mean(axis=1, keepdims=True)
-    data = (snapshots - mean).T
+    real = not np.iscomplexobj(runs[0][1])
+    mean = np.hstack([snapshots for _, snapshots in runs]).mean(axis=1, keepdims=True)
+    runs = [(steps, (snapshots - mean).T) for steps, snapshots in runs]
     # The rates are set by the strong directions; the weak ones would only cost time.
-    strong = data @ directions[:, : 2 * len(eigenvalues) + 8].conj()
+    strong = directions[:, : 2 * len(eigenvalues) + 8].conj()
     rates = np.log(np.where(abs(eigenvalues) > 1e-8, eigenvalues, 1e-8).astype(complex))
-    rates = _refine(rates, steps, strong, real)
-    _, waves, _, weights, _ = _fit(rates, steps, data)
-    centre = mean + weights[-1:].T
-    path = waves[:, :-1] @ weights[:-1]
-    ahead = (waves[:, :-1] * np.exp(rates)) @ weights[:-1]
-    if real:
-        centre, path, ahead = centre.real, path.real, ahead.real
-    # The fitted path is exactly linear about the centre: its one-step least squares is the map.
-    frame = np.linalg.qr(np.hstack([waves[:, :-1].real, waves[:, :-1].imag]) if real else waves)[0]
-    right, values, left = np.linalg.svd(frame.conj().T @ path, full_matrices=False)
+    thin = [(steps, data @ strong) for steps, data in runs]
+    if uneven and real:  # a negative eigenvalue has no real power between steps
+        rates = np.where(eigenvalues.imag == 0, rates.real + 0j, rates)
+    rates = _refine(rates, thin, real)
+    if uneven:
+        rates = min(rates, _searched(len(rates), thin, real), key=lambda found: _cost(found, thin))
+    earlier = np.exp(-np.outer(np.arange(delays), rates))
+
+    # The fitted paths are exactly linear about the centre: their one-step least squares is the map.
+    before, after, centres, ends = [], [], [], []
+    part = np.real if real else np.asarray
+    for run in runs:
+        _, waves, _, weights, _ = _fit(rates, *run)
+        waves, modes = waves[:, :-1], np.hstack([weights[:-1] * back[:, None] for back in earlier])
+        frame = np.linalg.qr(np.hstack([waves.real, waves.imag]) if real else waves)[0].conj().T
+        before.append(part(frame @ waves @ modes))
+        after.append(part(frame @ (waves * np.exp(rates)) @ modes))
+        centres.append(mean + part(weights[-1:].T))
+        ends.append(part((waves[-1:] * np.exp(-rates * run[0][-1])) @ modes).T)
+    centre = np.average(centres, axis=0, weights=[len(steps) for steps, _ in runs])
+    centre = np.tile(centre, (delays, 1))
+    right, values, left = np.linalg.svd(np.vstack(before), full_matrices=False)
     kept = np.flatnonzero(values[: len(rates)] > max(floor, 1e-10 * values[0]))
     read = left[kept].conj()
-    lift = ahead.T @ (frame @ right[:, kept]).conj() / values[kept]
+    lift = np.vstack(after).T @ right[:, kept].conj() / values[kept]
     operator = Operator(
         lift=np.hstack([centre, lift]),
         read=np.vstack([np.zeros((1, len(centre))), read]),
@@ -92,5 +130,6 @@ def refine(
         residual=False,
         excitation=np.concatenate([[0.0], values[kept]]),
         floor=floor,
+        delays=delays,
     )
-    return operator, centre + path[-1:].T
+    return operator, [centre + end for end in ends]

@@ -174,3 +174,23 @@ def order(times: np.ndarray) -> np.ndarray:
 
 def _not_finite(times: np.ndarray) -> np.ndarray:
     return np.flatnonzero(~np.isfinite(times))
+
+
+def convert_times(given: Any, like: Any, attrs: Mapping) -> np.ndarray:
+    """Times as a person may give them, in the kind of `like`, on an axis with `attrs`."""
+    times = np.atleast_1d(given if isinstance(given, pd.Index) else np.asarray(given))
+    kind = kind_of(np.array([like]))
+    if not times.size or (kind == "number") != (times.dtype.kind in "fiu"):
+        raise ValueError("another kind of times")
+    if kind == "number" or (kind == "cftime" and isinstance(times.flat[0], cftime.datetime)):
+        return times
+    if kind == "timedelta":
+        return pd.to_timedelta(times).values
+    if kind == "cftime":
+        texts = (str(time).replace(" ", "T").partition(".")[0] for time in times)
+        return np.array(
+            [xr.date_range(t, periods=1, calendar=like.calendar, use_cftime=True)[0] for t in texts]
+        )
+    dates = pd.DatetimeIndex(times)
+    dates = dates.tz_localize(attrs[ZONE]) if ZONE in attrs and dates.tz is None else dates
+    return (dates if dates.tz is None else dates.tz_convert(None)).values

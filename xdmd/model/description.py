@@ -1,7 +1,5 @@
 """A model in words, for its repr."""
 
-import numpy as np
-
 from xdmd.data.layout import Field
 from xdmd.io.times import show
 from xdmd.model.parts import Parts
@@ -25,16 +23,15 @@ def summary(parts: Parts) -> str:
         f"  step:     {timeline.clock.describe()}",
         f"  training: {parts.fitted.pairs} pairs{end}",
     ]
+    fitted = parts.fitted
+    periods = [f"{steps * timeline.clock.dt:.6g}" for steps in fitted.cycle.periods]
+    terms = [f"periods of {', '.join(periods)} {timeline.clock.units}".strip()] * bool(periods)
+    if terms := terms + ["a trend"] * fitted.cycle.trend:
+        lines.append(f"  bias:     varies with {' and '.join(terms)}")
+    if parts.is_auto and fitted.horizon and fitted.table["method"]:
+        lines.append(
+            f"  chosen:   for a horizon of {fitted.horizon} step{'s' * (fitted.horizon > 1)}"
+        )
+    if timeline.members is not None:
+        lines.append(f"  members:  {timeline.members.size} along {timeline.members.name!r}")
     return "\n".join(lines + [f"  inputs:   {', '.join(timeline.inputs)}"] * bool(timeline.inputs))
-
-
-def leading_modes(parts: Parts, count: int) -> np.ndarray:
-    """The modes that carry most of the training data, one of each conjugate pair."""
-    values, pairs = parts.spectrum.eigenvalues, parts.fitted.pairs
-    steps = np.linspace(0, pairs, 32)[:, None]
-    weight = abs(parts.spectrum.amplitudes(parts.fitted.first)) * (
-        np.minimum(abs(values), 1) ** steps
-    ).mean(axis=0)
-    real = not np.iscomplexobj(parts.operator.lift)
-    ranked = np.argsort(-weight, kind="stable")
-    return ranked[(values[ranked].imag >= 0) | (not real)][:count]

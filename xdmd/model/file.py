@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,21 @@ import xarray as xr
 
 from xdmd._version import __version__
 from xdmd.compression.basis import Basis
-from xdmd.data.clock import Clock
 from xdmd.data.layout import Layout
-from xdmd.data.timeline import Timeline
-from xdmd.dynamics.operator import Operator
 from xdmd.errors import InputError
 from xdmd.io.chunks import follow_storage
 from xdmd.io.held import HeldFile, Replaced
 from xdmd.io.store import append_group
-from xdmd.io.writer import conform, storable
+from xdmd.io.writer import conform
 from xdmd.model.parts import Parts
+from xdmd.model.stored import from_root, to_root
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
 from xdmd.runtime.seal import changed, seal
-from xdmd.selection.fitted import Fitted
 
 FORMAT_VERSION = 2
+_STAMP = {"title": "xdmd model", "source": f"xdmd {__version__}", "format_version": FORMAT_VERSION}
 _VECTOR = "xdmd_vector"
 #: How often a file is opened again that is replaced while it is being opened.
 _ATTEMPTS = 20
@@ -41,62 +39,6 @@ _MALFORMED = (
     AttributeError,
     OverflowError,
 )
-#: The small arrays: their dimensions, and what they are.
-_OPERATOR = {
-    "lift": (("state", "term"), "z -> [z +] lift (read z + drive [1, u]), z in the basis"),
-    "read": (("term", "state"), "the amplitudes of the terms, from the state"),
-    "drive": (("term", "signal"), "the amplitudes of the terms, from 1 and the inputs"),
-    "excitation": (("term",), "singular values of the training states"),
-}
-_FITTED = {
-    "first": (("state", "first"), "the first training state"),
-    "last": (("state", "last"), "the state that a forecast starts from"),
-    "mean": (("coordinate", "first"), "the mean training snapshot"),
-    "misfit": (("state", "misfit"), "columns with the covariance of the training errors"),
-    "spread": (("coordinate", "spread"), "columns with the covariance of the held-out errors"),
-    "leads": (("lead",), "steps ahead"),
-    "errors": (("lead",), "root mean square norm of the held-out errors"),
-}
-
-
-def _root(parts: Parts) -> xr.Dataset:
-    fitted, operator = parts.fitted, parts.operator
-    layout, timeline = parts.layout, parts.timeline
-    clock = replace(timeline.clock, attrs={})
-    settings = {
-        "residual": operator.residual,
-        "floor": operator.floor,
-        "pairs": fitted.pairs,
-        "radius": fitted.radius,
-        "table": fitted.table,
-        "doubts": fitted.doubts,
-        "kind": layout.kind,
-        "named": layout.named,
-        "dim": layout.dim,
-        "time_axes": {str(field.name): field.time_axis for field in layout.fields},
-        "clock": asdict(clock),
-        "end": clock.dump(timeline.end),
-        "inputs": timeline.inputs,
-    }
-    variables = {
-        name: ([f"xdmd_{dim}" for dim in dims], getattr(owner, name), {"long_name": text})
-        for owner, table in ((operator, _OPERATOR), (fitted, _FITTED))
-        for name, (dims, text) in table.items()
-    }
-    variables["last_inputs"] = (["xdmd_input"], timeline.last_inputs, {})
-    variables["time_attributes"] = ([], 0, storable(timeline.clock.attrs))
-    attrs = {
-        "title": "xdmd model",
-        "source": f"xdmd {__version__}",
-        "format_version": FORMAT_VERSION,
-        "variant": fitted.variant,
-        "method": fitted.method,
-        "rank": operator.rank,
-        "delays": operator.delays,
-        "dt": clock.dt,
-        "settings": json.dumps(settings),
-    }
-    return xr.Dataset(variables, attrs=attrs)
 
 
 def write_parts(parts: Parts, path: str | os.PathLike) -> None:
@@ -109,7 +51,9 @@ def write_parts(parts: Parts, path: str | os.PathLike) -> None:
     for name in names:  # a fill value would have the library write each variable twice
         vectors[name].encoding["_FillValue"] = None
     with atomic(path) as partial:
-        append_group(conform(_root(parts)), partial)
+        append_group(conform(to_root(parts).assign_attrs(_STAMP)), partial)
+        if parts.timeline.members is not None:
+            append_group(conform(parts.timeline.members.coords.to_dataset()), partial, "members")
         append_group(conform(weights), partial, "weights")
         append_group(vectors, partial, "basis")
         seal(partial)
@@ -164,24 +108,9 @@ def _check_version(attrs: dict, path: Path, sealed: bool) -> None:
 
 def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
     settings = json.loads(root.attrs["settings"])
-    operator = Operator(
-        **{name: root[name].values for name in _OPERATOR},
-        residual=settings["residual"],
-        floor=settings["floor"],
-        delays=int(root.attrs["delays"]),
-    )
-    arrays: dict = {name: root[name].values for name in _FITTED}
-    fitted = Fitted(
-        variant=root.attrs["variant"],
-        method=root.attrs["method"],
-        operator=operator,
-        **arrays,
-        **{name: settings[name] for name in ("pairs", "radius", "table", "doubts")},
-    )
-    clock = Clock(**settings["clock"] | {"attrs": root["time_attributes"].attrs})
-    end, inputs = clock.parse(settings["end"]), tuple(settings["inputs"])
-    timeline = Timeline(clock, settings["dim"], end, inputs, root["last_inputs"].values)
-
+    along = settings.get("members")
+    members = None if along is None else file.group("members").load()[along].drop_encoding()
+    fitted, timeline = from_root(root, settings, members)
     layout, rows = _read_basis(file, settings, budget)
     weights = layout.stack(file.group("weights"), [])[0]
     return Parts(fitted, Basis(rows, weights, budget), layout, timeline)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xdmd.compression.basis import realise
-from xdmd.compression.compress import Compression
+from xdmd.compression.result import Compression
 from xdmd.data.preparation import Prepared
 from xdmd.data.timeline import Timeline
 from xdmd.model.model import Model
@@ -16,12 +16,17 @@ def _timeline(prepared: Prepared, compression: Compression) -> Timeline:
     snapshots = prepared.snapshots
     rows = np.lexsort((snapshots.step, snapshots.member))
     last = rows[compression.present[rows]][-1]
+    ends = np.isin(snapshots.member, snapshots.continued) & (snapshots.step == snapshots.step[last])
+    # Members that were driven differently need their inputs from the last time on.
+    shared = (prepared.inputs[:, ends] == prepared.inputs[:, [last]]).all(axis=1)
     return Timeline(
         clock=snapshots.clock,
         dim=snapshots.layout.dim,
         end=None if snapshots.paired else snapshots.times[last],
         inputs=tuple(prepared.input_names),
-        last_inputs=prepared.inputs[:, 0 if snapshots.paired else last],
+        last_inputs=np.where(shared, prepared.inputs[:, last], np.nan),
+        times=None if snapshots.paired else snapshots.times,
+        members=snapshots.members,
     )
 
 

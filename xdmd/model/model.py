@@ -1,16 +1,17 @@
 """A fitted model: predictions, forecasts, its source and its spectrum, on the user's grid."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xdmd.data.initial import read_initial
 from xdmd.data.timeline import require_steps
+from xdmd.dynamics.operator import Operator
 from xdmd.errors import warn
-from xdmd.model import file, intervals
+from xdmd.model import analysis, file, intervals, subsets
 from xdmd.model.description import summary
 from xdmd.model.parts import Parts
 from xdmd.model.sensors import Sensors
@@ -51,34 +52,36 @@ class Model:
         """Days for dates and durations; else the units of the time coordinate, if it has any."""
         return self._parts.timeline.clock.units
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """Those that the bias varies with, in `time_units`."""
+        return tuple(float(f"{steps * self.dt:.13g}") for steps in self._parts.fitted.cycle.periods)
+
+    @property
+    def horizon(self) -> int | None:
+        """How many steps ahead the errors in `selection` were scored; None in old files."""
+        return self._parts.fitted.horizon
+
     def predict(self, initial: Any, steps: int, inputs: Any = None) -> Any:
         """`initial` and the `steps` states after it. Extra dimensions hold several states."""
-        steps, basis, operator = require_steps(steps, 0), self._parts.basis, self._parts.operator
-        basis.budget.require_steps(steps)
-        given = read_initial(
-            initial, self._parts.layout, self._parts.timeline, basis.weights > 0, self.delays
-        )
-        drive = self._parts.timeline.drive(inputs, given.time, steps)
-        newest = given.states[0]
-        start = np.vstack([basis.encode(states) for states in given.states])
-        inside = start[: operator.size].T
-        norms = np.linalg.norm(inside, axis=1), np.linalg.norm(newest * basis.weights, axis=1)
-        if text := diagnostics.outside_span(*norms, operator.residual):
-            warn(text)
-        path = np.concatenate([inside[None], self._parts.roll(start, steps, drive)])
-        # The residual variants carry along what the basis cannot hold; the others drop it.
-        path = path - inside if operator.residual else path
-        path[0] = 0
-        flat = basis.lift(path.reshape(-1, operator.size), newest, repeat=operator.residual)
-        coords = self._parts.timeline.coords(given.time, np.arange(steps + 1)) | given.coords
-        fields = self._parts.layout.unstack(
-            flat, {self._parts.layout.dim: steps + 1} | given.sizes, coords
-        )
-        return self._parts.layout.present(fields, given.kind)
+        steps, parts = require_steps(steps, 0), self._parts
+        parts.basis.budget.require_steps(steps)
+        given = parts.initial(initial)
+        drive, inside = parts.timeline.drive(inputs, given.time, steps), parts.encode(given)
+        whole = np.linalg.norm(given.states[0] * parts.basis.weights, axis=1)
+        if isinstance(parts.operator, Operator):  # a memory serves all directions alike
+            norms = np.linalg.norm(inside[0], axis=1), whole
+            if text := diagnostics.outside_span(*norms, parts.operator.residual):
+                warn(text)
+        path, carry = parts.run(inside, parts.phases_of(given, inside), steps, drive)
+        flat = parts.basis.lift(path.reshape(-1, path.shape[2]), given.states, carry)
+        coords = parts.timeline.coords(given.time, np.arange(steps + 1)) | given.coords
+        fields = parts.layout.unstack(flat, {parts.layout.dim: steps + 1} | given.sizes, coords)
+        return parts.layout.present(fields, given.kind)
 
-    def forecast(self, steps: int, inputs: Any = None) -> Any:
-        """The `steps` states after the last training snapshot, dated."""
-        return self._parts.layout.present(self._parts.forecast(steps, inputs))
+    def forecast(self, steps: int | None = None, inputs: Any = None, *, times: Any = None) -> Any:
+        """The `steps` states after the last training snapshot, dated; or those at any `times`."""
+        return self._parts.layout.present(self._parts.forecast(steps, inputs, times))
 
     def interval(self, steps: int, level: float = 0.9, inputs: Any = None) -> tuple[Any, Any]:
         """Lower and upper bounds of the forecast, from the held-out errors at each lead time."""
@@ -93,13 +96,17 @@ class Model:
 
     @property
     def bias(self) -> Any:
-        """b, on the input's grid."""
-        return self._parts.layout.present(self._parts.constant("bias", 1.0, ""))
+        """b, on the input's grid: without its harmonics, and with a trend as it last stood."""
+        return self._parts.layout.present(self._parts.bias())
 
     @property
     def source(self) -> Any:
         """b / dt: the constant source, to first order in dt."""
         return self._parts.layout.present(self._parts.source())
+
+    def source_at(self, times: Any) -> Any:
+        """b(t) / dt, which drives the step from each of `times`."""
+        return self._parts.layout.present(self._parts.source_at(times))
 
     @property
     def footprints(self) -> Any:
@@ -109,7 +116,7 @@ class Model:
     @property
     def eigenvalues(self) -> np.ndarray:
         """Those of the one-step map on the training span, largest modulus first."""
-        return self._parts.spectrum.eigenvalues.copy()
+        return self._parts.modal.eigenvalues
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -125,30 +132,50 @@ class Model:
     @property
     def amplitudes(self) -> np.ndarray:
         """a, such that training snapshot k is a fixed point + Σ a · mode · eigenvalueᵏ."""
-        return self._parts.spectrum.amplitudes(self._parts.fitted.first)
+        return self._parts.modal.amplitudes.copy()
 
     @property
     def residuals(self) -> np.ndarray:
         """Each mode's relative one-step error: near 0 for a mode to trust, near 1 for noise."""
-        return self._parts.spectrum.residuals(self._parts.fitted.misfit)
+        return self._parts.modal.residuals.copy()
 
     @property
     def modes(self) -> Any:
         """One complex field of norm 1 for each eigenvalue, along the dimension `mode`."""
         return self._parts.layout.present(self._parts.modes(np.arange(len(self.eigenvalues))))
 
+    @property
+    def mode_table(self) -> Any:
+        """A pandas table with a row for each eigenvalue, in their order."""
+        parts = self._parts
+        if parts.fitted.training is None and parts.timeline.end is not None:
+            warn("a model file of version 1 lacks what the modes' shares need; refit it for them")
+        return analysis.mode_table(parts)
+
+    @property
+    def dynamics(self) -> xr.DataArray:
+        """Each mode's coefficient in each training snapshot."""
+        return analysis.dynamics(self._parts)
+
+    def project(self, data: Any) -> xr.DataArray:
+        """Each mode's coefficient in each snapshot of `data`, which is on the same grid."""
+        return analysis.project(self._parts, data)
+
+    def reconstruct(self) -> Any:
+        """The training snapshots as the fixed point plus Σ mode · `dynamics`."""
+        return self._parts.layout.present(analysis.reconstruct(self._parts))
+
+    def select(self, which: Any) -> "Model":
+        """A model of the fixed point and the modes `which`, a mask or numbers, with their pairs."""
+        return Model(replace(self._parts, fitted=subsets.select(self._parts.modal, which)))
+
+    def stabilized(self) -> "Model":
+        """This model with its growing eigenvalues moved onto the unit circle."""
+        return Model(replace(self._parts, fitted=subsets.stabilized(self._parts.modal)))
+
     def steady_state(self) -> Any:
-        """The state that the map leaves unchanged, with all inputs at zero."""
-        fitted = self._parts.fitted
-        start = fitted.last if fitted.last.size else fitted.first
-        steady = self._parts.spectrum.steady_state(start, fitted.radius)
-        radius = self._parts.spectrum.radius
-        if (radius - 1) * fitted.pairs > 1e-3:
-            warn(
-                f"the steady state is unstable (largest |eigenvalue| {radius:.6g}), "
-                "so forecasts move away from it; for a stable model try a lower rank"
-            )
-        return self._parts.layout.present(self._parts.fields(steady[:, None]))
+        """The state that the map leaves unchanged, with `bias` alone: no inputs and no seasons."""
+        return self._parts.layout.present(self._parts.steady_state())
 
     @property
     def selection(self) -> Any:
@@ -160,7 +187,7 @@ class Model:
     def diagnostics(self) -> tuple[str, ...]:
         """Every reason found to doubt this model, each with what to do; none for a healthy fit."""
         fitted = self._parts.fitted
-        biased = fitted.operator.has_bias
+        biased = fitted.operator.has_bias or fitted.cycle.size
         texts: list = [text for kind, text in fitted.doubts.items() if kind != "bias" or biased]
         if fitted.last.size:
             path = self._parts.operator.roll(fitted.last, np.arange(1, min(fitted.pairs, 2000) + 1))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdmd.data.initial import read_initial
 from xdmd.data.layout import Layout, kind_of
 from xdmd.data.timeline import require_steps
+from xdmd.dynamics.operator import Operator
 from xdmd.errors import InputError, warn
 from xdmd.model.parts import Parts
 
@@ -83,49 +83,58 @@ class Sensors:
         self._unforced = np.empty(0)
 
     def _linear(self, steps: int) -> np.ndarray:
-        """The readings' linear dependence on the initial state, as (delay, point, reading)."""
+        """The linear dependence of the readings up to `steps` on one state, as (point, reading)."""
         if steps not in self._responses:
-            operator, basis = self._parts.operator, self._parts.basis
-            first = np.zeros((len(self._points), len(operator.lift)), self._rows.dtype)
-            first[:, : operator.size] = self._rows.T
-            views = [first]
-            for _ in range(steps):  # the adjoint run: one for each sensor, not for each state
-                view = (views[-1] @ operator.lift) @ operator.read
-                views.append(view + views[-1] if operator.residual else view)
-            stacked = np.vstack([view - first * operator.residual for view in views[1:]])
-            pieces = np.split(stacked.conj(), operator.delays, axis=1)
-            fields = [np.nan_to_num(np.asarray(basis.lift(part))).conj() for part in pieces]
-            self._responses = {steps: (np.array(fields) * basis.weights**2).swapaxes(1, 2)}
+            parts, operator, count = self._parts, self._parts.operator, len(self._points)
+            if isinstance(operator, Operator) and operator.delays == 1:
+                views = [first := self._rows.T]
+                for _ in range(steps):  # the adjoint run: one for each sensor, not for each state
+                    view = (views[-1] @ operator.lift) @ operator.read
+                    views.append(view + views[-1] if operator.residual else view)
+                stacked = np.vstack([view - first * operator.residual for view in views[1:]])
+                carry = operator.carried(np.arange(steps))
+            else:
+                units = np.eye(operator.size + 1, operator.size, -1)[None]
+                path, carry = parts.run(units, np.zeros(1), steps, self._still(steps), False)
+                stacked = ((path[1:, 1:] - path[1:, :1]) @ self._rows).swapaxes(1, 2)
+                stacked, carry = stacked.reshape(-1, operator.size), carry[1:]
+            fields = np.nan_to_num(np.asarray(parts.basis.lift(stacked.conj()))).conj()
+            fields *= parts.basis.weights**2
+            fields[np.arange(len(fields)), np.tile(self._points, steps)] += np.repeat(carry, count)
+            self._responses = {steps: fields.T}
         return self._responses[steps]
 
+    def _still(self, steps: int) -> np.ndarray:
+        return np.zeros((steps, len(self._parts.timeline.inputs), 1))
+
     def response(self, steps: int = 1) -> tuple[Any, np.ndarray]:
-        """Fields `w` along `sensor`, and `c`: the readings after `steps` are Σ w · initial + c."""
+        """Fields `w` along `sensor`, and `c`: the readings after `steps` are Σ w · initial + c.
+
+        If the bias varies in time, this is for a state at the last training time.
+        """
         parts, steps, count = self._parts, require_steps(steps, 1), len(self._points)
-        if parts.operator.delays > 1 or parts.timeline.inputs:
+        if (parts.operator.delays > 1 and not parts.completes_history) or parts.timeline.inputs:
             raise InputError("with delays or inputs a state alone fixes no readings; use predict")
-        fields = self._linear(steps)[0, :, -count:].T.copy()
-        fields[np.arange(count), self._points] += parts.operator.residual
+        fields = self._linear(steps)[:, -count:].T.copy()
         fields[:, ~self._valid] = np.nan
-        offset = self._forced(np.arange(1, steps + 1), None)[-1]
+        offset = self._forced(steps, None)[-1]
         return parts.layout.present(parts.layout.unstack(fields, {"sensor": count})), offset
 
     def predict(self, initial: Any, steps: int, inputs: Any = None) -> Any:
         """The readings of `initial` and of the `steps` states after it, as `Model.predict` would
         give them at the sensors."""
         parts, steps = self._parts, require_steps(steps, 1)
-        operator, layout, timeline = parts.operator, parts.layout, parts.timeline
-        given = read_initial(initial, layout, timeline, self._valid, parts.operator.delays)
-        drive = timeline.drive(inputs, given.time, steps)
-        leads, count = np.arange(1, steps + 1), given.states.shape[1]
-        now = given.states[0][:, self._points]
-        if steps * len(self._points) <= operator.size:
-            later = (given.states @ self._linear(steps)).sum(axis=0).reshape(count, steps, -1)
-            later = later + self._forced(leads, drive)
+        layout, timeline, given = parts.layout, parts.timeline, parts.initial(initial)
+        drive, seen = timeline.drive(inputs, given.time, steps), given.states[..., self._points]
+        now = seen[0]
+        few = steps * len(self._points) <= parts.operator.size
+        if few and len(seen) == 1 and not parts.fitted.cycle.size:
+            later = (given.states[0] @ self._linear(steps)).reshape(len(now), steps, -1)
+            later = later + self._forced(steps, drive)
         else:
-            start = np.vstack([parts.basis.encode(states) for states in given.states])
-            path = parts.roll(start, steps, drive) - start[: operator.size].T * operator.residual
-            later = (path @ self._rows).swapaxes(0, 1)
-        later = later + now[:, None] * operator.residual
+            inside = parts.encode(given)
+            path, carry = parts.run(inside, parts.phases_of(given, inside), steps, drive)
+            later = (path @ self._rows + np.tensordot(carry, seen, 1))[1:].swapaxes(0, 1)
         if not np.isfinite(later).all():
             warn("the model grows until the readings overflow; ask for fewer steps")
         readings = np.concatenate([now[:, None], later], axis=1)
@@ -140,11 +149,13 @@ class Sensors:
         coords = timeline.coords(given.time, np.arange(steps + 1)) | given.coords
         return layout.present(self._numbers.assign(fields).assign_coords(coords), given.kind)
 
-    def _forced(self, leads: np.ndarray, drive: np.ndarray | None) -> np.ndarray:
+    def _forced(self, steps: int, drive: np.ndarray | None) -> np.ndarray:
         """The readings of a run from zero."""
-        if drive is not None or len(self._unforced) != len(leads):
-            zero = np.zeros((len(self._parts.operator.lift), 1))
-            readings = self._parts.operator.roll(zero, leads, drive)[:, 0] @ self._rows
+        if drive is not None or len(self._unforced) != steps:
+            zero = np.zeros((1, 1, self._parts.operator.size))
+            readings = (
+                self._parts.run(zero, np.zeros(1), steps, drive, False)[0][1:, 0] @ self._rows
+            )
             if drive is not None:
                 return readings
             self._unforced = readings

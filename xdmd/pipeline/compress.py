@@ -5,9 +5,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from xdmd.compression.compress import Compression, compress
+from xdmd.compression.compress import compress
+from xdmd.compression.result import Compression
 from xdmd.data.preparation import Prepared, prepare
 from xdmd.data.snapshots import pairs, series
+from xdmd.dynamics.variants import AUTO
 from xdmd.io.netcdf import open_netcdf
 from xdmd.io.runs import Run, reading
 from xdmd.io.snapshot_file import SnapshotFile
@@ -15,6 +17,8 @@ from xdmd.io.writer import write
 from xdmd.options import Options
 from xdmd.pipeline.ingest import training_length
 from xdmd.pipeline.job import Job
+from xdmd.runtime.memory import Budget
+from xdmd.selection.growth import more_needed
 
 
 def training(job: Job) -> tuple[Prepared, Options]:
@@ -38,7 +42,9 @@ def training(job: Job) -> tuple[Prepared, Options]:
 def compress_snapshots(job: Job) -> None:
     began = time.perf_counter()
     with reading():
-        compression = compress(*training(job))
+        prepared, options = training(job)
+        more = more_needed(prepared, options, [AUTO]) if job.settings["bounded"] else None
+        compression = compress(prepared, options, more)
     seconds = time.perf_counter() - began
     stored = xr.Dataset(
         {
@@ -50,12 +56,27 @@ def compress_snapshots(job: Job) -> None:
     )
     if compression.basis is not None:
         stored["basis"] = ("vector", "point"), compression.basis
+    if compression.ghosts is not None:
+        stored["ghosts"] = (
+            ("ghost", "snapshot"),
+            compression.ghosts,
+            {"leading": compression.leading},
+        )
     write(stored, job.outputs[0], "compressed")
     job.record_times(compress=seconds)
 
 
-def read_compression(path: Path) -> Compression:
-    with open_netcdf(path) as stored:
-        basis = stored["basis"].values if "basis" in stored else None
-        masks = stored["valid"].values, stored["present"].values
-        return Compression(stored["coefficients"].values, basis, *masks, stored.attrs["noise"])
+def read_compression(path: Path, budget: Budget) -> Compression:
+    stored = open_netcdf(path)
+    masks = stored["valid"].values, stored["present"].values
+    found = Compression(stored["coefficients"].values, None, *masks, stored.attrs["noise"])
+    if "ghosts" in stored:
+        found.ghosts, found.leading = stored["ghosts"].values, int(stored["ghosts"].leading)
+    if "basis" in stored and stored["basis"].nbytes > budget.kept:
+        found.basis = (
+            stored["basis"].chunk(point=budget.block // (8 * len(found.coefficients))).data
+        )
+        return found
+    with stored:
+        found.basis = stored["basis"].values if "basis" in stored else None
+    return found

@@ -13,7 +13,7 @@ from xdmd.selection.choice import choose
 
 
 def fit_models(job: Job) -> None:
-    compression, folder = read_compression(job.inputs[1]), job.outputs[0]
+    compression, folder = read_compression(job.inputs[1], job.budget), job.outputs[0]
     variants, interpolation = job.settings["variants"], job.settings["interpolation"]
     began = time.perf_counter()
     with reading():

@@ -33,7 +33,11 @@ def open_data(settings: dict, budget: Budget) -> tuple[xr.Dataset, str, list]:
         time, data = dim, data.assign_coords({dim: np.arange(data.sizes[dim]) * (options.dt or 1)})
     elif options.dt is not None:
         raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
-    read_clock(data[time].values)
+    if read_clock(data[time].values, data[time].attrs)[0].uneven:
+        raise InputError(
+            "the times are uneven, and the pipeline's four tests go by steps; resample the data, "
+            "or use `xdmd fit`, which takes such times"
+        )
     if signals:
         cf.state_names(data, dim, time, signals)
     return data, time, cf.state_names(data.drop_vars(signals), dim, time, variables)

@@ -11,9 +11,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from xdmd.dynamics.variants import AUTO
 from xdmd.errors import InputError, require_extra
 from xdmd.io.paths import expand
-from xdmd.options import of_stages
+from xdmd.options import Options, of_stages
 from xdmd.pipeline import config_file
 from xdmd.pipeline.config import STAGES
 from xdmd.pipeline.fingerprint import content, fingerprint
@@ -168,8 +169,13 @@ class Plan:
                 settings["content"] = self._content(name)
             if rule in _TRAINING and (data := self.experiments[name].data):
                 settings["members"] = data.members
-            if rule == "compress_snapshots" and settings["rank"] == "noise":
-                settings["rank"] = None
+            if rule == "compress_snapshots":
+                experiment = self.experiments[name]
+                unlimited = not Options.among(dict(experiment)).limits_rank
+                settings["bounded"] = unlimited and set(experiment.variants) == {AUTO}
+                settings["rank"] = None if settings["rank"] == "noise" else settings["rank"]
+                if settings["bounded"]:  # its size follows from held-out forecasts
+                    settings |= {"horizon": experiment.horizon, "delays": experiment.delays}
             if rule == "evaluate_models":
                 settings["start"] = settings["start"] or (
                     "last" if self.kind(name) == "data" else "first"

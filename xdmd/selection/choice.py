@@ -1,22 +1,27 @@
 """Choose and fit a model of each variant, in the coordinates of the compression."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from xdmd.compression.compress import Compression
+from xdmd.compression.result import Compression
+from xdmd.data.cycle import Cycle
 from xdmd.data.preparation import Prepared
-from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record, record_of
-from xdmd.dynamics.variants import AUTO
+from xdmd.dynamics.uneven import resampled
+from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
 from xdmd.errors import InputError
 from xdmd.options import Options
 from xdmd.runtime.scheduling import side_by_side, small_matrices
 from xdmd.selection import diagnostics
+from xdmd.selection.auto import Auto
+from xdmd.selection.candidates import BASELINES, Candidate, Direct
 from xdmd.selection.fitted import Fitted
-from xdmd.selection.selector import Selector
-from xdmd.selection.trials import BASELINES, Candidate, sketch
+from xdmd.selection.task import Task
+from xdmd.selection.trials import Trials, sketch, spaced
+
+#: The pairs whose one-step errors stand for all, and the most numbers that their states may have.
+_MISFIT_PAIRS, _MISFIT_NUMBERS = 1000, 4_000_000
 
 
 def choose(
@@ -28,101 +33,112 @@ def choose(
 ) -> dict[str, Fitted]:
     """Fit `variants` to all pairs, or to those with the indices `subset`."""
     whole = record_of(prepared, compression)
+    whole = resampled(whole) if prepared.snapshots.clock.uneven else whole
     record = whole if subset is None else whole.subset(whole.starts()[subset])
-    last = int(whole.columns[-1])
-    continued = not prepared.snapshots.paired and last in record.columns
-    options.budget.require(
-        _working_memory(record, options.delays), "the least squares", "give a smaller rank"
-    )
-    choices = list(variants), RankRule(options.rank, options.rtol), options.delays
-    chosen = _fit_record(record, *choices, prepared.input_names, last if continued else None)
-    gaps = {"gaps": text} if (text := diagnostics.gaps(prepared.snapshots, whole)) else {}
-    return {name: replace(fitted, doubts=gaps | fitted.doubts) for name, fitted in chosen.items()}
+    task = Task.of(prepared.snapshots, whole, record, options)
+    _require_room(record, task, options)
+    examiner = diagnostics.Examiner(record, task, prepared, whole)
+
+    def fit_group(names: list[str]) -> dict[str, Fitted]:
+        if names == [AUTO]:
+            auto = Auto(record, task)
+            return {AUTO: _fitted(AUTO, auto.choose(), auto.trials, auto.on_whole, examiner)}
+        delays = task.delays or 1
+        trials = Trials(record, task.horizon, delays, record.directions, thorough=False)
+        named = {n: Direct(PAPER_VARIANTS[n], task.rule, delays, task.given_cycle) for n in names}
+        return {
+            n: _fitted(n, candidate, trials, trials, examiner) for n, candidate in named.items()
+        }
+
+    # Variants with the same bias share their factorisations.
+    groups: dict[str, list[str]] = {}
+    for name in dict.fromkeys(variants):
+        groups.setdefault(name if name == AUTO else PAPER_VARIANTS[name].bias, []).append(name)
+    with small_matrices(record.coefficients.size):
+        done = side_by_side(fit_group, list(groups.values()), record.coefficients.size)
+    return {name: next(group[name] for group in done if name in group) for name in variants}
 
 
-def _working_memory(record: Record, delays: int | None) -> int:
-    """About the bytes that a fit takes: the pairs, their SVD and its workspace."""
-    size = len(record.coefficients) * (delays or 1)
-    return 10 * record.coefficients.itemsize * size * min(len(record.columns), 16 * size + 8192)
-
-
-def _fit_record(
-    record: Record,
-    variants: list[str],
-    rule: RankRule,
-    delays: int | None,
-    inputs: list[str],
-    last: int | None,
-) -> dict[str, Fitted]:
-    """Fit `variants` to one record, whose column `last` is the snapshot to forecast from."""
-    if not len(record.starts(delays or 1)):
+def _require_room(record: Record, task: Task, options: Options) -> None:
+    delays = task.delays or 1
+    if not len(record.starts(delays)):
         raise InputError(
-            f"a fit with {delays or 1} delay(s) needs {(delays or 1) + 1} snapshots in a row, and "
+            f"a fit with {delays} delay(s) needs {delays + 1} snapshots in a row, and "
             "the data have no such run; give more snapshots, or fewer delays"
         )
-    with small_matrices(record.coefficients.size):
-        selector = Selector(record, rule, delays, auto=AUTO in variants)
-        tried = {v: selector.candidates() if v == AUTO else [selector.named(v)] for v in variants}
-        selector.trials.run([candidate for group in tried.values() for candidate in group])
-        chosen = {v: selector.choose(tried[v]) if v == AUTO else tried[v][0] for v in variants}
-        selector.trials.run(list(chosen.values()))
-        doubts = diagnostics.Examiner(selector, inputs)
-
-        def finish(bias: str) -> dict[str, Fitted]:
-            group = [v for v in variants if chosen[v].bias == bias]
-            return {v: _finish(selector, v, chosen[v], tried[v], doubts, last) for v in group}
-
-        # Grouped by bias, since on large records only one SVD is kept at a time.
-        biases = sorted({candidate.bias for candidate in chosen.values()}, reverse=True)
-        groups = side_by_side(finish, biases, record.coefficients.size)
-    done = {variant: fitted for group in groups for variant, fitted in group.items()}
-    return {variant: done[variant] for variant in variants}
+    # The pairs, their SVD and its workspace.
+    size = len(record.coefficients) * delays
+    needed = 10 * record.coefficients.itemsize * size * min(len(record.columns), 16 * size + 8192)
+    options.budget.require(needed, "the least squares", "give a smaller rank")
 
 
-def _finish(
-    selector: Selector,
+def _describe(cycle: Cycle, dt: float) -> str:
+    pairs = zip(cycle.periods, cycle.harmonics, strict=True)
+    return ", ".join(
+        [f"{period * dt:.6g} ×{count}" for period, count in pairs] + ["trend"] * cycle.trend
+    )
+
+
+def _table(
+    chosen: Candidate, rank: int, trials: Trials, tried: list[Candidate], dt: float
+) -> dict[str, list]:
+    scores = trials.scores
+    rows = sorted(tried if trials.folds else [], key=lambda row: scores[row].error)
+    return {
+        "method": [row.method for row in rows],
+        "rank": [rank if row == chosen else scores[row].rank for row in rows],
+        "delays": [row.delays for row in rows],
+        "damping": [row.damping for row in rows],
+        "error": [float(np.sqrt(scores[row].error / trials.record.points)) for row in rows],
+        "chosen": [row == chosen for row in rows],
+        "cycle": [_describe(row.cycle, dt) for row in rows],
+    }
+
+
+def _fitted(
     variant: str,
     candidate: Candidate,
-    tried: list[Candidate],
+    scored: Trials,
+    trials: Trials,
     examiner: diagnostics.Examiner,
-    last: int | None,
 ) -> Fitted:
-    record, trials, delays = selector.record, selector.trials, candidate.delays
-    operator, fitted_last = selector.fit(candidate)
-    rank = operator.rank
-    starts = record.starts(delays)
-    sample = starts[:: max(1, len(starts) // 1000)]
-    stepped = operator.step(record.states(sample, delays), record.inputs[:, sample])
-    misfit = (record.states(record.later(sample, 1), delays) - stepped) * np.sqrt(
-        len(starts) / len(sample)
+    """Fit `candidate` to the whole record of `trials`. Those `scored` may be on a reduced one."""
+    record, task, delays = trials.record, examiner.task, candidate.delays
+    scored.run([candidate, *BASELINES])
+    errors = trials.errors(candidate)
+    fit = trials.whole.fit(candidate)
+    operator, starts = fit.final(), record.starts(delays)
+    sample = spaced(
+        starts, min(_MISFIT_PAIRS, 1 + _MISFIT_NUMBERS // (delays * len(record.coefficients)))
     )
-    ends = record.with_history(np.array([] if last is None else [last], int), delays)
-    score = trials.scores[candidate]
-    known = np.flatnonzero(score.count)
-    spread = score.sketch if len(known) else np.zeros((operator.size, 1))
-    rows: list = [*dict.fromkeys([*tried, candidate]), *BASELINES] if trials.folds else []
-    rows.sort(key=lambda row: trials.scores[row].error)
-    table: dict[str, list] = {
-        "method": [getattr(row, "method", row) for row in rows],
-        "rank": [rank if row == candidate else trials.scores[row].rank for row in rows],
-        "delays": [getattr(row, "delays", 1) for row in rows],
-        "damping": [getattr(row, "damping", 0.0) for row in rows],
-        "error": [float(np.sqrt(trials.scores[row].error / record.points)) for row in rows],
-        "chosen": [row == candidate for row in rows],
-    }
-    return Fitted(
+    stepped = operator.step(
+        record.states(sample, delays), record.driven_by(candidate.cycle).inputs[:, sample]
+    )
+    misfit = record.states(record.later(sample, 1), len(stepped) // operator.size) - stepped
+    last = task.last if (record.depth[task.last] >= delays).all() else task.last[:0]
+    tried = list(scored.scores) if variant == AUTO else [candidate, *BASELINES]
+    fitted = Fitted(
         variant=variant,
         method=candidate.method,
         pairs=len(starts),
         operator=operator,
         first=record.states(starts[:1], delays),
-        last=record.states(ends, delays) if fitted_last is None else fitted_last,
+        last=fit.starts(last),
         mean=record.mean[:, None],
         radius=record.radius,
-        misfit=sketch(misfit),
-        spread=np.asarray(spread / (np.linalg.norm(spread) or 1)),
-        leads=trials.leads[known],
-        errors=np.sqrt(np.atleast_1d(score.total)[known] / np.atleast_1d(score.count)[known]),
-        table=table,
-        doubts=examiner.doubts(candidate, rank),
+        misfit=sketch(misfit * np.sqrt(len(starts) / len(sample))),
+        spread=errors.spread,
+        leads=errors.leads,
+        errors=errors.sizes,
+        table=_table(candidate, operator.rank, scored, tried, examiner.dt),
+        doubts=examiner.doubts(variant, candidate, operator.rank, scored),
+        cycle=candidate.cycle,
+        origins=tuple(task.origin_of(period) for period in candidate.cycle.periods),
+        horizon=task.horizon,
+        training=None if task.paired else record.raw if record.raw and delays == 1 else record,
+        variance=float(np.mean(record.distances**2)),
     )
+    if not record.ghosts:
+        return fitted
+    real = np.eye(record.directions, len(record.coefficients))
+    return fitted.rebased(real, real.T)

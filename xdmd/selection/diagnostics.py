@@ -5,11 +5,16 @@ from functools import cache
 
 import numpy as np
 
+from xdmd.data.cycle import Cycle
+from xdmd.data.preparation import Prepared
 from xdmd.data.snapshots import Snapshots
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.regression import mimicked
-from xdmd.selection.selector import Selector
-from xdmd.selection.trials import BASELINES, Candidate
+from xdmd.dynamics.variants import AUTO
+from xdmd.selection.candidates import BASELINES, Candidate, Direct
+from xdmd.selection.direct import is_exact
+from xdmd.selection.task import Task
+from xdmd.selection.trials import Trials
 
 _UNIDENTIFIABLE = (
     "the bias is not identifiable: a combination of the state stays constant in training (a fixed "
@@ -17,27 +22,61 @@ _UNIDENTIFIABLE = (
     "though forecasts of similar states can be; to find the source, train on runs from different "
     "initial states, or leave fixed points out"
 )
+_LOCKED = (
+    "the bias is not identifiable: the state follows its cycle so closely that the cycle can be "
+    "booked to the dynamics as well, so bias and source are not to be believed, though forecasts "
+    "can be; to find the source, train on runs from different initial states"
+)
 
 
 class Examiner:
     """Looks for doubts about the models fitted to one record."""
 
-    def __init__(self, selector: Selector, inputs: list[str]) -> None:
-        self.selector, self.inputs = selector, inputs
-        self._mimicked = cache(lambda delays, centred: mimicked(selector.record, delays, centred))
+    def __init__(self, record: Record, task: Task, prepared: Prepared, whole: Record) -> None:
+        self.record, self.task, self.inputs = record, task, prepared.input_names
+        self.dt, self._gaps = prepared.snapshots.clock.dt, _gaps(prepared.snapshots, whole)
+        self._cached = cache(self._mimicry)
 
-    def doubts(self, candidate: Candidate, rank: int) -> dict[str, str]:
+    def _mimicry(self, delays: int, cycle: Cycle, centred: bool) -> np.ndarray:
+        return mimicked(self.record.driven_by(cycle), delays, centred)
+
+    def _mimicked(self, candidate: Candidate, centred: bool) -> np.ndarray:
+        delays = candidate.delays if isinstance(candidate, Direct) else 1
+        return self._cached(delays, candidate.cycle, centred)
+
+    def doubts(
+        self, variant: str, candidate: Candidate, rank: int, trials: Trials
+    ) -> dict[str, str]:
         found = {
+            "gaps": self._gaps,
+            "times": self._times(candidate),
             "rank": self._rank(candidate, rank),
             "bias": self._bias(candidate),
             "inputs": self._inputs(candidate),
-            "skill": self._skill(candidate),
+            "skill": self._skill(variant, candidate, trials),
         }
         return {kind: text for kind, text in found.items() if text}
 
+    def _times(self, candidate: Candidate) -> str | None:
+        raw = self.record.raw
+        if raw is None:
+            return None
+        if isinstance(candidate, Direct) and candidate.refined:
+            return (
+                "the times are uneven, so the eigenvalues were fitted in continuous time; the "
+                f"model steps by their mean distance, {self.dt:.6g}, and forecast takes any times"
+            )
+        error = np.sqrt(self.record.resampling / raw.points)
+        share = np.sqrt(self.record.resampling / (np.mean(raw.distances**2) or 1))
+        return (
+            "the times are uneven, so the snapshots were resampled to their mean step, "
+            f"{self.dt:.6g}, which adds an RMS error of about {error:.2g} ({float(f'{100 * share:.2g}'):g}% of "
+            "the variation); if that is too much, write the data more often or at even times"
+        )
+
     def _rank(self, candidate: Candidate, rank: int) -> str | None:
-        asked = self.selector.rule.count
-        if asked is None or rank >= asked or candidate.refined:
+        asked = self.task.rule.count
+        if asked is None or rank >= asked or (isinstance(candidate, Direct) and candidate.refined):
             return None
         return (
             f"rank {asked} was asked for, but the data have only {rank} direction(s) above "
@@ -45,20 +84,25 @@ class Examiner:
         )
 
     def _bias(self, candidate: Candidate) -> str | None:
-        constant = self._mimicked(candidate.delays, False)[0]
-        return _UNIDENTIFIABLE if constant else None
+        if self.record.ghosts:  # a field of full rank has a combination for any series
+            return _UNIDENTIFIABLE
+        constant, *signals = self._mimicked(candidate, False)
+        if constant:
+            return _UNIDENTIFIABLE
+        return _LOCKED if any(signals[len(self.inputs) :]) else None
 
     def _inputs(self, candidate: Candidate) -> str | None:
         if not self.inputs:
             return None
-        record, biased = self.selector.record, candidate.bias != "none"
+        record = self.record
+        biased = not isinstance(candidate, Direct) or candidate.form.bias != "none"
         signals = record.inputs[:, record.starts(candidate.delays)]
         sizes = np.linalg.norm(signals, axis=1)
         if biased:
             signals = signals - signals.mean(axis=1, keepdims=True)
         norms = np.linalg.norm(signals, axis=1)
         unit = signals / np.where(norms > 1e-8 * sizes, norms, np.inf)[:, None]
-        alike = self._mimicked(candidate.delays, biased)[1:].copy()
+        alike = self._mimicked(candidate, biased)[1 : 1 + len(unit)].copy()
         for index in range(len(unit)):
             others = np.delete(unit, index, axis=0)
             rest = unit[index] - np.linalg.lstsq(others.T, unit[index], rcond=1e-8)[0] @ others
@@ -72,25 +116,30 @@ class Examiner:
             "one, or train on a schedule where they vary independently"
         )
 
-    def _skill(self, candidate: Candidate) -> str | None:
-        trials = self.selector.trials
+    def _skill(self, variant: str, candidate: Candidate, trials: Trials) -> str | None:
         if not trials.folds:
             return None
         score = trials.scores[candidate]
         beaten = [
-            name
-            for name in BASELINES
-            if score.error > 0.98 * trials.scores[name].error > 100 * trials.floor
+            baseline.method
+            for baseline in BASELINES
+            if score.error > 0.98 * trials.scores[baseline].error > 100 * trials.floor
         ]
         if not beaten:
             return None
         # The folds of a short exact record lack pairs that the whole fit has.
-        if not candidate.rule.is_fixed and self.selector.is_exact(candidate.bias, candidate.delays):
+        whole = isinstance(candidate, Direct) and not candidate.rule.is_fixed
+        if whole and is_exact(trials.whole, candidate.form.bias, candidate):  # type: ignore
             return None
         names = " or ".join("the mean" if name == "mean" else name for name in beaten)
+        remedy = "train on more data, or give a shorter horizon"
+        if variant != AUTO:
+            remedy = "train on more data, or let variant 'auto' choose the rank"
+        elif self.task.rule.is_fixed:
+            remedy = "train on more data, or leave the rank open"
         return (
             f"the model does not beat {names} on held-out training data, so its forecasts add "
-            "little; use that baseline, train on more data, or let variant 'auto' choose the rank"
+            f"little; use that baseline, {remedy}"
         )
 
 
@@ -141,7 +190,8 @@ def outside_span(inside: np.ndarray, whole: np.ndarray, residual: bool) -> str |
     )
 
 
-def gaps(snapshots: Snapshots, record: Record) -> str | None:
+def _gaps(snapshots: Snapshots, record: Record) -> str | None:
+    record = record.raw or record
     ends = np.zeros(snapshots.member.max() + 1, int)
     np.maximum.at(ends, snapshots.member, snapshots.step)
     absent = int((ends + 1).sum()) - len(record.columns)

@@ -1,67 +1,60 @@
-"""Score candidate models by their forecasts of held-out parts of the training data."""
+"""Score candidates by their forecasts from many origins in held-out parts of the training data."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import pairwise
 
 import numpy as np
 
-from xdmd.dynamics import varpro
-from xdmd.dynamics.operator import Operator
-from xdmd.dynamics.rank import RankRule, rounding_level
+from xdmd.dynamics.rank import rounding_level
 from xdmd.dynamics.record import Record
-from xdmd.dynamics.regression import Regression
-from xdmd.dynamics.spectrum import Spectrum
-from xdmd.dynamics.variants import Bias, Form
 from xdmd.runtime.scheduling import side_by_side
+from xdmd.selection.candidates import Candidate, Window
 
 #: Random combinations of error vectors that stand for their covariance.
 SKETCH = 48
-BASELINES = ("persistence", "mean")
-
-
-@dataclass(frozen=True)
-class Candidate:
-    bias: Bias
-    residual: bool
-    rule: RankRule
-    delays: int = 1
-    #: Whether the eigenvalues are refined against the whole trajectory.
-    refined: bool = False
-    #: The singular value about which directions fade out; 0 for a sharp cut.
-    damping: float = 0.0
-
-    @property
-    def method(self) -> str:
-        name = Form(self.bias, self.residual).name
-        return f"{'refined ' * self.refined}{'damped ' * bool(self.damping)}{name}"
+#: Where a series is cut, as shares of its length, by the most work that a fit may then take.
+_CUTS = {4e7: (0.5, 0.6, 0.7, 0.8, 0.9), 1e8: (0.6, 0.72, 0.85), 4e9: (0.65, 0.8), np.inf: (0.75,)}
+#: The origins of a fold, of a series and of held-out runs, and the leads that stand for all.
+_ORIGINS, _RUN_ORIGINS, _LEADS = 24, 200, 12
+#: From this many runs on, whole runs are held out, and forecast from their first fifth.
+_MANY_RUNS, _EARLY = 4, 0.2
+#: With fewer pairs nothing is held out.
+_LEAST_PAIRS = 4
+#: Intervals are measured up to this share of the record, and this many steps.
+_FAR_SHARE, _FAR_STEPS = 0.3, 1000
+#: Stands for an error that has overflowed.
+_HUGE = 1e300
 
 
 @dataclass(frozen=True)
 class Fold:
-    """Pairs to train on, and the snapshots to forecast from and to."""
+    """Fits to some pairs, and the snapshots to forecast from."""
 
-    train: np.ndarray
+    window: Window
     origins: np.ndarray
-    #: The column that each lead reaches from each origin; -1 if there is none.
-    targets: np.ndarray
 
 
-@dataclass
+@dataclass(frozen=True)
 class Score:
-    """Squared errors of whole states."""
-
-    of_folds: list[float] = field(default_factory=list)
-    total: np.ndarray | float = 0.0
-    count: np.ndarray | float = 0.0
-    sketch: np.ndarray | float = 0.0
+    #: The mean squared error of whole states: the geometric mean over the folds, so that an early
+    #: transient does not outweigh the rest.
+    error: float
     #: The rank in the last fold.
-    rank: int = 0
+    rank: int
 
-    @property
-    def error(self) -> float:
-        """The geometric mean over folds, so that an early transient does not outweigh the rest."""
-        return float(np.exp(np.mean(np.log(self.of_folds)))) if self.of_folds else np.nan
+
+@dataclass(frozen=True)
+class Errors:
+    """A candidate's held-out errors in detail, from which its intervals are made."""
+
+    #: Lead times in steps, and the root mean square norm of the errors at each.
+    leads: np.ndarray
+    sizes: np.ndarray
+    #: Columns with the covariance of the errors, scaled to a total variance of 1.
+    spread: np.ndarray
 
 
 def sketch(columns: np.ndarray, seed: int = 0) -> np.ndarray:
@@ -72,10 +65,18 @@ def sketch(columns: np.ndarray, seed: int = 0) -> np.ndarray:
     return columns @ draws / np.sqrt(SKETCH)
 
 
-def _spaced(values: np.ndarray, count: int) -> np.ndarray:
+def spaced(values: np.ndarray, count: int) -> np.ndarray:
     if len(values) <= count:
         return values
     return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
+
+
+def _scattered(values: np.ndarray, count: int) -> np.ndarray:
+    """As `spaced`, but by the golden ratio, so that no period has them all at one phase."""
+    if len(values) <= count:
+        return values
+    places = (np.arange(count) + np.arange(count) * (np.sqrt(5) - 1) / 2 % 1) * len(values) / count
+    return values[np.unique(places.astype(int))]
 
 
 class Trials:
@@ -84,137 +85,133 @@ class Trials:
     `history` is the most delays that any candidate has, so that all share their origins.
     """
 
-    def __init__(self, record: Record, history: int, thorough: bool) -> None:
-        self.record, self.history = record, history
+    def __init__(
+        self, record: Record, horizon: int, history: int, width: int, thorough: bool
+    ) -> None:
+        self.record, self.history, self.width = record, history, width
         self.starts = record.starts()
-        self.scores: dict[Candidate | str, Score] = {}
+        self.whole = Window(record, self.starts, width)
+        self.scores: dict[Candidate, Score] = {}
+        self.leads = spaced(np.arange(min(horizon, max(1, record.length))) + 1, _LEADS)
         short, long = sorted((len(record.coefficients), len(self.starts)))
-        work = short**2 * long
-        self._count = 8 if work < 2e7 else 3 if work < 1e8 else 2 if work < 4e9 else 1
-        if not thorough and work > 2e7:
-            self._count = 1
-        self._by_member = len(np.unique(record.member[self.starts])) >= 4
-        length = int(record.step[record.columns].max())
-        horizon = min(1000, length if self._by_member else max(1, round(0.3 * length)))
-        self.leads = np.union1d(
-            np.arange(1, min(horizon, 3) + 1), _spaced(np.arange(horizon) + 1, 16)
-        )
-        self._shares = np.gradient(self.leads) if len(self.leads) > 1 else np.ones(1)
+        cuts = [cuts for most, cuts in _CUTS.items() if short**2 * long < most]
+        self._cuts = cuts[0] if thorough or len(cuts) == len(_CUTS) else cuts[-1]
+        self._by_member = len(np.unique(record.member[self.starts])) >= _MANY_RUNS
         largest = float(np.linalg.norm(record.coefficients[0]))
         shape = record.points, len(self.starts)
         #: The squared error of a state that is exact but for rounding.
-        self.floor = max(rounding_level(largest, shape, record.noise) ** 2, 1e-300)
+        self.floor = max(rounding_level(largest, shape, record.noise) ** 2, 1 / _HUGE)
+
+    def on(self, record: Record) -> "Trials":
+        """The same folds of `record`, of which this one's is a reduced copy."""
+        other = copy(self)
+        other.record, other.scores = record, {}
+        other.whole = Window(record, self.starts, self.width)
+        other.folds = [
+            Fold(Window(record, f.window.starts, self.width), f.origins) for f in self.folds
+        ]
+        return other
 
     @cached_property
     def folds(self) -> list[Fold]:
-        if len(self.starts) < 4:
+        if len(self.starts) < _LEAST_PAIRS:
             return []
-        splits = self._member_splits() if self._by_member else self._time_splits()
-        folds = (self._fold(train, origins) for train, origins in splits)
-        return [fold for fold in folds if fold is not None]
+        return [
+            Fold(Window(self.record, train, self.width), origins)
+            for train, origins in (
+                self._member_splits() if self._by_member else self._time_splits()
+            )
+            if len(self.record.with_history(train, self.history)) >= 2
+            if (self._targets(origins, self.leads) >= 0).any()
+        ]
 
     def _member_splits(self) -> list[tuple[np.ndarray, np.ndarray]]:
         record, starts = self.record, self.record.starts(self.history)
         place = np.unique(record.member, return_inverse=True)[1]
-        groups = min(5 if self._count > 1 else 10, place.max() + 1)
-        early = record.step[starts] < self.history + 0.2 * record.step.max()
+        groups = min(5 if len(self._cuts) > 1 else 10, place.max() + 1)
+        early = record.step[starts] < self.history + _EARLY * record.length
         return [
             (
                 self.starts[place[self.starts] % groups != group],
-                _spaced(starts[(place[starts] % groups == group) & early], 200),
+                spaced(starts[(place[starts] % groups == group) & early], _RUN_ORIGINS),
             )
-            for group in range(min(groups, self._count))
+            for group in range(min(groups, len(self._cuts)))
         ]
 
     def _time_splits(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        record = self.record
+        """Each fold trains up to its cut, and forecasts from origins up to the next."""
+        record, usable = self.record, self.record.starts(self.history)
         ends = np.zeros(record.member.max() + 1, int)
         np.maximum.at(ends, record.member[record.columns], record.step[record.columns])
-        usable = record.with_history(record.columns, self.history)
-        shares = {1: [0.75], 2: [0.65, 0.8], 3: [0.6, 0.72, 0.85]}
-        splits = {}
-        for share in shares.get(self._count, np.linspace(0.6, 0.9, 8)):
-            cuts = np.floor(share * ends).astype(int)
-            past = record.step - cuts[record.member]
-            # Later origins cost no new fit, and average out the luck of a single state.
-            near = (past[usable] >= 0) & (past[usable] <= 0.1 * ends[record.member[usable]])
-            origins = _spaced(usable[near], 6 if len(record.coefficients) > 20 else 24)
-            splits[cuts.tobytes()] = self.starts[past[self.starts] < 0], origins
-        return list(splits.values())
+        cuts = np.unique(np.floor(np.outer([*self._cuts, 1], ends)), axis=0)[:, record.member]
+        past = record.step >= cuts
+        count = (
+            _ORIGINS * len(_CUTS[min(_CUTS)]) // len(self._cuts)
+            if len(self._cuts) > 1
+            else _ORIGINS
+        )
+        return [
+            (
+                self.starts[~this[self.starts]],
+                _scattered(usable[(this & ~following)[usable]], count),
+            )
+            for this, following in pairwise(past)
+        ]
 
-    def _fold(self, train: np.ndarray, origins: np.ndarray) -> Fold | None:
-        targets = self.record.later(origins, self.leads[:, None])
-        if len(self.record.inputs):  # a forecast cannot cross a gap in its inputs
-            path = self.record.later(origins, np.arange(self.leads[-1])[:, None])
-            targets[np.maximum.accumulate(path < 0)[self.leads - 1]] = -1
-        enough = len(self.record.with_history(train, self.history)) >= 2
-        return Fold(train, origins, targets) if enough and (targets >= 0).any() else None
+    def _targets(self, origins: np.ndarray, leads: np.ndarray) -> np.ndarray:
+        """The column that each lead reaches from each origin; -1 if there is none."""
+        targets = self.record.later(origins, leads[:, None])
+        # A forecast cannot cross a gap in its inputs.
+        unbroken = self.record.depth[targets] > leads[:, None]
+        return np.where(unbroken, targets, -1) if len(self.record.inputs) else targets
 
-    def run(self, candidates: list[Candidate]) -> None:
-        """Score those of `candidates` that are new. One SVD a fold serves all ranks."""
-        record = self.record
+    def _errors(
+        self, fold: Fold, candidates: list[Candidate], leads: np.ndarray
+    ) -> Iterable[tuple[np.ndarray, np.ndarray, np.ndarray, int]]:
+        """For each candidate: its errors, their squared norms, which count, and its rank."""
+        targets = self._targets(fold.origins, leads)
+        truth, known = self.record.coefficients.T[targets], targets >= 0
+        for candidate in candidates:
+            fit = fold.window.fit(candidate)
+            with np.errstate(over="ignore", invalid="ignore"):
+                errors = fit.forecast(fold.origins, leads) - truth
+                squares = np.where(known, np.vecdot(errors, errors).real, 0)
+            yield errors, np.where(squares < _HUGE, squares, _HUGE), known, fit.operator.rank
+
+    def run(self, candidates: Iterable[Candidate]) -> None:
+        """Score those of `candidates` that are new. Neighbours share their factorisations."""
         new = [c for c in dict.fromkeys(candidates) if c not in self.scores]
-        new.sort(key=lambda c: (c.bias, c.delays, -(c.rule.count or np.inf)))
-        self.scores |= {candidate: Score() for candidate in new}
-        groups = [list(group) for _, group in groupby(new, lambda c: (c.bias, c.delays))]
-        if self.folds:
-            side_by_side(self._score, groups, record.coefficients.size)
-        if BASELINES[0] not in self.scores:
-            self.scores |= {name: Score() for name in BASELINES}
-            for fold in self.folds:
-                truth = record.coefficients.T[fold.targets]
-                self._add("persistence", fold, record.states(fold.origins).T - truth)
-                self._add("mean", fold, record.subset(fold.train).mean - truth)
 
-    def _score(self, group: list[Candidate]) -> None:
-        record, bias, delays = self.record, group[0].bias, group[0].delays
-        for fold in self.folds:
-            truth = record.coefficients.T[fold.targets]
-            path = record.later(fold.origins, np.arange(self.leads[-1])[:, None])
-            inputs = record.inputs[:, path].swapaxes(0, 1)
-            regression = Regression(record, record.with_history(fold.train, delays), bias, delays)
-            for candidate in group:
-                operator, last = solve(record, fold.train, regression, candidate)
-                start = self._origins(fold, candidate, operator, last)
-                self._add(candidate, fold, operator.roll(start, self.leads, inputs) - truth)
-                self.scores[candidate].rank = operator.rank
+        def on(fold: Fold) -> list[tuple[float, int, int]]:
+            found = self._errors(fold, new, self.leads)
+            return [(squares.sum(), known.sum(), rank) for _, squares, known, rank in found]
 
-    def _origins(
-        self, fold: Fold, candidate: Candidate, operator: Operator, last: np.ndarray | None
-    ) -> np.ndarray:
-        if last is None:
-            return self.record.states(fold.origins, candidate.delays)
-        ahead = self.record.step[fold.origins] - self.record.step[fold.train].max() - 1
-        path = operator.roll(last, np.arange(1, ahead.max() + 2))[:, 0].T
-        return np.hstack([last, path])[:, ahead]
+        if new and self.folds:
+            results = np.array(side_by_side(on, self.folds, self.record.coefficients.size), float)
+            for candidate, (sums, counts, ranks) in zip(
+                new, results.transpose(1, 2, 0), strict=True
+            ):
+                logs = np.log(sums / counts + self.floor)
+                self.scores[candidate] = Score(
+                    float(np.exp(np.average(logs, weights=counts))), int(ranks[-1])
+                )
 
-    def _add(self, key: Candidate | str, fold: Fold, errors: np.ndarray) -> None:
-        score, known = self.scores[key], fold.targets >= 0
-        with np.errstate(over="ignore", invalid="ignore"):
-            squares = np.where(known, (abs(errors) ** 2).sum(axis=-1), 0).sum(axis=1)
-            squares = np.nan_to_num(squares, nan=1e300, posinf=1e300).clip(max=1e300)
-            counts = known.sum(axis=1)
-            score.of_folds.append(self._shares @ squares / (self._shares @ counts) + self.floor)
-            score.total, score.count = score.total + squares, score.count + counts
-            # Each lead counts alike in the pattern of the errors, whatever its size.
-            sizes = np.sqrt(squares / np.maximum(counts, 1) + self.floor)
-            scaled = np.nan_to_num((errors / sizes[:, None, None])[known], posinf=0, neginf=0)
-            score.sketch = score.sketch + sketch(scaled.T, len(score.of_folds))
-
-
-def solve(
-    record: Record, starts: np.ndarray, regression: Regression, candidate: Candidate
-) -> tuple[Operator, np.ndarray | None]:
-    """The candidate's map; and the state to forecast from, if that is not the last snapshot."""
-    rank = regression.rank(candidate.rule)
-    if candidate.damping:
-        return regression.damped(candidate.damping, rank), None
-    operator = regression.operator(rank, candidate.residual)
-    eigenvalues = Spectrum(operator, len(starts)).eigenvalues if candidate.refined else np.empty(0)
-    if not len(eigenvalues):
-        return operator, None
-    columns = record.subset(starts).columns
-    snapshots = record.coefficients[:, columns]
-    return varpro.refine(
-        eigenvalues, record.step[columns], snapshots, regression.left, regression.floor
-    )
+    def errors(self, candidate: Candidate) -> Errors:
+        """At the leads of the score, and further, as far as the record can tell."""
+        length, horizon = self.record.length, self.leads[-1]
+        far = min(_FAR_STEPS, length if self._by_member else round(_FAR_SHARE * length))
+        leads = np.union1d(
+            [*self.leads, *range(1, min(horizon, 3))], spaced(np.arange(horizon, far + 1), _LEADS)
+        ).astype(int)
+        totals, counts = np.zeros((2, len(leads)))
+        spread = np.zeros((len(self.record.coefficients), SKETCH))
+        for seed, fold in enumerate(self.folds):
+            ((errors, squares, known, _),) = self._errors(fold, [candidate], leads)
+            totals, counts = totals + squares.sum(axis=1), counts + known.sum(axis=1)
+            # Each lead within the horizon counts alike in the pattern, whatever its size.
+            sizes = np.sqrt(squares.sum(axis=1) / known.sum(axis=1).clip(1) + self.floor)
+            with np.errstate(over="ignore", invalid="ignore"):
+                scaled = (errors / sizes[:, None, None])[known & (leads <= horizon)[:, None]]
+            spread = spread + sketch(np.nan_to_num(scaled, posinf=0, neginf=0).T, seed)
+        sizes = np.sqrt(totals[counts > 0] / counts[counts > 0])
+        return Errors(leads[counts > 0], sizes, spread / (np.linalg.norm(spread) or 1))

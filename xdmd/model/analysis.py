@@ -1,0 +1,156 @@
+"""The modes as a table, their coefficients in time, and the fields that they add up to."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xdmd.dynamics.record import Record
+from xdmd.errors import InputError
+from xdmd.io.runs import read_run
+from xdmd.io.times import order
+from xdmd.model.parts import Parts
+from xdmd.options import Options
+
+
+def mode_table(parts: Parts) -> pd.DataFrame:
+    modal, dt = parts.modal, parts.timeline.clock.dt
+    frequencies = np.angle(modal.eigenvalues) / (2 * np.pi * dt)
+    with np.errstate(divide="ignore"):
+        columns = {
+            "frequency": frequencies,
+            "period": 1 / abs(frequencies),
+            "growth_rate": np.log(abs(modal.eigenvalues)) / dt,
+            "amplitude": abs(modal.amplitudes),
+            "share": modal.shares,
+            "residual": modal.residuals,
+        }
+    return pd.DataFrame(columns).rename_axis("mode")
+
+
+def leading_rows(parts: Parts, count: int) -> list[dict]:
+    """The table's first rows by share, with a conjugate pair and its shares on one."""
+    table, partners, rows = mode_table(parts), parts.modal.partners, []
+    for mode in parts.modal.leading(count):
+        pair = sorted({int(mode), int(partners[mode])})
+        together = {
+            "modes": ", ".join(map(str, pair)),
+            "share": table["share"][pair].sum(skipna=False),
+        }
+        rows.append({name: float(value) for name, value in table.loc[mode].items()} | together)
+    return rows
+
+
+def require_training(parts: Parts, what: str) -> Record:
+    if parts.fitted.training is not None:
+        return parts.fitted.training
+    if parts.timeline.end is None:
+        raise InputError(f"a model of pairs has no training window, and so no {what}; use project")
+    raise InputError(
+        f"this model is from a file of version 1, which lacks the training coefficients; refit it "
+        f"for its {what}, or use project on the data"
+    )
+
+
+def _window(parts: Parts, record: Record) -> tuple[np.ndarray, dict, dict]:
+    """The training columns, as the sizes of the dimensions that they lie along, and coordinates."""
+    timeline, columns = parts.timeline, record.columns
+    members, runs = timeline.members, record.member[columns]
+    times = timeline.training_times(columns, record.phase[columns], parts.operator.delays > 1)
+    if members is not None and len(columns) % members.size == 0:
+        table = record.phase[columns].reshape(members.size, -1)
+        if runs.max() + 1 == members.size and (table == table[0]).all():
+            sizes = {timeline.dim: table.shape[1], members.name: members.size}
+            coords = timeline.dated(times[: table.shape[1]]) | dict(members.coords)
+            return columns.reshape(members.size, -1).T.ravel(), sizes, coords
+    numbered = {"run": (timeline.dim, runs)} if runs.any() else {}
+    return columns, {timeline.dim: len(columns)}, timeline.dated(times) | numbered
+
+
+def _require_room(parts: Parts, count: int) -> None:
+    modes = len(parts.modal.order)
+    parts.basis.budget.require(
+        3 * 16 * modes * count, f"{modes} modes at {count} times", "select some"
+    )
+
+
+def _labelled(parts: Parts, values: np.ndarray, sizes: dict, coords: dict) -> xr.DataArray:
+    modes = {parts.mode_dim: np.arange(len(values))}
+    attrs = {"long_name": "coefficient of the mode"}
+    shaped = values.T.reshape(*sizes.values(), len(values))
+    return xr.DataArray(shaped, coords | modes, [*sizes, *modes], "dynamics", attrs)
+
+
+def dynamics(parts: Parts) -> xr.DataArray:
+    record, modal = require_training(parts, "dynamics"), parts.modal
+    columns, sizes, coords = _window(parts, record)
+    _require_room(parts, len(columns))
+    values = modal.listed(modal.free_along(record, columns), record.phase[columns])
+    return _labelled(parts, values, sizes, coords)
+
+
+def reconstruct(parts: Parts) -> xr.Dataset:
+    record, modal = require_training(parts, "reconstruction"), parts.modal
+    columns, sizes, coords = _window(parts, record)
+    blocks = np.array_split(
+        columns, 1 + len(columns) * len(modal.order) * 16 // parts.basis.budget.block
+    )
+    rows = [
+        modal.as_data(modal.free_vectors @ modal.free_along(record, block))
+        + modal.normal_at(record.phase[block])
+        for block in blocks
+    ]
+    return parts.layout.unstack(parts.basis.lift(np.hstack(rows).T), sizes, coords)
+
+
+def _encoded(parts: Parts, data: xr.Dataset, batch: list) -> np.ndarray:
+    """The coordinates of `data`, which may be lazy, one column a state."""
+    layout, basis, dim = parts.layout, parts.basis, parts.layout.dim
+    each = layout.size * int(np.prod([data.sizes[d] for d in batch]))
+    height, columns = max(1, basis.budget.kept // (32 * each)), []
+    for start in range(0, data.sizes[dim], height):
+        states = layout.stack(data.isel({dim: slice(start, start + height)}), [dim, *batch])
+        columns.append(basis.encode(states))
+    return np.hstack(columns)
+
+
+def project(parts: Parts, given: Any) -> xr.DataArray:
+    layout, timeline, modal, dim = parts.layout, parts.timeline, parts.modal, parts.layout.dim
+    delays, names = parts.operator.delays, [str(field.name) for field in layout.fields]
+    data = layout.align(read_run(given, Options(variables=names)).data, "the data")
+    extra = layout.extra_dims(data)
+    if dim not in data.dims:
+        unnamed = extra and str(extra[0]).startswith("batch_")
+        data = data.rename({extra[0]: dim}) if unnamed else data.expand_dims(dim)
+    batch, count = [d for d in layout.extra_dims(data) if d != dim], data.sizes[dim]
+    name = timeline.clock.name or dim
+    times = np.atleast_1d(data[name].values) if name in data.coords else np.empty(0)
+    if len(times) == count and timeline.clock.accepts(times) and timeline.end is not None:
+        data = data.isel({dim: order(times)})
+        phases = timeline.phases(times := np.sort(times))
+        uneven = timeline.clock.uneven or count == 1
+        steps = np.arange(count) if uneven else np.rint(phases - phases[0]).astype(int)
+        if delays > 1 and not np.allclose(phases - phases[0], steps, atol=0.05):
+            raise InputError(
+                f"with delays, the data must be {timeline.clock.describe()} apart; resample them"
+            )
+    else:  # taken to start where the training data did
+        steps, record = np.arange(count), parts.fitted.training
+        phases = steps + (0.0 if record is None else record.phase[record.columns[0]])
+    if count < delays:
+        raise InputError(
+            f"this model's state is {delays} consecutive snapshots; give that many or more"
+        )
+    sizes = {dim: count} | {d: data.sizes[d] for d in batch}
+    runs = int(np.prod(list(sizes.values()))) // count
+    _require_room(parts, runs * count)
+    rows = _encoded(parts, data, batch)
+    member, step = np.tile(np.arange(runs), count), np.repeat(steps, runs)
+    record = Record(
+        rows, rows[:0], member, step, np.repeat(phases, runs), np.lexsort((step, member)), 0, 0
+    )
+    values = modal.listed(modal.free_along(record, np.arange(len(step))), record.phase)
+    coords = {n: c.variable for n, c in data.coords.items() if c.dims and set(c.dims) <= set(sizes)}
+    found = _labelled(parts, values, sizes, coords)
+    return found if extra else found.isel({dim: 0})

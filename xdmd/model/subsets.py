@@ -1,0 +1,123 @@
+"""New fits from the modes of a fit: some of them, or all with none growing."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xdmd.dynamics.memory import Memory
+from xdmd.dynamics.operator import Operator
+from xdmd.errors import InputError
+from xdmd.model.modal import Modal
+from xdmd.selection.fitted import Fitted
+from xdmd.selection.trials import spaced
+
+#: Training states that are ample to tell how strongly each direction is excited.
+_SAMPLED = 2048
+#: Growth below this in a step is the rounding of an eigenvalue on the unit circle.
+_ON_THE_CIRCLE = 1e-13
+
+
+def _mask(which: Any, count: int) -> np.ndarray:
+    given = np.arange(count)[which] if isinstance(which, slice) else np.atleast_1d(which)
+    if given.dtype.kind == "b" and given.shape == (count,):
+        return given
+    numbered = given.ndim == 1 and (given.dtype.kind in "iu" or not given.size)
+    if not numbered or ((given < -count) | (given >= count)).any():
+        raise InputError(
+            f"the model has {count} modes; give numbers from 0 to {count - 1}, or a mask of that "
+            "length, such as abs(model.frequencies) < 0.1"
+        )
+    return np.isin(np.arange(count), given.astype(int) % max(1, count))
+
+
+def select(modal: Modal, which: Any) -> Fitted:
+    kept = _mask(which, len(modal.order))
+    return _rebuilt(modal, kept | kept[modal.partners], modal.spectrum.eigenvalues, "selected")
+
+
+def stabilized(modal: Modal) -> Fitted:
+    values = modal.spectrum.eigenvalues
+    if modal.spectrum.radius <= 1 + _ON_THE_CIRCLE:
+        return modal.fitted
+    every = np.ones(len(modal.order), bool)
+    return _rebuilt(modal, every, values / np.maximum(abs(values), 1), "stabilized")
+
+
+def _normal_of(modal: Modal, kept: np.ndarray) -> np.ndarray:
+    """The normal without the listed harmonics that are not `kept`."""
+    cycle, (angles, fields, sizes) = modal.fitted.cycle, modal.harmonics
+    every, mixing = cycle.exponentials()
+    dropped = (fields * sizes * ~kept) @ (angles[:, None] == every) @ np.linalg.pinv(mixing)
+    return modal.normal - np.pad(modal.as_data(dropped), ((0, 0), (1, 0)))
+
+
+def _factors(
+    modal: Modal, images: np.ndarray, readers: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A lift and a read with the product images · readers, real for real data."""
+    if not np.iscomplexobj(modal.fitted.first):
+        single, upper = values.imag == 0, values.imag > 0
+        images = np.hstack(
+            [images[:, single].real, 2 * images[:, upper].real, -2 * images[:, upper].imag]
+        )
+        readers = np.vstack([readers[single].real, readers[upper].real, readers[upper].imag])
+    span, triangle = np.linalg.qr(readers.conj().T)
+    return images @ triangle.conj().T, span.conj().T
+
+
+def _rebuilt(modal: Modal, listed: np.ndarray, values: np.ndarray, how: str) -> Fitted:
+    """The map z ← normal + Σ mode · value · coefficient, over the modes that are `listed`."""
+    fitted, old, record = modal.fitted, modal.fitted.operator, modal.fitted.training
+    cycle, delays = fitted.cycle, old.delays
+    kept, kept_harmonics = np.split(listed[np.argsort(modal.order)], [len(values)])
+    normal = _normal_of(modal, kept_harmonics)
+    stacked = np.vstack([normal @ cycle.shifted(-back) for back in range(delays)])
+    vectors, readers = modal.outward(modal.spectrum.vectors)[:, kept], modal.readers[kept]
+    if isinstance(old, Memory):
+        readers = modal.outward(readers.conj().T).conj().T
+
+    def told(states: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        free = modal.free(states, phases)[kept] if states.size else np.empty((kept.sum(), 0))
+        return stacked @ cycle.with_constant(phases) + modal.as_data(vectors @ free)
+
+    lift, read = _factors(modal, vectors * values[kept], readers, values[kept])
+    phases, states = np.zeros(1), fitted.first
+    if record is not None:
+        sample = spaced(record.starts(delays), _SAMPLED)
+        phases, states = record.phase[sample], record.states(sample, delays)
+    excited = read @ (told(states, phases) - stacked @ cycle.with_constant(phases))
+    squares, turn = np.linalg.eigh(excited @ excited.conj().T * fitted.pairs / len(phases))
+    strength = np.sqrt(squares.clip(np.spacing(1) * squares.max(initial=0) or 1))[::-1]
+    lift, read = lift @ turn[:, ::-1], turn[:, ::-1].conj().T @ read
+
+    bias = stacked @ cycle.shifted(1) - lift @ (read @ stacked)
+    footprints = modal.as_data(vectors @ modal.pushes[kept, modal.input_signals])
+    forcing = np.hstack([bias[:, :1], footprints, bias[:, 1:]])
+    signals, terms = forcing.shape[1], forcing.shape[1] + len(read)
+    operator = Operator(
+        lift=np.hstack([forcing, lift]),
+        read=np.pad(read, ((signals, 0), (0, 0))),
+        drive=np.eye(terms, signals) * np.append(bias[:, 0].any(), np.ones(signals - 1)),
+        residual=False,
+        excitation=np.pad(strength, (signals, 0)),
+        floor=old.floor,
+        delays=delays,
+    )
+    misfit = np.pad(fitted.misfit, ((0, len(stacked) - len(fitted.misfit)), (0, 0)))
+    lost = np.nansum(modal.shares[~listed]) * fitted.variance
+    if record is not None:
+        rows = np.zeros_like(record.coefficients)
+        free = np.nan_to_num(modal.free_along(record, record.columns)[kept])
+        rows[:, record.columns] = modal.as_data(vectors[: old.size] @ free)
+        record = replace(record, coefficients=rows + normal @ cycle.with_constant(record.phase))
+    return replace(
+        fitted,
+        method=f"{how} {fitted.method}",
+        operator=operator,
+        first=told(fitted.first, phases[:1]),
+        last=told(fitted.last, np.zeros(fitted.last.shape[1])),
+        misfit=modal.as_data(vectors @ (readers @ misfit)),
+        errors=np.sqrt(fitted.errors**2 + lost),
+        training=record,
+    )

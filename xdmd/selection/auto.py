@@ -1,0 +1,125 @@
+"""What `auto` tries, and the rule that picks one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xdmd.compression.bounded import GHOSTS
+from xdmd.compression.compress import LAST_SNAPSHOTS
+from xdmd.dynamics.memory import Memory
+from xdmd.dynamics.periods import find_periods
+from xdmd.dynamics.rank import RankRule
+from xdmd.dynamics.record import Record
+from xdmd.dynamics.spectrum import Spectrum
+from xdmd.selection import direct, remembering
+from xdmd.selection.candidates import BASELINES, Candidate, Direct, Remembering, Window
+from xdmd.selection.profile import Profile
+from xdmd.selection.task import Task
+from xdmd.selection.trials import Trials
+
+#: Squared errors within this factor of the best are a tie, which the simplest model wins. A tie
+#: as wide as the score's standard error forecasts real records 2 to 5% worse.
+_TIE = 1.01
+#: A model is stable if no mode grows by more than this over the length of the training data.
+_GROWTH = 3
+#: One that is not must halve the squared error of all that are: then the data really grow.
+_CLEARLY = 2
+#: How many of the best are examined for a stable one.
+_EXAMINED = 12
+#: A squared error below this share of the variance leaves nothing for a cycle or a memory.
+_CLEAN = 1e-4
+#: More delays are tried until they have failed twice in a row to gain this factor.
+_GAIN = 1.03
+
+
+class Auto:
+    """The search on one record. The candidates are scored on a copy without its weak directions."""
+
+    def __init__(self, record: Record, task: Task) -> None:
+        self.task, self.profile = task, Profile(record, task.rule)
+        width = self.profile.width
+        self._base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle, width)
+        # A forecast starts from the last snapshots, so no model may need more than there are.
+        deepest = min(record.depth[task.last], default=record.length)
+        self._delays = (
+            [] if task.delays else [d for d in direct.useful_delays(self.profile) if d <= deepest]
+        )
+        self._whole = Window(record, record.starts(), width)
+        self._exact = direct.exact(self._whole, self._base, self._delays)
+        self._grid = None if self._exact else self._grid_for(record, deepest)
+        history = [(self._exact or self._base).delays]
+        if not self._exact:
+            history += [*self._delays, *(self._grid.lags if self._grid else ())]
+        scored = record if self._exact else record.reduced(width, GHOSTS)
+        self.trials = Trials(scored, task.horizon, max(history), width, thorough=not self._exact)
+        self.on_whole = self.trials if scored is record else self.trials.on(record)
+        self.on_whole.whole = self._whole
+
+    def _grid_for(self, record: Record, deepest: int) -> remembering.Grid | None:
+        task, width = self.task, self.profile.width
+        if task.paired or (task.rule.is_fixed and not 0 < (task.rule.count or 0) <= width):
+            return None
+        periods = task.periods
+        if task.may_drop_periods and not (
+            self.profile.is_noisy and direct.refined(self.profile, self._base)
+        ):
+            periods += find_periods(record, periods)
+        most = min(deepest, max(2, LAST_SNAPSHOTS // len(task.last))) if record.ghosts else deepest
+        ranks = {min(rank, width) for rank in remembering.RANKS if rank <= max(32, width // 2)}
+        return remembering.Grid(
+            periods=periods,
+            optional=task.may_drop_periods,
+            trends=(False, True) if task.trend is None else (task.trend,),
+            lags=[task.delays] if task.delays else remembering.useful_lags(record, periods, most),
+            ranks=[task.rule.count] if task.rule.count else [0, *sorted(ranks - {1})],
+            pairs=len(record.starts()) // 2,
+            fixed_delays=(task.delays or 1) > 1,
+        )
+
+    def _error(self, candidate: Candidate) -> float:
+        return self.trials.scores[candidate].error
+
+    def _best_of(self, candidates: list) -> Remembering:
+        self.trials.run(candidates)
+        return min(candidates, key=self._error)
+
+    def choose(self) -> Candidate:
+        trials, base, profile = self.trials, self._base, self.profile
+        if self._exact:
+            return self._exact
+        if not trials.folds:
+            cautious = RankRule(max(1, len(trials.record.starts(base.delays)) - 2))
+            return base if base.rule.is_fixed else replace(base, rule=cautious)
+        best = [
+            self._error(
+                self._best_of(
+                    [*direct.ladder(profile, base), *direct.refined(profile, base, self._delays)]
+                )
+            )
+        ]
+        for delays in self._delays:
+            best.append(self._error(self._best_of(direct.delayed(profile, base, delays))))
+            if len(best) > 2 and min(best[:-2]) < _GAIN * min(best[-2:]):
+                break
+        if self._grid and min(best) > _CLEAN * np.mean(trials.record.distances**2):
+            self._grid.search(self._best_of)
+        if not (base.rule.is_fixed or base.cycle.size or base.delays > 1 or self.task.paired):
+            trials.run(BASELINES)
+        return self._simplest_of_the_best()
+
+    def _simplest_of_the_best(self) -> Candidate:
+        ranked = sorted(self.trials.scores, key=self._error)
+        least = self._error(ranked[0])
+        tied = sorted(
+            (c for c in ranked if self._error(c) <= _TIE * least), key=lambda c: c.complexity
+        )
+        close = [c for c in ranked[len(tied) :] if self._error(c) <= _CLEARLY * least]
+        return next(filter(self._is_stable, [*tied, *close][:_EXAMINED]), tied[0])
+
+    def _is_stable(self, candidate: Candidate) -> bool:
+        length = max(1, self.trials.record.length)
+        operator = self.trials.whole.fit(candidate).operator
+        radius = (
+            operator.radius() if isinstance(operator, Memory) else Spectrum(operator, length).radius
+        )
+        return radius <= _GROWTH ** (1 / length)

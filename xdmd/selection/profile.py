@@ -1,0 +1,75 @@
+"""What a record's singular values say of it: where signal ends, and what the rest is like."""
+
+from functools import cached_property
+
+import numpy as np
+
+from xdmd.compression.probe import last_gap
+from xdmd.dynamics.rank import RankRule, rounding_level
+from xdmd.dynamics.record import Record
+from xdmd.selection.trials import spaced
+
+#: A record of this many directions or fewer is a few sensors: all of it may be signal.
+FEW = 12
+#: A record with this share of the directions that it could have has noise, or weather.
+_FULL = 0.9
+#: The leading directions that are fitted on in such a record, unless the signal has more.
+_WIDTH, _PAST_SIGNAL = 64, 16
+#: Noise that is correlated less than this from one snapshot to the next is of the measurement.
+_WHITE = 0.3
+#: Snapshots for each direction, which show the singular values well enough.
+_SAMPLED = 32
+
+
+class Profile:
+    def __init__(self, record: Record, rule: RankRule) -> None:
+        self.record, self.rule = record, rule
+        most = min(record.points, len(record.starts()))
+        self.is_noisy = bool(record.ghosts) or record.directions >= max(FEW + 1, _FULL * most)
+
+    @cached_property
+    def _centred(self) -> np.ndarray:
+        record = self.record
+        sample = spaced(record.columns, max(4096, _SAMPLED * record.directions))
+        return (record.coefficients[:, sample] - record.mean[:, None])[: record.directions]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The singular values of the states about their mean, above rounding."""
+        record, count = self.record, len(self.record.columns)
+        values = np.linalg.svd(self._centred, compute_uv=False) * np.sqrt(
+            count / self._centred.shape[1]
+        )
+        largest = float(np.linalg.norm(record.coefficients[0]))
+        return values[values > rounding_level(largest, (record.points, count), record.noise)]
+
+    @cached_property
+    def signal(self) -> int:
+        """How many directions stand above noise, if there is noise."""
+        return (
+            last_gap(self.values[: self.record.leading])
+            if self.is_noisy
+            else self.record.directions
+        )
+
+    @cached_property
+    def width(self) -> int:
+        """How many of the directions are worth fitting on."""
+        record, rule = self.record, self.rule
+        if not self.is_noisy or (rule.is_fixed and rule.count is None):
+            return record.directions
+        least = record.leading or (rule.count or self.signal) + _PAST_SIGNAL
+        return min(record.directions, max(_WIDTH, least))
+
+    @cached_property
+    def is_weather(self) -> bool:
+        """Whether what lies past the signal has a memory, so that no few modes can be all."""
+        if not self.is_noisy:
+            return False
+        record, past = self.record.raw or self.record, slice(self.signal + 1, self.signal + 1 + FEW)
+        starts = spaced(record.starts(), 4096)
+        now, then = (
+            record.coefficients[past][:, columns] - record.mean[past, None]
+            for columns in (starts, record.later(starts, 1))
+        )
+        return bool(np.vdot(now, then).real > _WHITE * np.vdot(now, now).real)
