@@ -39,6 +39,5 @@ def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
 def unreadable(path: os.PathLike | str, error: Exception | str) -> InputError:
     cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
     return InputError(
-        f"cannot read {path} ({cause}): it is truncated, damaged, or not netCDF, Zarr, .npy or "
-        ".mat; copy or write it again"
+        f"cannot read {path} ({cause}): it is truncated or damaged; copy or write it again"
     )

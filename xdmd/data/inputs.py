@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xdmd.data import tables
 from xdmd.data.clock import Clock
 from xdmd.data.layout import numbers
 from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
-from xdmd.io import cf
+from xdmd.io import cf, dialects
 from xdmd.io.runs import trajectories
-from xdmd.io.times import order, show
+from xdmd.io.times import AWARE, ZONE, in_units, order, show
 
 
 def table(
     inputs: Any, dim: str, time: str | None, names: Sequence[str] | None = None
 ) -> tuple[list[str], np.ndarray, Any]:
     """The signals' names, their values (time by signal), and their times if they have any."""
-    if hasattr(inputs, "to_xarray"):
-        inputs = inputs.to_xarray()
+    if isinstance(inputs, tables.Table):
+        stacked = inputs.index.nlevels > 1
+        inputs = inputs.to_xarray() if stacked else tables.by_column(inputs, time or dim)
     if isinstance(inputs, dict):
         labelled = all(isinstance(value, xr.DataArray) for value in inputs.values())
         try:
@@ -37,10 +39,11 @@ def table(
         return [f"input_{n}" for n in range(values.shape[1])], values, None
     if isinstance(inputs, xr.DataArray):
         inputs = inputs.to_dataset(name="input_0" if inputs.name is None else inputs.name)
+    inputs = dialects.with_times(inputs)
     known = time if time in inputs.variables else dim if dim in inputs.dims else None
     along, clock = cf.find_time(inputs, known)
     signals = {}
-    for name in cf.state_names(inputs, along, clock, None):
+    for name in cf.fields_in_time(inputs, along, clock, None):
         signal = inputs[name].transpose(along, ...)
         if signal.ndim > 2 and names is not None:
             continue
@@ -54,7 +57,7 @@ def table(
             signals[f"{prefix}{label}"] = signal.values[:, index]
     if not signals:
         raise InputError(f"the inputs hold no signals; give {list(names or ())}")
-    times = inputs[clock].values if clock else None
+    times = inputs.variables[clock] if clock else None
     return list(signals), np.column_stack(list(signals.values())), times
 
 
@@ -76,6 +79,12 @@ def at_steps(
         found = list(names)
     places = np.arange(len(values))
     if times is not None and clock.name is not None:
+        if AWARE in clock.attrs and ZONE not in times.attrs and isinstance(inputs, tables.Table):
+            raise InputError(
+                f"the data's times are in the zone {clock.attrs[ZONE]}, but the inputs' times "
+                "have none; give them theirs with tz_localize"
+            )
+        times = in_units(times.values, times.attrs, clock.attrs, "the inputs")
         if not clock.accepts(times):
             raise InputError(
                 f"the inputs' times are not of the data's kind ({clock.kind}); convert them"

@@ -9,18 +9,23 @@ from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
 
+from xdmd.data import tables
 from xdmd.errors import InputError
-from xdmd.io import cf
+from xdmd.io import cf, dialects
+from xdmd.io.arrays import axis_number
 from xdmd.io.grids import grid_of, on_grid
-from xdmd.io.missing import mask_default_fill
+from xdmd.io.missing import mask_default_fill, masked
 from xdmd.io.references import attributes, without_dangling
+from xdmd.io.times import with_zones
 from xdmd.runtime.slabs import views
 
 Data = xr.Dataset | xr.DataArray | np.ndarray
-Kind = Literal["array", "DataArray", "Dataset"]
+Kind = Literal["array", "DataArray", "Dataset", "Series", "DataFrame"]
+TABLES = ("Series", "DataFrame")
 #: The name under which a nameless array is held.
 UNNAMED = "state"
 
@@ -87,9 +92,13 @@ def _flatten_blocks(array: da.Array) -> da.Array:
 
 
 def kind_of(data: Any) -> Kind:
-    if isinstance(data, xr.Dataset):
-        return "Dataset"
-    return "DataArray" if isinstance(data, xr.DataArray) else "array"
+    kinds: dict[Kind, type] = {
+        "Dataset": xr.Dataset,
+        "DataArray": xr.DataArray,
+        "Series": pd.Series,
+        "DataFrame": pd.DataFrame,
+    }
+    return next((kind for kind, type_ in kinds.items() if isinstance(data, type_)), "array")
 
 
 def numbers(data: Any) -> Any:
@@ -103,13 +112,13 @@ def numbers(data: Any) -> Any:
     if array.dtype.kind not in "fiuc":
         raise InputError(
             f"cannot use a {type(data).__name__} of {array.dtype} values; "
-            "give a DataArray, a Dataset or an array of numbers"
+            "give a DataArray, a Dataset, a DataFrame or an array of numbers"
         )
     return array
 
 
-def as_dataset(data: Any, dim: str) -> xr.Dataset:
-    """`data` as a Dataset; a bare array gets `dim` as its first dimension."""
+def as_dataset(data: Any, dim: str, axis: Any = 0) -> xr.Dataset:
+    """`data` as a Dataset; a bare array gets `dim` as the name of its `axis`."""
     if isinstance(data, xr.Dataset):
         return data
     if isinstance(data, xr.DataArray):
@@ -118,7 +127,9 @@ def as_dataset(data: Any, dim: str) -> xr.Dataset:
     array = numbers(data)
     if not array.ndim:
         raise InputError("a single number is not a series; give at least two snapshots")
-    return xr.Dataset({UNNAMED: ((dim, *(f"dim_{n}" for n in range(1, array.ndim))), array)})
+    axis = axis_number(axis, array.ndim, "an array")
+    dims = [dim if n == axis else f"dim_{n}" for n in range(array.ndim)]
+    return xr.Dataset({UNNAMED: (dims, array)})
 
 
 @dataclass(frozen=True)
@@ -129,6 +140,8 @@ class Layout:
     grid: xr.Dataset
     dim: str
     named: bool = True
+    #: The variables in time that the data have beside the state.
+    left_out: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, data: xr.Dataset, names: Sequence[Hashable], dim: str, kind: Kind) -> "Layout":
@@ -155,6 +168,11 @@ class Layout:
 
     def align(self, data: Any, what: str) -> xr.Dataset:
         """The state's variables out of `data`, refused unless they are on the same grid."""
+        if isinstance(data, tables.Table) and (
+            self.kind in TABLES or all(not f.dims for f in self.fields)
+        ):
+            dims = {field.name: field.dims for field in self.fields}
+            data = tables.states(data, dims, self.grid, self.dim, what)
         if not isinstance(data, xr.Dataset):
             if len(self.fields) > 1:
                 names = ", ".join(str(field.name) for field in self.fields)
@@ -163,7 +181,7 @@ class Layout:
         for field in self.fields:
             if field.name not in data.data_vars:
                 raise InputError(f"{what} lacks the variable {field.name!r}; add it")
-        data = data[[field.name for field in self.fields]]
+        data = dialects.with_times(data)[[field.name for field in self.fields]]
         for field in self.fields:
             for dim, size in zip(field.dims, field.shape, strict=True):
                 if size == 1 and dim not in data[field.name].dims:
@@ -189,12 +207,16 @@ class Layout:
             data = data.data
         array = numbers(data)
         extra = array.ndim - len(field.dims)
+        if extra == 1 and array.shape[1:] != field.shape:  # along the axis that time had
+            array = np.moveaxis(array, field.time_axis, 0)
         if extra < 0 or array.shape[extra:] != field.shape:
             raise InputError(
                 f"{what} is on another grid: its shape is {array.shape}, but a state has the shape "
                 f"{field.shape}; several states go along the leading axes"
             )
-        return xr.DataArray(array, dims=[*(f"batch_{n}" for n in range(extra)), *field.dims])
+        rows = isinstance(data, tables.Table) and extra == 1
+        batch = [self.dim] if rows else [f"batch_{n}" for n in range(extra)]
+        return xr.DataArray(array, dims=[*batch, *field.dims])
 
     def extra_dims(self, data: xr.Dataset) -> list[Hashable]:
         """The dimensions of aligned `data` beyond the grid's."""
@@ -207,7 +229,7 @@ class Layout:
         """Aligned `data` in memory, one state a row, `dims` flattened."""
         parts = []
         for field in self.fields:
-            values = data[field.name].transpose(*dims, *field.dims).to_numpy()
+            values = masked(data.variables[field.name].transpose(*dims, *field.dims).compute())
             parts.append(field.flatten(mask_default_fill(values).reshape(-1, *field.shape)))
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
@@ -238,7 +260,10 @@ class Layout:
 
     def present(self, data: xr.Dataset, kind: Kind | None = None) -> Any:
         """`data` as the kind of object that the user gave."""
-        kind = kind or self.kind
+        kind = self.kind if kind is None or kind in TABLES else kind
+        if kind in TABLES:
+            return tables.to_table(data, self.fields[0].name, self.dim)
+        data = with_zones(data)
         if kind == "Dataset":
             return data
         array = data[self.fields[0].name]

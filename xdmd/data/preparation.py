@@ -1,11 +1,13 @@
 """Weights, scales and missing values: what happens to the snapshots as they are compressed."""
 
+import uuid
 from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xdmd.data.inputs import training_inputs
@@ -14,7 +16,7 @@ from xdmd.data.rounding import Rounding
 from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
 from xdmd.io.grids import on_grid
-from xdmd.io.missing import mask_default_fill
+from xdmd.io.missing import SentinelWatch, mask_default_fill
 from xdmd.options import Missing, Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import cut, running, slabs, views
@@ -25,11 +27,17 @@ def point_weights(weights: Any, snapshots: Snapshots) -> np.ndarray:
     layout = snapshots.layout
     if weights is None:
         return np.ones(layout.size)
-    if isinstance(weights, str):
-        weights = _named_weights(weights, snapshots.runs[0].drop_dims(layout.dim, errors="ignore"))
+    if layout.kind == "DataFrame" and isinstance(weights, pd.Series | dict):
+        weights = layout.stack(
+            layout.align(pd.Series(weights).rename(None), "weights"), [layout.dim]
+        )[0]
+    static = snapshots.runs[0].drop_dims(layout.dim, errors="ignore")
+    static = static.set_coords([name for name in layout.grid.coords if name in static])
     parts = []
     for field in layout.fields:
         given = weights.get(field.name, 1.0) if isinstance(weights, xr.Dataset | dict) else weights
+        if isinstance(given, str):  # on a staggered grid, each field has its own latitudes
+            given = _named_weights(given, static, field.dims)
         sizes = dict(zip(field.dims, field.shape, strict=True))
         try:
             if isinstance(given, xr.DataArray):
@@ -52,11 +60,12 @@ def point_weights(weights: Any, snapshots: Snapshots) -> np.ndarray:
     return np.sqrt(flat / np.nanmean(flat))
 
 
-def _named_weights(name: str, grid: xr.Dataset) -> xr.DataArray:
+def _named_weights(name: str, grid: xr.Dataset, dims: tuple) -> xr.DataArray:
     if name == "coslat":
         for axis in grid.coords.values():
             marks = {axis.name, axis.attrs.get("standard_name"), axis.attrs.get("units")}
-            if marks & {"lat", "latitude", "degrees_north"} and axis.ndim:
+            fits = axis.ndim and set(axis.dims) <= set(dims)
+            if marks & {"lat", "latitude", "degrees_north", "degree_north", "XLAT"} and fits:
                 return np.cos(np.deg2rad(axis.astype(float))).reset_coords(drop=True)  # type: ignore
         raise InputError("weights='coslat' needs a latitude coordinate; name a variable instead")
     if name not in grid.variables:
@@ -103,11 +112,12 @@ def _scales(matrix: da.Array, layout: Layout, budget: Budget) -> np.ndarray:
         offsets = da.where(known, wide - views(mean, (matrix.chunks[1],)), 0)
         variance = ((abs(offsets) ** 2).sum(axis=0) / count).compute()
     spreads = []
-    for part in layout.slices():
+    by_column = layout.kind == "DataFrame"  # its columns are its variables
+    for part in [slice(n, n + 1) for n in range(layout.size)] if by_column else layout.slices():
         points = max(1, seen[part].sum())
-        spread, size = (np.sqrt(v[part].sum() / points) for v in (variance, abs(mean) ** 2))
+        spread, size = (np.sqrt(v.sum() / points) for v in (variance[part], abs(mean[part]) ** 2))
         spreads.append(spread if spread > 1e-12 * size else size or 1.0)
-    return 1 / layout.per_point(spreads)
+    return 1 / (np.array(spreads) if by_column else layout.per_point(spreads))
 
 
 @dataclass(frozen=True)
@@ -129,8 +139,16 @@ class Prepared:
         return replace(stored, absolute=stored.absolute * np.nan_to_num(self.weights, nan=1.0))
 
 
+def _watched(matrix: da.Array, layout: Layout) -> da.Array:
+    ends = [part.stop for part in layout.slices()]
+    owners = np.searchsorted(ends, np.cumsum(matrix.chunks[1]))
+    watch = SentinelWatch([str(layout.fields[n].name) for n in owners])
+    return matrix.map_blocks(watch, name=f"watch-{uuid.uuid4().hex}", meta=matrix._meta)
+
+
 def prepare(snapshots: Snapshots, options: Options) -> Prepared:
-    missing, budget, matrix = options.missing, options.budget, snapshots.matrix
+    missing, budget = options.missing, options.budget
+    matrix = _watched(snapshots.matrix, snapshots.layout)
     signals = training_inputs(options.inputs, options.signals, snapshots)
     weights = point_weights(options.weights, snapshots)
     if missing != "refuse" or options.scale or (weights != 1).any():  # else compressing sees to it

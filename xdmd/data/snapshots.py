@@ -8,16 +8,18 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xdmd.data import tables
 from xdmd.data.clock import Clock, read_clock
-from xdmd.data.layout import Kind, Layout, as_dataset, kind_of
+from xdmd.data.layout import TABLES, UNNAMED, Kind, Layout, as_dataset, kind_of
 from xdmd.data.members import member_dim, split
 from xdmd.data.rounding import Rounding
 from xdmd.errors import InputError
-from xdmd.io import cf
-from xdmd.io.chunks import follow_storage, unpacked
+from xdmd.io import cf, dialects
+from xdmd.io.chunks import as_field
+from xdmd.io.reader import LEFT_OUT
 from xdmd.io.references import without_dangling
 from xdmd.io.runs import Run
-from xdmd.io.times import order, show, with_common_times
+from xdmd.io.times import in_common, order, show
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import slab_width
@@ -66,13 +68,30 @@ class Snapshots:
         return f"{self.clock.name or 'step'} {show(self.times[row])}{run}"
 
 
-def _open(run: Any, dim: str | None) -> tuple[xr.Dataset, str, str | None, Any]:
-    kind = kind_of(run)
-    if kind == "array" and dim not in (None, "time", "sample", 0):
-        raise InputError(f"an array has no dimension {dim!r}; put time on axis 0 and leave dim out")
-    dim = str(dim or "time") if kind == "array" else dim
-    data = as_dataset(run, str(dim))
-    return data, *cf.find_time(data, dim), kind
+def _open(
+    run: Run, options: Options, signals: Sequence[str], along: str | None = None
+) -> tuple[xr.Dataset, str, str | None, Kind]:
+    """The data, their time dimension and coordinate, and their kind. `along` is the first run's."""
+    kind, dim = kind_of(run.data), along or run.dim
+    if kind == "array":
+        named = run.dim in (None, "time", "sample")
+        dim = along or (run.dim if named else None) or "time"
+        data = as_dataset(run.data, dim, 0 if named else run.dim)
+    elif kind in TABLES:
+        data, own, left_out = tables.from_table(run.data, UNNAMED, run.dim, options.state, signals)
+        if options.dt is not None and data[own].dtype.kind in "iu":  # a mere count of rows
+            data = data.drop_vars(own, errors="ignore")
+        dim = along or own
+        data = data.rename({own: dim}) if own != dim else data
+        data.encoding[LEFT_OUT] = left_out
+    else:
+        data = dialects.with_times(as_dataset(run.data, str(dim)))
+    dim, time = cf.find_time(data, dim)
+    data = dialects.with_still_positions(data, dim)
+    if signals:
+        cf.state_names(data, dim, time, signals)
+        data = data.set_coords(signals)
+    return data, dim, time, kind
 
 
 def _lazy(data: xr.Dataset, names: Sequence, dim: str, budget: Budget) -> xr.Dataset:
@@ -81,8 +100,7 @@ def _lazy(data: xr.Dataset, names: Sequence, dim: str, budget: Budget) -> xr.Dat
             raise InputError(
                 f"{name!r} is empty, of sizes {dict(data[name].sizes)}; give snapshots"
             )
-    fields = {name: unpacked(follow_storage(data[name], dim, budget)).variable for name in names}
-    return data.assign(fields)
+    return data.assign({name: as_field(data.variables[name], dim, budget) for name in names})
 
 
 def _stack(
@@ -111,24 +129,24 @@ class _Entry:
     along: str
     time: str | None
     kind: Kind
+    left_out: tuple[str, ...] = ()
 
 
 def _entry(run: Run, options: Options, signals: Sequence[str] = ()) -> _Entry:
-    data, along, time, kind = _open(run.data, run.dim)
-    if signals:
-        cf.state_names(data, along, time, signals)
-        data = data.set_coords(signals)
+    data, along, time, kind = _open(run, options, signals)
     whole = kind != "Dataset" and data[next(iter(data))].dtype.kind in "fiuc"
     names = cf.state_names(data, along, time, list(map(str, data)) if whole else options.state)
+    left_out = (*data.encoding.get(LEFT_OUT, ()), *cf.left_out(data, along, [*names, time]))
     data = _lazy(data, names, along, options.budget)
     dim = member_dim(data, names, along, options.members)
     runs, members = ([data], None) if dim is None else split(data, dim, along)
-    return _Entry(runs, members, names, along, time, kind)
+    return _Entry(runs, members, names, along, time, kind, left_out)
 
 
 def _layout(first: _Entry, given: Any) -> Layout:
     layout = Layout.of(first.runs[0], first.names, first.along, first.kind)
-    return replace(layout, named=first.kind != "DataArray" or given.name in first.names)
+    named = first.kind != "DataArray" or given.name in first.names
+    return replace(layout, named=named, left_out=first.left_out)
 
 
 def _conform(
@@ -136,13 +154,13 @@ def _conform(
 ) -> _Entry:
     """A further entry, on the grid of the first."""
     names = [field.name for field in layout.fields]
-    data, _, time, kind = _open(run.data, layout.dim)
-    if signals:
-        cf.state_names(data, layout.dim, None, signals)
-        data = data.set_coords(signals)
+    data, _, time, kind = _open(run, options, signals, layout.dim)
     if kind != "Dataset" and len(names) == 1:
         data = data.rename({next(iter(data)): names[0]})
-    data = _lazy(layout.align(data, what), names, layout.dim, options.budget)
+    aligned = layout.align(data, what)
+    if time and time not in aligned.coords:
+        aligned = aligned.assign_coords({time: data.variables[time]})
+    data = _lazy(aligned, names, layout.dim, options.budget)
     dim = member_dim(data, names, layout.dim, options.members)
     runs, members = ([data], None) if dim is None else split(data, dim, layout.dim)
     if layout.extra_dims(runs[0]) != [layout.dim]:
@@ -174,7 +192,12 @@ def series(given: list[Run], options: Options) -> Snapshots:
         if time and time not in run.variables:
             raise InputError(f"run {number} lacks the coordinate {time!r}; date all runs or none")
     if time:
-        runs = with_common_times(runs, time, [f"run {n}" for n in range(len(runs))], like=-1)
+        own = [run.variables[time] for run in runs]
+        common = in_common(own, [f"run {n}" for n in range(len(runs))], like=-1)
+        runs = [
+            run if new is old else run.assign_coords({time: new})
+            for run, old, new in zip(runs, own, common, strict=True)
+        ]
     clocks, steps, times = [], [], []
     for run in runs:
         if time:

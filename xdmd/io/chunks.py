@@ -1,48 +1,50 @@
 """Dask chunks for variables that are still in their files, made of whole stored chunks."""
 
 import math
+import uuid
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from xdmd.io import cf
+from xdmd.io.missing import MARKS, masked
+from xdmd.io.references import attributes
 from xdmd.runtime.memory import Budget
 
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Variable)
 
-def follow_storage(variable: xr.DataArray, dim: str, budget: Budget) -> xr.DataArray:
-    """`variable` as a dask array that reads each stored chunk once; as it is, if in memory."""
-    if variable.chunks is not None or variable.variable._in_memory:
-        return variable
+
+def follow_storage(given: Labelled, dim: str, budget: Budget) -> Labelled:
+    """`given` as a dask array that reads each stored chunk once; as it is, if in memory."""
+    variable = given.variable if isinstance(given, xr.DataArray) else given
+    if variable.chunks is not None or variable._in_memory:
+        return given
     sizes = dict(variable.sizes)
     stored = variable.encoding.get("preferred_chunks") or {}
     chunks = {name: min(size, stored.get(name, 1)) for name, size in sizes.items()}
-    space = [name for name in reversed(variable.dims) if name != dim]
+    space: list = [name for name in reversed(variable.dims) if name != dim]
     tall = sizes.get(dim, 1) ** 2 <= variable.size
     # Fill the short axis first, so that a block is a slab and needs no copy to become one.
     for name in [dim, *space] if tall else [*space, dim]:
         if name in sizes:
-            times = max(1, budget.block // (8 * math.prod(chunks.values())))
+            times = max(1, budget.block // (8 * max(1, math.prod(chunks.values()))))
             chunks[name] = min(sizes[name], chunks[name] * times)
-    return variable.chunk(chunks)
+    # Without a name, dask would pickle and hash the reader of each file to make one.
+    lazy = variable.chunk(chunks, name=f"stored-{uuid.uuid4().hex}")
+    return given.copy(deep=False, data=lazy.data)
 
 
-def unpacked(variable: xr.DataArray) -> xr.DataArray:
-    """`variable` with its packing step as an attribute, and integers' default fill masked.
+def as_field(variable: xr.Variable, dim: str, budget: Budget) -> xr.Variable:
+    """`variable` in chunks, masked, and with the precision of its storage as attributes.
 
     An attribute survives joining files and writing them again, where the encoding does not.
     """
-    from netCDF4 import default_fillvals
-
-    encoding, step = variable.encoding, cf.packing_step(variable)
-    stored = np.dtype(encoding.get("dtype", variable.dtype))
-    declared = {"_FillValue", "missing_value"} & (set(encoding) | set(variable.attrs))
-    result = variable
-    if stored.kind in "iu" and stored.itemsize > 1 and "source" in encoding and not declared:
-        fill = default_fillvals[stored.str[1:]] * encoding.get("scale_factor", 1)
-        result = variable.where(abs(variable - (fill + encoding.get("add_offset", 0.0))) > step / 2)
-    elif stored.kind == "f" and stored.itemsize < variable.dtype.itemsize and "source" in encoding:
-        result = variable.assign_attrs({cf.FLOAT_STEP: float(np.finfo(stored).eps)})
-    result = result.copy(deep=False)
-    result.attrs = variable.attrs | result.attrs | ({cf.PACKING_STEP: step} if step else {})
-    result.encoding = {k: v for k, v in encoding.items() if k in ("grid_mapping", "cell_measures")}
-    return result
+    attrs = {key: value for key, value in attributes(variable).items() if key not in MARKS}
+    if step := cf.packing_step(variable):
+        attrs[cf.PACKING_STEP] = step
+    stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
+    narrow = stored.kind == "f" and stored.itemsize < variable.dtype.itemsize
+    if narrow and "source" in variable.encoding:
+        attrs[cf.FLOAT_STEP] = float(np.finfo(stored).eps)
+    return xr.Variable(variable.dims, masked(follow_storage(variable, dim, budget)), attrs)

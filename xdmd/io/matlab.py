@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdmd.errors import InputError, require_extra, unreadable
-from xdmd.io.arrays import Rows, as_variable, label
+from xdmd.errors import require_extra, unreadable
+from xdmd.io.arrays import Rows, assemble
 
 
 class _Columns(Rows):
@@ -18,12 +18,18 @@ class _Columns(Rows):
         self.path, self.name, self.shape = path.absolute(), stored.name, stored.shape[::-1]
         parts = stored.dtype.names
         self.dtype = np.result_type(stored.dtype[0], np.complex64) if parts else stored.dtype
+        if stored.attrs.get("MATLAB_class") == b"logical":
+            self.dtype = np.dtype(bool)
         self.order, self.stored = -1, stored.chunks and stored.chunks[::-1]
 
     def _read(self, key: tuple) -> np.ndarray:
         with require_extra("h5py", "matlab", "reading MATLAB 7.3").File(self.path) as file:
             values = file[self.name][key[::-1]].T
-        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+        return (
+            values["real"] + 1j * values["imag"]
+            if values.dtype.names
+            else values.astype(self.dtype, copy=False)
+        )
 
 
 def open_matlab(path: Path, variables: Sequence[str] | None, dim: str | None) -> xr.Dataset:
@@ -33,6 +39,9 @@ def open_matlab(path: Path, variables: Sequence[str] | None, dim: str | None) ->
         if matlab.matfile_version(str(path))[0] < 2:
             stored = matlab.loadmat(str(path))
             arrays = {n: a for n, a in stored.items() if isinstance(a, np.ndarray)}
+            for name, _, kind in matlab.whosmat(str(path)):
+                if kind == "logical" and name in arrays:  # loaded as bytes
+                    arrays[name] = arrays[name].astype(bool)
         else:
             arrays = _hdf5_arrays(path)
     except matlab.MatReadError as error:
@@ -42,17 +51,7 @@ def open_matlab(path: Path, variables: Sequence[str] | None, dim: str | None) ->
             if b"\x89HDF" not in file.read(1024):
                 raise
         arrays = _hdf5_arrays(path)
-    arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "fiuc"}
-    clock = next((name for name in arrays if name.lower() in ("t", "time", "times")), None)
-    times = None
-    if clock and np.prod(arrays[clock].shape) == max(arrays[clock].shape) and len(arrays) > 1:
-        times = as_variable(arrays.pop(clock), ("row", "column")).values.ravel()
-    if absent := [name for name in variables or () if name not in arrays]:
-        raise InputError(f"{path} has no variable {absent[0]!r}; it has: {', '.join(arrays)}")
-    if not variables:  # scalars and axes saved beside a field are not state
-        axes = {name: sum(n > 1 for n in array.shape) for name, array in arrays.items()}
-        variables = [name for name in arrays if axes[name] >= min(2, max(axes.values()))]
-    return label({name: arrays[name] for name in variables}, times, dim, path)
+    return assemble(arrays, variables, dim, path)
 
 
 def _hdf5_arrays(path: Path) -> dict[str, Any]:
@@ -62,5 +61,5 @@ def _hdf5_arrays(path: Path) -> dict[str, Any]:
             name: _Columns(path, stored)
             for name, stored in file.items()
             if isinstance(stored, h5py.Dataset) and stored.dtype.kind != "O"
-            if stored.attrs.get("MATLAB_class") not in (b"char", b"logical")
+            if stored.attrs.get("MATLAB_class") != b"char"
         }

@@ -1,27 +1,33 @@
 """netCDF files, decoded as the CF conventions say."""
 
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xdmd.errors import unreadable
+from xdmd.io.classic import needed_length
+from xdmd.runtime.netcdf_lock import NETCDF
+from xdmd.runtime.seal import check_seal
 
 
 def open_netcdf(path: Path, **options: Any) -> xr.Dataset:
-    with path.open("rb") as file:
-        magic = file.read(4)
+    check_seal(path)
     data = decode(path, engine="netcdf4", auto_complex=True, **options)
-    if magic.startswith(b"CDF"):
-        _check_length(path, magic, data)
+    with path.open("rb") as file:
+        if file.peek(3)[:3] == b"CDF" and needed_length(file) > path.stat().st_size:
+            data.close()
+            raise unreadable(path, "it is shorter than its header says")
     return data
 
 
 def decode(path: Path, **options: Any) -> xr.Dataset:
-    options = {"chunks": None, "cache": False, "decode_timedelta": False} | options
-    with warnings.catch_warnings():
+    locked = options.get("engine") == "netcdf4"
+    defaults: dict = {"chunks": None, "cache": False, "decode_timedelta": False}
+    options = defaults | ({"lock": NETCDF} if locked else {}) | options
+    with NETCDF if locked else nullcontext(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(multiple fill values|cftime|onsolidated).*")
         try:
             data = xr.open_dataset(path, **options)
@@ -30,24 +36,8 @@ def decode(path: Path, **options: Any) -> xr.Dataset:
                 raise
             # Such as "months since" in a real calendar: the numbers are a regular axis as they are.
             return xr.open_dataset(path, decode_times=False, **options)
-    spans = [n for n in data.coords if str(data[n].attrs.get("dtype")).startswith("timedelta64")]
+    attrs = {name: axis.attrs for name, axis in data.coords.variables.items()}
+    spans = [name for name in attrs if str(attrs[name].get("dtype")).startswith("timedelta64")]
     for name in spans:
         data[name] = xr.decode_cf(data[[name]], decode_timedelta=True)[name].variable
     return data
-
-
-def _check_length(path: Path, magic: bytes, data: xr.Dataset) -> None:
-    """The netCDF library reads past the end of a classic file without complaint, as zeros."""
-    from scipy.io import netcdf_file
-
-    stored = (v.size * np.dtype(v.encoding["dtype"]).itemsize for v in data.variables.values())
-    whole = sum(stored) < path.stat().st_size
-    if whole and magic in (b"CDF\x01", b"CDF\x02"):
-        with warnings.catch_warnings(), path.open("rb") as file:
-            warnings.simplefilter("ignore")
-            try:
-                netcdf_file(file, mmap=True).close()
-            except (ValueError, TypeError, IndexError):
-                whole = False
-    if not whole:
-        raise unreadable(path, "it is shorter than its header says")

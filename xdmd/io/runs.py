@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from numbers import Number
 from typing import Any
 
-import xarray as xr
+import numpy as np
 
 from xdmd.errors import InputError, unreadable
+from xdmd.io.orientation import doubt_columns, doubt_frames
 from xdmd.io.reader import read
 from xdmd.options import Options
+from xdmd.runtime.netcdf_lock import few_open_files
 
 
 @dataclass(frozen=True)
@@ -49,14 +51,21 @@ def read_run(data: Any, options: Options) -> Run:
 
 
 def read_runs(data: Any, options: Options) -> list[Run]:
-    return [read_run(run, options) for run in trajectories(data)]
+    given = trajectories(data)
+    bare = all(
+        isinstance(run, np.ndarray) and run.ndim and run.dtype.kind in "fiuc" for run in given
+    )
+    if bare and options.dim is None:
+        doubt_columns(given[0], "the array")
+        doubt_frames(given, "separate runs")
+    return [read_run(run, options) for run in given]
 
 
 @contextmanager
 def reading() -> Iterator[None]:
     """Bound the open files, each of which holds a chunk cache, and explain read errors."""
     try:
-        with xr.set_options(file_cache_maxsize=8):
+        with few_open_files():
             yield
     except (RuntimeError, OSError) as error:
         if "NetCDF:" not in str(error):

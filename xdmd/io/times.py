@@ -15,6 +15,8 @@ Kind = Literal["number", "timedelta", "datetime64", "cftime"]
 DAY = 86400.0
 #: Times with a zone are held in UTC, with the zone's name as this attribute.
 ZONE = "xdmd_time_zone"
+#: Marks those that the user gave with their zone, and so gets back with it.
+AWARE = "xdmd_zone_aware"
 _UNITS = {
     r"ns|nanoseconds?": 1e-9,
     r"us|µs|microseconds?": 1e-6,
@@ -85,10 +87,10 @@ def in_units(times: np.ndarray, own: Mapping, wanted: Mapping, what: str) -> np.
 def _in_one_type(parts: list[np.ndarray]) -> list[np.ndarray]:
     """Dates of the real calendar in one type; xarray's depends on whether they pass 2262."""
     real = {("datetime64", ""), ("cftime", "standard"), ("cftime", "proleptic_gregorian")}
-    kinds = {calendar_of(times) for times in parts}
+    kinds = {calendar_of(times) for times in parts if times.size}
     if not kinds <= real or (len(kinds) == 1 and len({times.dtype for times in parts}) == 1):
         return parts
-    dated = [times.min() for times in parts if times.dtype.kind == "O"]
+    dated = [times.min() for times in parts if times.dtype.kind == "O" and times.size]
     if any(d.year < _FIRST_GREGORIAN_YEAR and d.calendar == "standard" for d in dated):
         units = "microseconds since 1970-01-01"
         ticks = (t if t.dtype.kind == "O" else t.astype("M8[us]").astype(np.int64) for t in parts)
@@ -99,17 +101,14 @@ def _in_one_type(parts: list[np.ndarray]) -> list[np.ndarray]:
     ]
 
 
-def with_common_times(
-    parts: list[xr.Dataset], time: str, names: list[str], like: int = 0
-) -> list[xr.Dataset]:
-    """`parts`, which `names` put into words, with times of one type and in the units of one."""
-    axes = [part.variables[time] for part in parts]
+def in_common(axes: list[xr.Variable], names: list[str], like: int = 0) -> list[xr.Variable]:
+    """Time `axes`, which `names` put into words, in one type and in the units of one of them."""
     own, wanted = [axis.values for axis in axes], axes[like].attrs
     typed = zip(_in_one_type(own), axes, names, strict=True)
     common = [in_units(times, axis.attrs, wanted, name) for times, axis, name in typed]
     return [
-        part if new is old else part.assign_coords({time: (axis.dims, new, wanted)})
-        for part, axis, old, new in zip(parts, axes, own, common, strict=True)
+        axis if new is old else xr.Variable(axis.dims, new, wanted)
+        for axis, old, new in zip(axes, own, common, strict=True)
     ]
 
 
@@ -128,19 +127,29 @@ def without_zones(data: xr.Dataset) -> xr.Dataset:
         boxed = variable.dtype == object and not variable.ndim and name in data.coords
         if getattr(variable.values.item() if boxed else variable.dtype, "tz", None) is not None:
             times = pd.DatetimeIndex(variable.data if variable.ndim else [variable.values.item()])
-            attrs = variable.attrs | {ZONE: _zone_name(times)}
+            attrs = variable.attrs | {ZONE: _zone_name(times), AWARE: 1}
             utc = times.tz_convert(None).to_numpy().reshape(variable.shape)
             data = data.assign_coords({name: (variable.dims, utc, attrs)})
     return data
 
 
-def in_zone(times: np.ndarray, zone: str) -> pd.DatetimeIndex:
+def with_zones(data: xr.Dataset) -> xr.Dataset:
+    """The inverse of `without_zones`."""
+    for name, axis in data.coords.variables.items():
+        if AWARE in axis.attrs and axis.ndim == 1:
+            attrs = {key: value for key, value in axis.attrs.items() if key not in (ZONE, AWARE)}
+            times = _in_zone(axis.values, axis.attrs[ZONE])
+            data = data.assign_coords({name: (axis.dims, times, attrs)})
+    return data
+
+
+def _in_zone(times: np.ndarray, zone: str) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times).tz_localize("UTC").tz_convert(zone)
 
 
 def to_wall(times: np.ndarray, zone: str) -> np.ndarray:
     """What the clocks of `zone` show at `times`."""
-    return in_zone(times, zone).tz_localize(None).to_numpy()
+    return _in_zone(times, zone).tz_localize(None).to_numpy()
 
 
 def from_wall(times: np.ndarray, zone: str) -> np.ndarray:

@@ -1,5 +1,7 @@
 """A model in words, for its repr."""
 
+import textwrap
+
 from xdmd.data.layout import Field
 from xdmd.io.times import show
 from xdmd.model.parts import Parts
@@ -16,10 +18,12 @@ def summary(parts: Parts) -> str:
     delays = f", {parts.operator.delays} delays" if parts.operator.delays > 1 else ""
     fields = ", ".join(map(_shape, parts.layout.fields))
     masked = f", {(weights == 0).sum()} points masked" if not weights.all() else ""
+    left_out = ", ".join(parts.layout.left_out)
     end = "" if timeline.end is None else f", ending at {show(timeline.end)}"
     lines = [
         f"<xdmd.Model {parts.fitted.variant}{chosen}, rank {parts.operator.rank}{delays}>",
         f"  state:    {fields}{masked}",
+        *textwrap.wrap(left_out, 100, initial_indent="  left out: ", subsequent_indent=12 * " "),
         f"  step:     {timeline.clock.describe()}",
         f"  training: {parts.fitted.pairs} pairs{end}",
     ]

@@ -126,6 +126,7 @@ def _read_basis(file: HeldFile, settings: dict, budget: Budget) -> tuple[Layout,
     layout = Layout.of(vectors, list(axes), _VECTOR, settings["kind"])
     fields = tuple(replace(field, time_axis=axes[field.name]) for field in layout.fields)
     layout = replace(layout, fields=fields, dim=settings["dim"], named=settings["named"])
+    layout = replace(layout, left_out=tuple(settings.get("left_out", ())))
     if vectors[fields[0].name].chunks is None:
         return layout, layout.stack(vectors, [_VECTOR])
     return layout, layout.stack_lazily(vectors, _VECTOR, 1, tall=True).rechunk({0: -1})

@@ -94,6 +94,7 @@ def to_root(parts: Parts) -> xr.Dataset:
         "training": record and {"points": record.points, "noise": record.noise},
         "kind": layout.kind,
         "named": layout.named,
+        "left_out": layout.left_out,
         "dim": layout.dim,
         "time_axes": {str(field.name): field.time_axis for field in layout.fields},
         "clock": asdict(clock),
