@@ -127,6 +127,7 @@ def test_xarray_times_with_a_zone():
     [
         (frame(columns=("a", "a", "b")), "'a' is repeated"),
         (frame().astype(str), "no column of numbers"),
+        (frame(INDEXES["days of UTC"])[:0], "is empty"),
         (frame().stack(), "several levels"),
     ],
 )

@@ -105,3 +105,25 @@ def test_other_scalars_that_differ_are_dropped(tmp_path):
     two_files(tmp_path / "b", "Re", [100, 200])
     with pytest.warns(xdmd.ModelWarning, match="Re = 200"):
         assert "Re" not in xdmd.open_snapshots(tmp_path / "b")
+
+
+@pytest.mark.parametrize(("step", "digits"), [("MS", "%Y%m"), ("D", "%Y%m%d")])
+def test_dates_as_digits(step, digits, tmp_path):
+    dates = pd.date_range("2001-02-01", periods=40, freq=step)
+    data = field(times=dates.strftime(digits).astype(int))
+    data[:25].to_netcdf(tmp_path / "a.nc")
+    data[25:26].to_netcdf(tmp_path / "b.nc")
+    np.testing.assert_array_equal(xdmd.fit(tmp_path, "dmd").forecast(14)["time"], dates[26:])
+
+
+def test_dates_of_the_stations_are_not_the_times():
+    data = field().to_dataset().assign(date=("lat", [f"200{n}-01-01" for n in range(4)]))
+    assert xdmd.fit(data, "dmd").dt == 0.5
+
+
+def test_hours_stored_as_days_in_single_precision(tmp_path):
+    data = field(times=(40000 + np.arange(24) / 24).astype("f4"))
+    data["time"].attrs["units"] = "days since 1900-01-01"
+    data.to_netcdf(tmp_path / "a.nc")
+    hours = pd.date_range("2009-07-08", periods=24, freq="h")
+    np.testing.assert_array_equal(xdmd.open_snapshots(tmp_path)["time"], hours)

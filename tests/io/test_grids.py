@@ -2,7 +2,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from support import field, waves
+from support import close, field, waves
 
 import xdmd
 from xdmd.io.writer import write
@@ -60,3 +60,24 @@ def test_static_variables_stay_with_the_grid():
     for result in model.forecast(1), model.modes, model.predict(data.isel(time=0), 1):
         assert list(result["u"]["easting"]) == list(data["easting"])
         assert (result["lat"].attrs, result["lon"].attrs) == (data["lat"].attrs, {})
+
+
+def test_a_further_file_may_have_its_axes_in_another_order(tmp_path):
+    field()[:10].to_netcdf(tmp_path / "a.nc")
+    field()[10:, ::-1].transpose("lon", "time", "lat").to_netcdf(tmp_path / "b.nc")
+    data = xdmd.open_snapshots(tmp_path)
+    close(data["u"], field())
+    assert set(data.indexes) == {"time", "lat", "lon"}
+
+
+def test_a_mesh_that_moves_between_files_is_refused(tmp_path):
+    mesh().isel(time=slice(6)).to_netcdf(tmp_path / "a.nc")
+    mesh().isel(time=slice(6, None)).assign(py=2 * mesh()["py"]).to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(xdmd.InputError, match="another grid: its 'py' differs"):
+        xdmd.open_snapshots(tmp_path)
+
+
+def test_gathered_points_keep_the_axes_that_they_index():
+    coords = {"land": ("land", np.arange(6), {"compress": "j i"}), "j": [1, 2, 3], "i": [4, 5]}
+    data = xr.Dataset({"u": (("time", "land"), waves(20, 6))}, coords)
+    assert list(xdmd.fit(data, "dmd").forecast(1)["i"]) == [4, 5]

@@ -102,3 +102,10 @@ def test_a_classic_file_must_hold_its_last_value(kind, records, tmp_path):
     (tmp_path / "cut.nc").write_bytes(whole[: end - 1])
     with pytest.raises(xdmd.InputError, match="shorter than its header"):
         xdmd.open_snapshots(tmp_path / "cut.nc")
+
+
+def test_data_opened_without_unpacking_are_unpacked(tmp_path):
+    packing = {"dtype": "i2", "scale_factor": 1e-3, "add_offset": 1.0, "_FillValue": -32768}
+    field().to_netcdf(tmp_path / "u.nc", encoding={"u": packing})
+    with xr.open_dataarray(tmp_path / "u.nc", mask_and_scale=False) as raw:
+        close(xdmd.fit(raw, "dmd").predict(raw[0], 5), field()[:6], 1e-3)

@@ -18,7 +18,7 @@ from xdmd.errors import InputError
 from xdmd.io import cf, dialects
 from xdmd.io.arrays import axis_number
 from xdmd.io.grids import grid_of, on_grid
-from xdmd.io.missing import mask_default_fill, masked
+from xdmd.io.missing import decoded, mask_default_fill, masked
 from xdmd.io.references import attributes, without_dangling
 from xdmd.io.times import with_zones
 from xdmd.runtime.slabs import views
@@ -229,7 +229,8 @@ class Layout:
         """Aligned `data` in memory, one state a row, `dims` flattened."""
         parts = []
         for field in self.fields:
-            values = masked(data.variables[field.name].transpose(*dims, *field.dims).compute())
+            variable = decoded(data.variables[field.name])
+            values = masked(variable.transpose(*dims, *field.dims).compute())
             parts.append(field.flatten(mask_default_fill(values).reshape(-1, *field.shape)))
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 

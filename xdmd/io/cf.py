@@ -33,7 +33,7 @@ _COUNTER_NAME = re.compile(
     r"|year|month|day|hour|minute|second|doy|day_?of_?year|\w+vmr|sol_tsi"
 )
 #: So many values that rise evenly are a count, not a measurement.
-_COUNTED = 8
+_COUNTED = 5
 _PLACE_STANDARD = re.compile(r"(grid_)?(latitude|longitude)|projection_[xy]_coordinate")
 _MEMBER_NAME = re.compile(r"reali[sz]ations?|(ens(emble)?_?)?members?(_id)?|number|ens|ensemble")
 
@@ -116,10 +116,22 @@ def _listed(data: xr.Dataset) -> str:
     return ", ".join(map(str, data.dims)) or "none"
 
 
-def _guess_time(data: xr.Dataset, axes: dict[str, xr.Variable]) -> str:
+def _dim_scores(data: xr.Dataset, axes: Variables) -> dict[str, int]:
     scores = {str(name): 3 * (str(name).lower() in ("time", "t")) for name in data.dims}
     for name, axis in axes.items():
         scores[str(axis.dims[0])] = max(scores[str(axis.dims[0])], _timeliness(name, axis))
+    return scores
+
+
+def time_dims(data: xr.Dataset) -> set[Hashable]:
+    """The dimensions of several entries that are named or declared as time."""
+    axes = {name: axis for name, axis in data.coords.variables.items() if axis.ndim == 1}
+    scores = _dim_scores(data, axes)
+    return {dim for dim, score in scores.items() if score >= 2 and data.sizes[dim] > 1}
+
+
+def _guess_time(data: xr.Dataset, axes: dict[str, xr.Variable]) -> str:
+    scores = _dim_scores(data, axes)
     merit = {name: (data.sizes[name] > 1, score) for name, score in scores.items() if score}
     best = [name for name in merit if merit[name] == max(merit.values())]
     if len(best) == 1:
@@ -189,7 +201,8 @@ def counters(
     variables: Variables, names: Sequence[Hashable], by_values: bool = True
 ) -> set[Hashable]:
     """Those of `names` that count or tell the time. Beside a field in space, a series is one if
-    it is whole numbers, has a unit of time or rises evenly; among series only its name tells."""
+    it is whole numbers, has a unit of time, rises evenly or never changes; among series only its
+    name tells."""
     beside_a_field = any(variables[name].ndim > 1 for name in names)
 
     def counts(name: Hashable) -> bool:
@@ -206,6 +219,8 @@ def counters(
         if not by_values or variable.size < _COUNTED:
             return False
         rises = np.diff(variable[:_COUNTED].values)
+        if not rises.any():
+            return not np.diff(variable.values).any()
         return bool(rises[0].real > 0 and np.allclose(rises, rises[0], rtol=1e-4, atol=0))
 
     found = set(filter(counts, names))
@@ -223,7 +238,8 @@ def state_names(
 
 def left_out(data: xr.Dataset, dim: str, taken: Sequence[Hashable]) -> tuple[str, ...]:
     """The data variables in time that are not among those `taken`, but for the times' bounds."""
-    others = set(data.variables) - {*data.coords, *taken}
+    bounds = referenced(data.variables, [name for name in data.coords if name in (dim, *taken)])
+    others = set(data.variables) - {*data.coords, *taken, *bounds}
     return tuple(
         str(name)
         for name, variable in data.variables.items()

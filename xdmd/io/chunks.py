@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xdmd.io import cf
-from xdmd.io.missing import MARKS, masked
+from xdmd.io.missing import MARKS, decoded, masked
 from xdmd.io.references import attributes
 from xdmd.runtime.memory import Budget
 
@@ -40,6 +40,7 @@ def as_field(variable: xr.Variable, dim: str, budget: Budget) -> xr.Variable:
 
     An attribute survives joining files and writing them again, where the encoding does not.
     """
+    variable = decoded(variable)
     attrs = {key: value for key, value in attributes(variable).items() if key not in MARKS}
     if step := cf.packing_step(variable):
         attrs[cf.PACKING_STEP] = step

@@ -7,48 +7,85 @@ import numpy as np
 import xarray as xr
 
 from xdmd.io import cf
-from xdmd.io.times import without_zones
+from xdmd.io.times import DAY, epoch_of, seconds_in, without_zones
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T_ ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _DATE_NAME = re.compile(r"x?times?|dates?|date_?time|timestamp", re.IGNORECASE)
+#: Whole numbers are dates if there are so many, and all are days or months within these.
+_FEWEST_DIGIT_DATES, _DIGIT_DATES = 6, (1600_01_01, 2400_12_31)
+#: In seconds.
+_ROUND_TIMES = (3600, 1800, 900, 600, 300, 60, 1)
 #: WRF repeats its latitudes and longitudes at every time.
 _WRF_POSITION = re.compile(r"X(LAT|LONG)(_[A-Z])?")
 #: Set on positions that were not the same at every time.
 MOVED = "xdmd_moved"
 
 
-def _spelled_dates(name: Hashable, variable: xr.Variable) -> list[str] | None:
-    """As in WRF's `Times` and MPAS's `xtime`, and the absolute time axis of CDO."""
-    if variable.ndim == 1 and str(variable.attrs.get("units")).startswith("day as %Y%m%d"):
-        days, shares = np.divmod(variable.values.astype(float), 1)
-        noons = [f"{day:08.0f}" for day in days]
-        seconds = np.rint(shares * 86400).astype("m8[s]")
-        return list(np.array([f"{n[:4]}-{n[4:6]}-{n[6:]}" for n in noons], "M8[s]") + seconds)
-    if variable.dtype.kind not in "SUO" or not _DATE_NAME.fullmatch(str(name)):
-        return None
-    if variable.ndim != 1 or not variable.size:
-        return None
-    texts = [text.decode() if isinstance(text, bytes) else str(text) for text in variable.values]
-    texts = [text.strip(" \0").replace("_", "T") for text in texts]
-    spelled = isinstance(variable.values[0], bytes | str) and all(map(_DATE.fullmatch, texts))
-    return texts if spelled else None
+def _from_digits(days: np.ndarray) -> np.ndarray:
+    """Numbers such as 20010131.5 as dates."""
+    whole, shares = np.divmod(days.astype(float), 1)
+    texts = [f"{day:08.0f}" for day in whole]
+    dates = np.array([f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts], "M8[us]")
+    return dates + np.rint(shares * DAY).astype("m8[s]")
 
 
-def with_times(data: xr.Dataset) -> xr.Dataset:
-    """`data` with its dates as a coordinate of dates without a zone, however they were given."""
-    for name, variable in data.variables.items():
+def _dates_in(name: Hashable, axis: xr.Variable, joined: bool) -> np.ndarray | None:
+    """As in WRF's `Times`, MPAS's `xtime`, the absolute axis of CDO, or 200112, 200201."""
+    if str(axis.attrs.get("units")).startswith("day as %Y%m%d"):
+        return _from_digits(axis.values)
+    if not _DATE_NAME.fullmatch(str(name)):
+        return None
+    if axis.dtype.kind in "SUO" and isinstance(axis.values[0], bytes | str):
+        texts = [text.decode() if isinstance(text, bytes) else str(text) for text in axis.values]
+        texts = [text.strip(" \0").replace("_", "T") for text in texts]
+        return np.array(texts, "M8[us]") if all(map(_DATE.fullmatch, texts)) else None
+    bare = axis.dtype.kind in "iu" and str(axis.attrs.get("units", "y")).lower().startswith("y")
+    if joined and bare and axis.dims == (name,) and axis.size >= _FEWEST_DIGIT_DATES:
+        for days in axis.values, 100.0 * axis.values + 1:
+            if ((days >= _DIGIT_DATES[0]) & (days <= _DIGIT_DATES[1])).all():
+                return _from_digits(days)
+    return None
+
+
+def _unrounded(axis: xr.Variable) -> xr.Variable | None:
+    """Dates stored in single precision, at the roundest times that they may stand for."""
+    epoch, unit = epoch_of(axis.encoding), seconds_in(axis.encoding.get("units"))
+    if epoch is None or unit is None or np.isnat(dates := axis.values.astype("M8[us]")).any():
+        return None
+    seconds = (dates - np.datetime64(epoch.isoformat(), "us")) / np.timedelta64(1, "s")
+    rounding = float(np.spacing(np.float32(abs(seconds).max() / unit))) * unit / 2
+    for length in _ROUND_TIMES:
+        tick = np.timedelta64(length, "s")
+        nearest = dates + tick // 2 - (dates + tick // 2 - np.datetime64(0, "s")) % tick
+        if abs(nearest - dates).max() / np.timedelta64(1, "s") <= rounding:
+            return xr.Variable(axis.dims, nearest.astype(axis.dtype), axis.attrs)
+    return None
+
+
+def with_times(data: xr.Dataset, joined: bool = True) -> xr.Dataset:
+    """`data` with its dates as a coordinate of dates without a zone, however they were given.
+
+    What only a whole series can show is left alone unless the data are `joined`.
+    """
+    variables = data.variables
+    axes = {name: axis for name, axis in variables.items() if axis.ndim == 1 and axis.size}
+    for name, axis in axes.items():
+        (dim,) = axis.dims
+        if axis.dtype.kind == "M":
+            if axis.encoding.get("dtype") == np.float32 and (exact := _unrounded(axis)) is not None:
+                data = data.assign_coords({name: exact})
+            continue
         try:
-            texts = _spelled_dates(name, variable)
-            if texts is None:
-                continue
-            dates = variable.dims, np.array(texts, "M8[us]"), {"standard_name": "time"}
+            dates = _dates_in(name, axis, joined)
         except ValueError:  # such as the 30th of February
             continue
-        (dim,) = variable.dims
-        if name == dim or dim not in data.variables:
-            data = data.assign_coords({name: dates, dim: dates})
-        elif not cf.holds_dates(data.variables[dim]):
-            data = data.assign_coords({name: dates})
+        if dates is None or cf.time_dims(data) - {dim}:
+            continue
+        dated = xr.Variable(axis.dims, dates, {"standard_name": "time"})
+        if name == dim or dim not in variables:
+            data = data.assign_coords({name: dated, dim: dated})
+        elif variables[dim].dtype.kind in "iu" and "units" not in variables[dim].attrs:
+            data = data.assign_coords({name: dated})
     return without_zones(data)
 
 

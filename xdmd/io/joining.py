@@ -33,6 +33,8 @@ class Part:
 def _statics(part: Part) -> xr.Dataset:
     """What does not vary in time, with the positions of the fields' points as coordinates."""
     data = part.data.drop_dims(part.along)
+    bare = [dim for dim in data.dims if dim in data.coords and dim not in data.xindexes]
+    data = data.assign_coords({dim: data.variables[dim] for dim in bare})  # which indexes them
     return data.set_coords(positions(data, [set(field.dims) for field in part.fields.values()]))
 
 
@@ -129,7 +131,9 @@ class Series:
         parts, along = self._in_order(), self.first.along
 
         def join(variables: list[xr.Variable]) -> xr.Variable:
-            return variables[0] if len(variables) == 1 else xr.Variable.concat(variables, along)
+            dims = variables[0].dims
+            alike = [one if one.dims == dims else one.transpose(*dims) for one in variables]
+            return alike[0] if len(alike) == 1 else xr.Variable.concat(alike, along)
 
         fields = {name: join([part.fields[name] for part in parts]) for name in self.first.fields}
         for name, field in fields.items():

@@ -79,6 +79,14 @@ def _mask(values: np.ndarray, low: float, high: float, fills: list, dtype: Any) 
     return (np.where(bad, np.nan, values) if bad.any() else values).astype(dtype, copy=False)
 
 
+def decoded(variable: xr.Variable) -> xr.Variable:
+    """`variable` unpacked, if it was opened without that."""
+    if variable.dtype.kind not in "fiu" or not {"scale_factor", "add_offset"} & set(variable.attrs):
+        return variable
+    data = xr.decode_cf(xr.Dataset({"raw": variable}), decode_times=False, decode_timedelta=False)
+    return data.variables["raw"]
+
+
 def masked(variable: xr.Variable) -> Any:
     """The values with NaN for all that the netCDF library masks and xarray does not."""
     from netCDF4 import default_fillvals

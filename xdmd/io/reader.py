@@ -52,7 +52,7 @@ def read(paths: Paths, options: Options) -> tuple[xr.Dataset, str]:
     if bare:
         doubt_columns(bare[0], str(series.first.path))
         doubt_frames(bare, "stretches of one series")
-    data = series.joined()
+    data = dialects.with_times(series.joined())
     along, time = cf.find_time(data, dim if dim in data.variables else series.first.along)
     if time is not None:
         ranks = order(data[time].values)
@@ -82,7 +82,7 @@ def _with_time_dimension(data: xr.Dataset, time: str, budget: Budget) -> xr.Data
 
 
 def _part_of(opened: Opened, options: Options, budget: Budget) -> Part:
-    data = dialects.with_times(opened.data)
+    data = dialects.with_times(opened.data, joined=False)
     if scalar := cf.scalar_time(data, opened.dim):
         data = _with_time_dimension(data, scalar, budget)
     along, time = cf.find_time(data, scalar or opened.dim)

@@ -8,7 +8,7 @@ import xarray as xr
 #: What these name describes a field, and is no field itself.
 _DESCRIBING = {
     *("bounds", "climatology", "grid_mapping", "cell_measures", "ancillary_variables"),
-    *("mesh", "location_index_set", "grid", "geometry", "quantization"),
+    *("mesh", "location_index_set", "grid", "geometry", "quantization", "compress"),
     *("node_count", "part_node_count", "interior_ring", "volume_shape_type"),
 }
 #: The terms of a vertical coordinate may be fields of the state, such as the surface pressure.

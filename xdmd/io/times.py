@@ -116,7 +116,7 @@ def _zone_name(times: pd.DatetimeIndex) -> str:
     """A name that pandas reads back, whichever library the zone came from."""
     name = getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)
     file = str(getattr(times.tz, "_filename", "")).rpartition("zoneinfo/")[2]
-    offset = times.dropna()[-1].strftime("%z")
+    offset = pd.Timestamp(2000, 1, 1, tz=times.tz).strftime("%z")
     fixed = "UTC" if offset == "+0000" else f"UTC{offset[:3]}:{offset[3:5]}"
     return name or (file if file and not file.startswith("/") else fixed)
 
