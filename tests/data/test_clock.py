@@ -74,16 +74,27 @@ def test_a_gap_drops_only_the_pairs_across_it(name, blank):
     ("times", "cause"),
     [
         ([0, 1, 2, 2, 3, 3], "time 2 is duplicated"),
-        ([0, 1, 2, 3.4, 4.4, 5.4], "3.4 follows 2"),
-        ([0, 1, 2, 2.5, 3.5, 4.5], "2.5 follows 2"),
-        (np.arange(50.0) ** 1.02, "irregular"),
         ([0, 1, np.nan, 3], "snapshot 2 is missing"),
-        (pd.to_datetime(["2000-01-01", "2000-02-01", "2000-03-11", "2000-04-01"]), "2000-03-11"),
     ],
 )
 def test_bad_times_are_refused_naming_the_first(times, cause):
     with pytest.raises(xdmd.InputError, match=cause):
         xdmd.fit(field(times=times))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [0, 1, 2, 3.4, 4.4, 5.4],
+        [0, 1, 2, 2.5, 3.5, 4.5],
+        np.arange(50.0) ** 1.02,
+        pd.to_datetime(["2000-01-01", "2000-02-01", "2000-03-11", "2000-04-01"]),
+    ],
+)
+def test_uneven_times_are_not_taken_for_even_ones(times):
+    with pytest.warns(xdmd.ModelWarning) as caught:
+        xdmd.fit(field(times=times), "dmd")
+    assert any("times are uneven" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(

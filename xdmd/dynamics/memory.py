@@ -77,6 +77,14 @@ class Memory:
                 )
         return float(max(rates))
 
+    def within(self, limit: float) -> "Memory":
+        """This map with all eigenvalues scaled alike, if need be, so that none exceeds `limit`."""
+        if (radius := self.radius()) <= limit:
+            return self
+        factors = (limit / radius) ** (1 + np.arange(self.delays))
+        coupling = self.coupling * np.repeat(factors[: self.reach], self.rank)
+        return replace(self, weights=self.weights * factors, coupling=coupling)
+
     def steady_state(self, last: np.ndarray) -> np.ndarray:
         """The fixed point of the constant bias; along neutral directions, that at `last`."""
         coupled = self.coupling.reshape(self.rank, self.reach, self.rank).sum(axis=1)

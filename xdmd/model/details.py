@@ -29,10 +29,11 @@ def details(model: Model, rows: int = 8) -> str:
         lines += ["", f"Held-out forecasts{reach} ({len(table)} tried):"]
         lines.append(f"  {'method':<24}  rank  delays   damping   RMS error  cycle")
         for _, row in shown.iterrows():
+            note = f"{row.get('cycle', '')}  {'(chosen)' * row['chosen']}".strip()
             damping = f"{row['damping']:.3g}" if row["damping"] else ""
             lines.append(
                 f"  {row['method']:<24}{row['rank'] or '':>6}{row['delays']:>8}{damping:>10}"
-                f"{row['error']:12.4g}  {row.get('cycle', '')}{'  (chosen)' * row['chosen']}".rstrip()
+                f"{row['error']:12.4g}  {note}".rstrip()
             )
         if model.variant == "auto":
             lines.append("  Near ties go to a stable, simple model.")

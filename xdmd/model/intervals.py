@@ -1,7 +1,5 @@
 """Bounds of a forecast: a size for each lead time, times a pattern over the grid."""
 
-from statistics import NormalDist
-
 import numpy as np
 import xarray as xr
 
@@ -11,15 +9,25 @@ from xdmd.model.parts import Parts
 from xdmd.selection.fitted import Fitted
 
 
-def _sizes(fitted: Fitted, count: int) -> np.ndarray:
-    """The held-out errors, never falling with the lead, and beyond the last as a random walk."""
+def _quantiles(fitted: Fitted, level: float) -> np.ndarray | float:
+    """Student's, since an error that was seen only a few times may be larger the next."""
+    from scipy.special import ndtri, stdtrit
+
+    chance = 0.5 + level / 2
+    return stdtrit(np.array(fitted.freedom), chance) if fitted.freedom else ndtri(chance)
+
+
+def _widths(fitted: Fitted, count: int, level: float) -> np.ndarray:
+    """From the held-out errors: never falling with the lead, and past the last as a random walk."""
     steps, longest = np.arange(1, count + 1), fitted.leads[-1]
     if count > 2 * longest:
         warn(
             f"errors were measured up to {longest} steps ahead, so the interval at {count} steps "
             "is a guess; train on a longer record, or ask for fewer steps"
         )
-    measured = np.interp(steps, fitted.leads, np.maximum.accumulate(fitted.errors))
+    measured = np.interp(
+        steps, fitted.leads, np.maximum.accumulate(fitted.errors * _quantiles(fitted, level))
+    )
     return measured * np.sqrt(np.maximum(1, steps / longest))
 
 
@@ -39,8 +47,8 @@ def bounds(forecast: xr.Dataset, level: float, parts: Parts) -> tuple[xr.Dataset
         raise InputError("too few snapshots to hold any out; an interval needs at least five")
     if np.iscomplexobj(fitted.last):
         raise InputError("complex values have no bounds; fit their real and imaginary parts")
-    dim, quantile = layout.dim, NormalDist().inv_cdf(0.5 + level / 2)
-    width = xr.Variable(dim, quantile * _sizes(fitted, forecast.sizes[dim]))
+    dim = layout.dim
+    width = xr.Variable(dim, _widths(fitted, forecast.sizes[dim], level))
     pattern = layout.unstack(_pattern(fitted, basis)[None], {})
     sides = forecast.copy(), forecast.copy()
     for field in layout.fields:

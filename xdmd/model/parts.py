@@ -50,13 +50,12 @@ class Parts:
 
     @cached_property
     def _history(self) -> History | None:
-        """Only `auto` may choose what the user did not ask for, and so cannot have foreseen."""
         record = self.fitted.training
         return History(self.fitted, record) if self.is_auto and record is not None else None
 
     @property
     def completes_history(self) -> bool:
-        return self._history is not None
+        return self.fitted.own_delays
 
     def forecast(self, steps: int | None, inputs: Any, times: Any = None) -> xr.Dataset:
         timeline, last, members = self.timeline, self.fitted.last, self.timeline.members

@@ -51,7 +51,7 @@ _TRAINING = {
 }
 _SETTINGS, _LATER_SETTINGS = (
     ("pairs", "radius", "table", "doubts"),
-    ("origins", "horizon", "variance"),
+    ("freedom", "origins", "own_delays", "horizon", "variance"),
 )
 _MICROSECOND = timedelta(microseconds=1)
 

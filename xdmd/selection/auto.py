@@ -6,23 +6,28 @@ import numpy as np
 
 from xdmd.compression.bounded import GHOSTS
 from xdmd.compression.compress import LAST_SNAPSHOTS
-from xdmd.dynamics.memory import Memory
 from xdmd.dynamics.periods import find_periods
 from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.spectrum import Spectrum
 from xdmd.selection import direct, remembering
-from xdmd.selection.candidates import BASELINES, Candidate, Direct, Remembering, Window
+from xdmd.selection.candidates import (
+    BASELINES,
+    Candidate,
+    Direct,
+    DirectFit,
+    Remembering,
+    Window,
+    most_growth,
+)
 from xdmd.selection.profile import Profile
 from xdmd.selection.task import Task
 from xdmd.selection.trials import Trials
 
-#: Squared errors within this factor of the best are a tie, which the simplest model wins. A tie
-#: as wide as the score's standard error forecasts real records 2 to 5% worse.
+#: Squared errors within this factor of the best are a tie, which the simplest model of the
+#: best one's family wins. A tie as wide as the standard error forecasts real records 3% worse.
 _TIE = 1.01
-#: A model is stable if no mode grows by more than this over the length of the training data.
-_GROWTH = 3
-#: One that is not must halve the squared error of all that are: then the data really grow.
+#: A model that grows must halve the squared error of all stable ones: then the data really grow.
 _CLEARLY = 2
 #: How many of the best are examined for a stable one.
 _EXAMINED = 12
@@ -110,16 +115,15 @@ class Auto:
     def _simplest_of_the_best(self) -> Candidate:
         ranked = sorted(self.trials.scores, key=self._error)
         least = self._error(ranked[0])
-        tied = sorted(
-            (c for c in ranked if self._error(c) <= _TIE * least), key=lambda c: c.complexity
-        )
-        close = [c for c in ranked[len(tied) :] if self._error(c) <= _CLEARLY * least]
+        kin = [c for c in ranked if type(c) is type(ranked[0]) and self._error(c) <= _TIE * least]
+        tied = sorted(kin, key=lambda candidate: candidate.complexity)
+        close = [c for c in ranked if c not in kin and self._error(c) <= _CLEARLY * least]
         return next(filter(self._is_stable, [*tied, *close][:_EXAMINED]), tied[0])
 
     def _is_stable(self, candidate: Candidate) -> bool:
-        length = max(1, self.trials.record.length)
-        operator = self.trials.whole.fit(candidate).operator
-        radius = (
-            operator.radius() if isinstance(operator, Memory) else Spectrum(operator, length).radius
-        )
-        return radius <= _GROWTH ** (1 / length)
+        record = self.trials.record
+        if isinstance(candidate, Remembering):  # its final fit is held within the limit
+            return True
+        fit = self.trials.whole.fit(candidate)
+        assert isinstance(fit, DirectFit)
+        return Spectrum(fit.operator, record.length).radius <= most_growth(record)

@@ -18,6 +18,13 @@ from xdmd.dynamics.variants import Bias, Form
 
 #: Above this many coefficients only the latest factorisation is kept.
 _LARGE = 3e6
+#: A model is stable if no mode grows by more than this over the length of the training data.
+_GROWTH = 10
+
+
+def most_growth(record: Record) -> float:
+    """The largest |eigenvalue| of a stable model."""
+    return _GROWTH ** (1 / max(1, record.length))
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Direct:
     def complexity(self) -> tuple:
         # Of dampings the weakest comes first, since the final fit has more data than a fold.
         rank = self.rule.count or np.inf
-        return 1, self.delays, self.refined, self.damping, rank, self.form.residual
+        return self.delays, self.refined, self.damping, rank, self.form.residual
 
 
 @dataclass(frozen=True)
@@ -71,14 +78,8 @@ class Remembering:
 
     @property
     def complexity(self) -> tuple:
-        tier = 0 if self in BASELINES else 2
-        return (
-            tier,
-            self.cycle.size + self.rank * self.reach,
-            self.weight is None,
-            self.delays,
-            -self.damping,
-        )
+        size = self.cycle.size + self.rank * self.reach
+        return size, self.weight is None, self.delays, -self.damping
 
 
 Candidate = Direct | Remembering
@@ -138,7 +139,7 @@ class RememberingFit:
         return ahead + anomalies.normal_at(record.phase[origins] + leads[:, None])
 
     def final(self) -> Memory:
-        memory = self.operator
+        memory = self.operator.within(most_growth(self.anomalies.record))
         if not memory.rank:
             shown = np.clip(self.STACKED // memory.delays, 1, self.SHOWN)
             memory = self.anomalies.along(memory, int(shown))

@@ -70,7 +70,7 @@ class Examiner:
         share = np.sqrt(self.record.resampling / (np.mean(raw.distances**2) or 1))
         return (
             "the times are uneven, so the snapshots were resampled to their mean step, "
-            f"{self.dt:.6g}, which adds an RMS error of about {error:.2g} ({float(f'{100 * share:.2g}'):g}% of "
+            f"{self.dt:.6g}, which adds an RMS error of about {error:.2g} ({share:.2%} of "
             "the variation); if that is too much, write the data more often or at even times"
         )
 

@@ -21,6 +21,8 @@ _STACKED, _DELAYED_WORK = 200, 3e7
 _FIELD_DELAYS, _PAIRS_LEFT = 3, 0.6
 #: The most pairs for each unknown that a rank may use up.
 _PAIRS_USED = 0.6
+#: Weak signal may reach this many directions into the noise.
+_PAST_SIGNAL = 4
 #: Refining is for a signal of a few exponentials, in records that it gets through quickly.
 _REFINED_RANKS, _REFINED_SIGNAL, _REFINED_FIXED, _REFINED_SNAPSHOTS = 12, 24, 48, 5000
 #: One-step errors within this many times the rounding level are rounding.
@@ -94,6 +96,9 @@ def _ranks(profile: Profile, like: Direct) -> list[RankRule]:
     ranks = {*_RANKS, min(max(profile.signal, 1), _RANKS[-1])}
     most = min(size - 1, max(1, _PAIRS_USED * pairs))
     every = [RankRule()] if size < 0.9 * pairs or size <= _RANKS[-1] else []
+    if profile.is_noisy and like.delays == 1:
+        # Within the noise the errors jump from rank to rank, and the best owes that to luck.
+        most, every = min(most, profile.signal + _PAST_SIGNAL), []
     return every + [RankRule(rank) for rank in sorted(ranks, reverse=True) if rank <= most]
 
 
@@ -118,7 +123,12 @@ def refined(profile: Profile, base: Direct, more_delays: Sequence[int] = ()) -> 
     elif 0 < profile.signal <= _REFINED_SIGNAL:
         ranks = [
             *range(
-                min(len(profile.values), count // runs // 5, profile.signal + 4, _REFINED_RANKS),
+                min(
+                    len(profile.values),
+                    count // runs // 5,
+                    profile.signal + _PAST_SIGNAL,
+                    _REFINED_RANKS,
+                ),
                 0,
                 -1,
             )

@@ -37,9 +37,13 @@ class Fitted:
     table: dict[str, list]
     #: Doubts about the fit, by kind.
     doubts: dict[str, str]
+    #: How many independent errors each of `errors` is worth; none are given in old files.
+    freedom: tuple[float, ...] = ()
     #: The terms of the bias that vary in time, which follow the inputs among the signals.
     cycle: Cycle = field(default_factory=Cycle)
     origins: tuple[Origin, ...] = ()
+    #: Whether `auto` chose the delays, so that the user may not know how many there are.
+    own_delays: bool = False
     #: The steps ahead that the table's errors are for.
     horizon: int | None = None
     #: The training snapshots; None for pairs, and in files of version 1.

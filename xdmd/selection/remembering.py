@@ -22,7 +22,7 @@ _MOST_LAGS, _LAGGED_NUMBERS, _LAG_SHARE = 200, 5000, 0.2
 #: The share of the pairs that must have such a history.
 _PAIRS_LEFT = 0.6
 RANKS = (4, 12, 32, 64, 128)
-_REACHES = (1, 2, 4)
+_REACHES = (1, 2, 4, 8)
 _RIDGES = (1.0, 0.2, 0.02, 1e-3, 1e-5)
 #: The most eigenvalues, which are then found in seconds.
 _STACKED = 1200
@@ -97,12 +97,16 @@ class Grid:
         if not self.ranks[0] and not self.fixed_delays:
             best_of([replace(best, weight=0.0)])
         sweep({"lags": lags} for lags in self.lags)
-        if self.ranks[-1]:
-            # B and a long memory do each other's work in part, so B is tried with and without.
-            sizes = product({self.lags[0], best.lags}, filter(None, self.ranks), _RIDGES[1:4])
-            sweep({"lags": lags, "rank": rank, "damping": ridge} for lags, rank, ridge in sizes)
-        if best.rank:
-            near = [r for r in _RIDGES if abs(np.log10(r / best.damping)) < 2.1]
-            sweep({"reach": reach, "damping": ridge} for reach in _REACHES for ridge in near)
-            sweep({"lags": lags} for lags in self.lags)
+        # B and a long memory do each other's work in part, so B is grown both with and without.
+        found = [best]
+        for lags in dict.fromkeys([self.lags[0], best.lags]) if self.ranks[-1] else ():
+            sizes = product(filter(None, self.ranks), _RIDGES[1:4])
+            coupled = [replace(found[0], lags=lags, rank=r, damping=ridge) for r, ridge in sizes]
+            if coupled := list(filter(self._allows, coupled)):
+                best = best_of(coupled)
+                near = [ridge for ridge in _RIDGES if abs(np.log10(ridge / best.damping)) < 2.1]
+                sweep({"reach": reach, "damping": ridge} for reach in _REACHES for ridge in near)
+                found.append(best)
+        best = best_of(found)
+        sweep({"lags": lags} for lags in self.lags)
         cycles()

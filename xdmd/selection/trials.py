@@ -25,6 +25,8 @@ _MANY_RUNS, _EARLY = 4, 0.2
 _LEAST_PAIRS = 4
 #: Intervals are measured up to this share of the record, and this many steps.
 _FAR_SHARE, _FAR_STEPS = 0.3, 1000
+#: With fewer degrees of freedom Student's distribution has no variance.
+_LEAST_FREEDOM = 3
 #: Stands for an error that has overflowed.
 _HUGE = 1e300
 
@@ -53,6 +55,8 @@ class Errors:
     #: Lead times in steps, and the root mean square norm of the errors at each.
     leads: np.ndarray
     sizes: np.ndarray
+    #: How many independent errors each size is worth.
+    freedom: np.ndarray
     #: Columns with the covariance of the errors, scaled to a total variance of 1.
     spread: np.ndarray
 
@@ -203,7 +207,7 @@ class Trials:
         leads = np.union1d(
             [*self.leads, *range(1, min(horizon, 3))], spaced(np.arange(horizon, far + 1), _LEADS)
         ).astype(int)
-        totals, counts = np.zeros((2, len(leads)))
+        totals, counts, shared, neighbours = np.zeros((4, len(leads)))
         spread = np.zeros((len(self.record.coefficients), SKETCH))
         for seed, fold in enumerate(self.folds):
             ((errors, squares, known, _),) = self._errors(fold, [candidate], leads)
@@ -211,7 +215,16 @@ class Trials:
             # Each lead within the horizon counts alike in the pattern, whatever its size.
             sizes = np.sqrt(squares.sum(axis=1) / known.sum(axis=1).clip(1) + self.floor)
             with np.errstate(over="ignore", invalid="ignore"):
+                both = known[:, 1:] & known[:, :-1]
+                shared += np.where(both, np.vecdot(errors[:, 1:], errors[:, :-1]).real, 0).sum(
+                    axis=1
+                )
+                neighbours += np.where(both, squares[:, 1:] + squares[:, :-1], 0).sum(axis=1) / 2
                 scaled = (errors / sizes[:, None, None])[known & (leads <= horizon)[:, None]]
             spread = spread + sketch(np.nan_to_num(scaled, posinf=0, neginf=0).T, seed)
-        sizes = np.sqrt(totals[counts > 0] / counts[counts > 0])
-        return Errors(leads[counts > 0], sizes, spread / (np.linalg.norm(spread) or 1))
+        # Forecasts from neighbouring origins err alike, and so tell less than their number.
+        alike = np.nan_to_num(shared / (neighbours + self.floor)).clip(-1, 1) ** 2
+        freedom = np.maximum(counts * (1 - alike) / (1 + alike), _LEAST_FREEDOM)
+        seen = counts > 0
+        sizes = np.sqrt(totals[seen] / counts[seen])
+        return Errors(leads[seen], sizes, freedom[seen], spread / (np.linalg.norm(spread) or 1))
