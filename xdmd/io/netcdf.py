@@ -31,6 +31,8 @@ def decode(path: Path, **options: Any) -> xr.Dataset:
         warnings.filterwarnings("ignore", message=".*(multiple fill values|cftime|onsolidated).*")
         try:
             data = xr.open_dataset(path, **options)
+            for name in data.sizes.keys() & data.variables.keys():  # also if it gets no index
+                data.variables[name].load()
         except (ValueError, OverflowError) as error:
             if "decode time" not in str(error):
                 raise
