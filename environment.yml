@@ -12,6 +12,7 @@ dependencies:
   - h5py>=3.11
   - iris-sample-data>=2.5
   - jinja2>=3.1
+  - lxml>=5.0
   - matplotlib-base>=3.9
   - netcdf4>=1.7
   - numpy>=2.0
@@ -20,10 +21,13 @@ dependencies:
   - pyyaml>=6.0
   - scipy>=1.15
   - threadpoolctl>=3.5
-  - xarray>=2025.6
+  - vtk>=9.3
+  - xarray>=2025.7.1
   - zarr>=3.0
   - pip
   - pip:
+      - cfgrib>=0.9.15
+      - eccodes>=2.43
       - scikit-fem>=10.0
       - snakemake>=9.27
       - snakemake-executor-plugin-slurm>=2.0

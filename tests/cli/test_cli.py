@@ -77,9 +77,8 @@ def test_complex_data_go_through_files():
     (field() * (1 + 1j))[:20].to_netcdf("z.nc", engine="netcdf4", auto_complex=True)
     assert main(["fit", "z.nc", "-o", "m.nc"]) == 0
     assert main(["forecast", "m.nc", "-n", "4", "-o", "f.nc"]) == 0
-    close(
-        xr.load_dataset("f.nc", engine="netcdf4", auto_complex=True)["u"], field()[20:] * (1 + 1j)
-    )
+    forecast = xr.load_dataset("f.nc")
+    close(forecast["u_real"] + 1j * forecast["u_imag"], field()[20:] * (1 + 1j))
 
 
 def test_the_library_loads_neither_matplotlib_nor_snakemake():

@@ -4,6 +4,7 @@ import argparse
 import shlex
 
 from xdmd.cli import shared
+from xdmd.io.paths import sources
 
 HELP = "write the states that follow a model's training data"
 
@@ -12,7 +13,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file that xdmd fit wrote")
     add("--steps", "-n", type=int, required=True, help="how many steps to forecast")
-    add("--output", "-o", required=True, metavar="FILE", help="the netCDF file to write")
+    add(
+        "--output",
+        "-o",
+        required=True,
+        metavar="FILE",
+        help="the file to write: .nc, .csv, .pvd or .xdmf",
+    )
     add(
         "--interval",
         type=float,
@@ -25,16 +32,16 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     signals = shared.input_files(arguments)
-    shared.protect(arguments.output, [arguments.model, *signals])
+    shared.protect(arguments.output, [arguments.model, *(sources(signals) if signals else ())])
+    from xdmd.io.outputs import save
     from xdmd.io.reader import open_snapshots
-    from xdmd.io.writer import write
     from xdmd.model import exports
-    from xdmd.model.model import load
+    from xdmd.model.model import load, parts_of
 
     with shared.working(arguments):
         model = load(arguments.model, memory=arguments.memory)
         inputs = open_snapshots(signals) if signals else None
         forecast = exports.forecast(model, arguments.steps, arguments.interval, inputs)
-        write(forecast, arguments.output, shlex.join(arguments.words))
+        save(forecast, arguments.output, shlex.join(arguments.words), parts_of(model).basis.budget)
     if not arguments.quiet:
         print(f"Wrote {arguments.output}")

@@ -1,10 +1,13 @@
 """xdmd info"""
 
 import argparse
+import gc
 import shlex
 from pathlib import Path
 
 from xdmd.cli import shared
+from xdmd.runtime.atomic import atomic
+from xdmd.runtime.memory import MB
 
 HELP = "describe a model: its modes, what was tried, and any doubts"
 
@@ -13,31 +16,46 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file that xdmd fit wrote")
     add("--plots", metavar="FOLDER", help="draw the spectrum, modes and source into FOLDER")
-    add("--output", "-o", metavar="FILE", help="write the source, modes and spectrum as netCDF")
+    add(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="write the source, modes and spectrum: .nc, .csv, .pvd or .xdmf",
+    )
     shared.add_running_flags(parser, scheduler=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from xdmd.io.writer import write
+    from xdmd.io.outputs import save
     from xdmd.model import exports
     from xdmd.model.details import details
-    from xdmd.model.model import load
+    from xdmd.model.model import load, parts_of
 
     if arguments.output:
         shared.protect(arguments.output, [arguments.model])
     model = load(arguments.model, memory=arguments.memory)
+    parts = parts_of(model)
+    if arguments.plots:  # matplotlib's canvases, and four copies of a field
+        parts.basis.budget.require(80 * MB + 32 * parts.layout.size, "drawing", "leave out --plots")
     if not arguments.quiet:
         print(details(model))
     if arguments.output:
-        write(exports.analysis(model), arguments.output, shlex.join(arguments.words))
+        with shared.working(arguments):
+            history = shlex.join(arguments.words)
+            save(exports.analysis(model), arguments.output, history, parts.basis.budget)
     if arguments.plots:
         import matplotlib
 
         matplotlib.use("agg")
+        import matplotlib.pyplot as plt
+
         from xdmd import plot
 
         Path(arguments.plots).mkdir(parents=True, exist_ok=True)
         for name in plot.__all__ if len(model.eigenvalues) else ["source"]:
             path = Path(arguments.plots) / f"{name}.png"
             shared.protect(str(path), [arguments.model])
-            getattr(plot, name)(model).savefig(path, dpi=150)
+            with atomic(path) as partial:
+                getattr(plot, name)(model).savefig(partial, dpi=150, format="png")
+            plt.close()
+            gc.collect()  # a figure's arrays are held in circles of references

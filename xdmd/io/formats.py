@@ -1,16 +1,21 @@
-"""Open one file of any supported format as a Dataset, without reading its values."""
+"""The one table of formats. Light: a format's module is imported when a file of it is opened."""
 
+import importlib
+import re
+import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import xarray as xr
-
-from xdmd.errors import InputError, require_extra, unreadable
-from xdmd.io.arrays import Rows, label
-from xdmd.io.matlab import open_matlab
-from xdmd.io.netcdf import decode, open_netcdf
+from xdmd.errors import InputError
 from xdmd.options import Options
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -18,31 +23,118 @@ class Opened:
     """A stretch of a series: one file, or all the files of a format that has one a step."""
 
     path: Path
-    data: xr.Dataset
+    data: "xr.Dataset"
     #: The time dimension or coordinate, if the user or the format names it.
     dim: str | None
 
 
-def open_parts(files: list[Path], options: Options) -> Iterator[Opened]:
-    for path in files:
-        bare = path.suffix.lower() in (".npy", ".mat") and not options.engine
-        yield Opened(path, _open_file(path, options), "time" if bare else options.dim)
+@dataclass(frozen=True)
+class Format:
+    name: str
+    #: module.function in this package; it takes a path and the options, and returns an Opened.
+    opener: str
+    #: In the order in which a folder is searched for them.
+    suffixes: tuple[str, ...] = ()
+    #: How a file starts.
+    signature: bytes | None = None
+    #: Whether the opener takes a list of paths and returns a list, since a file may be one step.
+    joins: bool = False
 
 
-def _open_file(path: Path, options: Options) -> xr.Dataset:
-    variables, dim = options.to_read, options.dim
+_HDF5 = rb"(.{512}|.{1024})?\x89HDF\r\n"
+#: The header of a record: counts and times, then a right-aligned name in capitals.
+_MODFLOW = rb"(.{4})?.{2}\0\0.{2}\0\0.{8}(.{8})?(?=[ -`]{16}.{3}\0) *(HEAD|DRAWDOWN|CONC|TEMP)"
+NETCDF = Format("netCDF", "openers.netcdf", (".nc", ".nc4", ".cdf"), rb"CDF[\1\2\5]|" + _HDF5)
+ZARR = Format("Zarr", "openers.zarr")
+OPENFOAM = Format("OpenFOAM", "openfoam.open_case", (".foam", ".openfoam"))
+_VTK = (".vtm", *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
+_GRIB = (".grib", ".grib2", ".grib1", ".grb2")
+#: An index comes before the files that it lists, since a folder stands for its first kind.
+FORMATS = (
+    NETCDF,
+    ZARR,
+    OPENFOAM,
+    Format("PVD", "vtk.open_index", (".pvd", ".series"), rb".*<VTKFile[^>]*type=.Collection"),
+    Format("XDMF", "xdmf.open_xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3"), rb".*<Xdmf", True),
+    Format("VTK", "vtk.open_files", _VTK, rb"# vtk DataFile|.*<VTKFile", True),
+    Format("Exodus II", "openers.netcdf", (".e", ".exo", ".ex2", ".exii")),
+    Format("HDF5", "hdf5.open_hdf5", (".h5", ".hdf5", ".hdf", ".he5"), _HDF5, True),
+    Format("GRIB", "grib.open_grib", _GRIB, rb".{0,64}GRIB...[\1\2]"),
+    Format("MODFLOW", "modflow.open_modflow", (".hds", ".hed", ".bhd", ".ucn", ".ddn"), _MODFLOW),
+    Format(".npy", "openers.npy", (".npy",), rb"\x93NUMPY"),
+    Format(".npz", "npz.open_npz", (".npz",), rb"PK\x03\x04.{26}[^\0]*\.npy"),
+    Format(".mat", "openers.matlab", (".mat",), rb"MATLAB \d"),
+    Format("CSV", "tables.open_tables", (".csv", ".tsv", ".tab"), joins=True),
+)
+#: Lines of text with numbers in them, or text in UTF-16; no markup.
+_TABLE = rb"\xff\xfe|\xfe\xff|(?!\s*(<|{|%PDF))(?=[^\0-\x08]*\Z)[^\n]*\n.*\d"
+#: What libraries raise on bytes that they do not expect.
+_FAILURES = (
+    *(OSError, ValueError, EOFError, LookupError, RuntimeError, TypeError, AttributeError),
+    *(ArithmeticError, SyntaxError, zlib.error, zipfile.BadZipFile),
+)
+
+
+def is_zarr(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def format_of(path: Path) -> Format:
+    """By suffix, unless the file starts as only another format does."""
+    if path.is_dir():
+        return ZARR if is_zarr(path) or not is_case(path) else OPENFOAM
+    with path.open("rb") as file:
+        start = file.read(2048)
+    named = next((kind for kind in FORMATS if path.suffix.lower() in kind.suffixes), None)
+    signed = [k for k in FORMATS if k.signature and re.match(k.signature, start, re.S)]
+    if named and (named in signed or not signed or not named.signature or NETCDF in signed):
+        return named
+    if signed:
+        return signed[-1] if start.startswith(b"MATLAB") else signed[0]
+    if re.match(_TABLE, start, re.S):
+        return FORMATS[-1]
+    raise InputError(
+        f"{path} is {'in no format that xdmd reads' if start else 'empty'}; convert it to one of "
+        f"{', '.join(kind.name for kind in FORMATS)}, or name an xarray backend with engine"
+    )
+
+
+def is_case(folder: Path) -> bool:
+    """Whether `folder` is an OpenFOAM case."""
+    marks = ("system/controlDict", "constant/polyMesh", "processor0/constant")
+    return any((folder / mark).exists() for mark in marks)
+
+
+@contextmanager
+def explaining(path: object, name: str, last: bool = False) -> Iterator[None]:
+    """Turn a library's failure on `path`, which may be the `last` step, into an InputError."""
     try:
-        if options.engine:
-            return decode(path, engine=options.engine)
-        if path.suffix.lower() == ".npy":
-            return label({"state": Rows(path)}, None, dim, path)
-        if path.suffix.lower() == ".mat":
-            return open_matlab(path, variables, dim)
-        if path.is_dir():
-            require_extra("zarr", "zarr", "reading Zarr")
-            return decode(path, engine="zarr")
-        return open_netcdf(path)
+        yield
     except InputError:
         raise
-    except (OSError, ValueError, EOFError, KeyError, IndexError, RuntimeError, TypeError) as error:
-        raise unreadable(path, error) from error
+    except _FAILURES as error:
+        cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0][:200]
+        if last:
+            raise half_written(path, cause) from error
+        raise InputError(
+            f"cannot read {path} as {name} ({cause}): it is truncated, damaged or of another "
+            "format; copy or write it again"
+        ) from error
+
+
+def half_written(step: object, cause: str) -> InputError:
+    return InputError(
+        f"the last step, {step}, is incomplete ({cause}): a running solver may have half written "
+        "it; wait for the solver, or leave that step out"
+    )
+
+
+def open_parts(files: list[Path], options: Options) -> Iterator[Opened]:
+    other = Format(str(options.engine), "openers.backend")
+    for kind, group in groupby(files, lambda path: other if options.engine else format_of(path)):
+        module, function = kind.opener.split(".")
+        opener = getattr(importlib.import_module(f"xdmd.io.{module}"), function)
+        for paths in [list(group)] if kind.joins else ([path] for path in group):
+            with explaining(paths[0], kind.name):
+                parts = opener(paths, options) if kind.joins else [opener(paths[0], options)]
+            yield from parts

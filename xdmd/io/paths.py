@@ -5,9 +5,12 @@ import importlib.util
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from xdmd.errors import InputError
+from xdmd.io import indexes
+from xdmd.io.formats import FORMATS, OPENFOAM, explaining, format_of, is_case, is_zarr
 
 Paths = str | os.PathLike | Sequence[str | os.PathLike]
 
@@ -17,8 +20,16 @@ def _natural(name: str) -> list:
     return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
-def _is_zarr(folder: Path) -> bool:
-    return any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+def _in_folder(folder: Path) -> list[str]:
+    """The files of the first kind that `folder` holds."""
+    files = [path for path in folder.iterdir() if not path.name.startswith(".")]
+    for suffix in (suffix for kind in FORMATS for suffix in kind.suffixes):
+        if found := [str(path) for path in files if path.suffix.lower() == suffix]:
+            return found
+    raise InputError(
+        f"no file matches a known format's suffix in the folder {folder}; name the files, "
+        "or give a glob"
+    )
 
 
 def _in_package(text: str) -> str:
@@ -35,16 +46,42 @@ def _in_package(text: str) -> str:
 
 
 def expand(paths: Paths) -> list[Path]:
-    """The files that `paths` name. A folder that is not a Zarr store stands for its *.nc."""
+    """The files that `paths` name. A Zarr store and an OpenFOAM case count as files."""
     files: list[Path] = []
     for entry in [paths] if isinstance(paths, str | os.PathLike) else paths:
         text = _in_package(os.path.expanduser(entry))
-        if os.path.isdir(text) and not _is_zarr(Path(text)):
-            text = os.path.join(glob.escape(text), "*.nc")
         found = [text] if os.path.exists(text) else glob.glob(text, recursive=True)
+        if os.path.isdir(text) and not is_zarr(Path(text)) and not is_case(Path(text)):
+            found = _in_folder(Path(text))
         if not found:
             raise InputError(f"no file matches {text!r}; check the path, from {os.getcwd()}")
         files += map(Path, sorted(found, key=_natural))
     if not files:
         raise InputError("no file was given; name at least one")
     return list(dict.fromkeys(files))
+
+
+def _listed(path: Path) -> list[Path]:
+    kind = format_of(path)
+    with explaining(path, kind.name):
+        if kind is OPENFOAM:
+            return indexes.case_files(path if path.is_dir() else path.parent)
+        if kind.name == "PVD":
+            return [file for _, file in indexes.collection(path)]
+        if kind.name == "MODFLOW":
+            return list(filter(None, [indexes.grid_file(path)]))
+        return indexes.heavy_files(path) if kind.name == "XDMF" else indexes.pieces(path)
+
+
+def sources(paths: Paths) -> list[Path]:
+    """All the files that `paths` stand on: those of `expand`, and those that they list."""
+    files = expand(paths)
+    seen = {path.resolve() for path in files}
+    for path in files:
+        # To say what is wrong with a file is the reader's job, which may have an engine for it.
+        with suppress(InputError, OSError):
+            for listed in _listed(path):
+                if listed.exists() and listed.resolve() not in seen:
+                    seen.add(listed.resolve())
+                    files.append(listed)
+    return [path for path in files if not is_case(path)]

@@ -1,19 +1,37 @@
 """A model's results as Datasets, ready to be written."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xdmd.io.outputs import Result
+from xdmd.io.series import ORIGINAL_NAME
 from xdmd.model import intervals
 from xdmd.model.model import Model, parts_of
 
+_OF_BOUNDS = ("units", "grid_mapping", "mesh", "location", ORIGINAL_NAME)
+
 
 def _suffixed(model: Model, data: xr.Dataset, suffix: str) -> dict:
-    return {f"{field.name}_{suffix}": data[field.name] for field in parts_of(model).layout.fields}
+    fields = parts_of(model).layout.fields
+    return dict(_renamed(data[field.name], field.name, suffix) for field in fields)
 
 
-def _titled(model: Model, data: xr.Dataset, what: str) -> xr.Dataset:
+def _renamed(values: xr.DataArray, name: Hashable, suffix: str) -> tuple[str, xr.DataArray]:
+    own = values.attrs.get(ORIGINAL_NAME)
+    return f"{name}_{suffix}", values.assign_attrs(
+        {ORIGINAL_NAME: f"{own}_{suffix}"} if own else {}
+    )
+
+
+def _real_parts(values: xr.DataArray, name: Hashable) -> dict:
+    """CF has no complex numbers."""
+    return dict([_renamed(values.real, name, "real"), _renamed(values.imag, name, "imag")])
+
+
+def _titled(model: Model, data: xr.Dataset, what: str, along: Hashable, time: Hashable) -> Result:
     """The input's title and time coverage do not describe this file."""
     attrs = {
         k: v for k, v in data.attrs.items() if not str(k).startswith(("time_coverage", "xdmd_"))
@@ -22,10 +40,11 @@ def _titled(model: Model, data: xr.Dataset, what: str) -> xr.Dataset:
     for field in parts_of(model).layout.fields:
         if field.name in data and not {"long_name", "standard_name"} & set(data[field.name].attrs):
             data[field.name].attrs["long_name"] = str(field.name)
-    return data
+    names = [name for name in data.data_vars if name not in parts_of(model).layout.grid.variables]
+    return Result(data, names, along, time)
 
 
-def forecast(model: Model, steps: int, level: float | None, inputs: Any) -> xr.Dataset:
+def forecast(model: Model, steps: int, level: float | None, inputs: Any) -> Result:
     """The forecast; with a `level`, also each variable's bounds as NAME_lower and NAME_upper."""
     data = parts_of(model).forecast(steps, inputs)
     if level is not None:
@@ -34,25 +53,29 @@ def forecast(model: Model, steps: int, level: float | None, inputs: Any) -> xr.D
             for field, (name, values) in zip(
                 parts_of(model).layout.fields, _suffixed(model, bound, side).items(), strict=True
             ):
-                attrs = {k: v for k, v in values.attrs.items() if k in ("units", "grid_mapping")}
+                attrs = {k: v for k, v in values.attrs.items() if k in _OF_BOUNDS}
                 data[name] = values.drop_attrs(deep=False).assign_attrs(
                     attrs, long_name=f"{side} bound of the {level:.0%} interval of {field.name}"
                 )
                 data[field.name].attrs["ancillary_variables"] = (
                     f"{field.name}_lower {field.name}_upper"
                 )
-    return _titled(model, data, "Forecast")
+    for name in [field.name for field in parts_of(model).layout.fields]:
+        if data[name].dtype.kind == "c":
+            data = data.drop_vars([name]).assign(_real_parts(data[name], name))
+    timeline = parts_of(model).timeline
+    return _titled(model, data, "Forecast", timeline.dim, timeline.clock.name or timeline.dim)
 
 
-def analysis(model: Model) -> xr.Dataset:
-    """The source, the footprints, the modes and the spectrum. CF has no complex numbers."""
+def analysis(model: Model) -> Result:
+    """The source, the footprints, the modes and the spectrum."""
     data = parts_of(model).layout.grid.assign(_suffixed(model, parts_of(model).source(), "source"))
     if parts_of(model).timeline.inputs:
         data = data.assign(_suffixed(model, parts_of(model).footprints(), "footprint"))
     modes = parts_of(model).modes(np.arange(len(model.eigenvalues)))
     dim = modes[parts_of(model).layout.fields[0].name].dims[0]
     for name, values in _suffixed(model, modes, "mode").items():
-        data[f"{name}_real"], data[f"{name}_imag"] = values.real, values.imag
+        data.update(_real_parts(values, name))
     rate = f"{model.time_units}-1" if model.time_units else "1"
     columns = {
         "eigenvalue_real": (model.eigenvalues.real, "1"),
@@ -69,4 +92,4 @@ def analysis(model: Model) -> xr.Dataset:
             values,
             {"long_name": name.replace("_", " ")} | ({"units": units} if units else {}),
         )
-    return _titled(model, data, "Source and spectrum")
+    return _titled(model, data, "Source and spectrum", dim, dim)

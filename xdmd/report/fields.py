@@ -5,28 +5,42 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.tri import Triangulation
 
-from xdmd.report import style
+from xdmd.io import meshes
+from xdmd.io.places import places
+from xdmd.report import sections, style
 
-_ACROSS = {"x", "lon", "longitude", "nav_lon", "degrees_east"}
-_UP = {"y", "lat", "latitude", "nav_lat", "degrees_north"}
+#: Fewer scattered points than this are stations, between which nothing is known.
+_DENSE = 300
 
 
-def _marks(coord: xr.DataArray) -> set[str]:
-    attrs = coord.attrs
-    return {
-        str(m).lower() for m in (coord.name, *map(attrs.get, ("standard_name", "axis", "units")))
+def components(field: xr.DataArray) -> dict[str, xr.DataArray]:
+    """A scalar as it is, and a vector or tensor as those of its components that are not zero."""
+    dims = [dim for dim in field.dims if meshes.is_component(dim)]
+    indices = list(np.ndindex(*(field.sizes[dim] for dim in dims)))
+    parts = {
+        f"{field.name}{list(index) or ''}": field.isel(dict(zip(dims, index, strict=True)))
+        for index in indices
     }
+    sizes = {name: float(abs(part).max()) for name, part in parts.items()}
+    # Rounding leaves this much in the third component of a plane flow.
+    return {n: part for n, part in parts.items() if not sizes[n] < 1e-10 * max(sizes.values())}
 
 
 def flat(field: xr.DataArray) -> xr.DataArray:
-    """`field` in at most two dimensions and in real numbers: its first level, its real part,
-    and no more cells than a picture shows."""
-    field = field.squeeze()
-    field = field.isel(dict.fromkeys(field.dims[:-2], 0)).real
-    thinning = {dim: slice(None, None, field.sizes[dim] // 800 + 1) for dim in field.dims}
+    """`field` in at most two dimensions and in real numbers: its first component, its first level
+    or its middle in z, its real part, and no more cells than a picture shows."""
+    field = field.isel({dim: 0 for dim in field.dims if meshes.is_component(dim)}).squeeze()
+    found = places(field)
+    scattered = "x" in found and "y" in found and found["x"].dims == found["y"].dims
+    kept = found["x"].dims[-2:] if scattered else field.dims[-2:]
+    middle = found["z"].dims if "z" in found else ()
+    levels = {d: field.sizes[d] // 2 if d in middle else 0 for d in field.dims if d not in kept}
+    field = field.isel(levels).real
+    thinning = {dim: slice(None, None, field.sizes[dim] // 500 + 1) for dim in field.dims}
     return field.isel(thinning) if field.ndim == 2 else field
 
 
@@ -35,11 +49,23 @@ def _numeric(field: xr.DataArray, dim: Any) -> xr.DataArray:
     return field[dim] if usable else xr.DataArray(np.arange(field.sizes[dim]), dims=dim, name=dim)
 
 
+def _spread(field: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Those of x, y and z in which the points differ; of three, the two widest."""
+    found = places(field)
+    widths = {axis: float(coord.max() - coord.min()) for axis, coord in found.items()}
+    axes = [axis for axis in found if widths[axis] > 1e-6 * max(widths.values())]
+    # Of equal widths z goes, and an elevation in metres never beats degrees.
+    if len(axes) == 3:
+        upright = (
+            widths["z"] > 1.01 * min(widths["x"], widths["y"]) and "units" not in found["x"].attrs
+        )
+        axes.remove(min("yx", key=widths.__getitem__) if upright else "z")
+    return {axis: found[axis] for axis in axes}
+
+
 def _plane(field: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
     """The horizontal and vertical coordinates, if the field is a map."""
-    coords = [c for c in field.coords.values() if c.ndim and c.dtype.kind in "fiu"]
-    coords.sort(key=lambda coord: coord.name not in field.dims)
-    across, up = (next((c for c in coords if _marks(c) & names), None) for names in (_ACROSS, _UP))
+    across, up = [*_spread(field).values(), None, None][:2]
     if across is not None and up is not None and set(across.dims) | set(up.dims) == set(field.dims):
         # A curvilinear grid that wraps around would smear its cells across the map.
         wraps = across.ndim == 2 and not all(abs(across.diff(d)).max() < 180 for d in across.dims)
@@ -67,13 +93,43 @@ def aspect(field: xr.DataArray) -> float:
 def draw_line(axes: Axes, field: xr.DataArray, **options: Any) -> None:
     field = flat(field)
     if field.ndim:
-        along = _numeric(field, field.dims[0])
-        axes.plot(along.values, field.values, **options)
+        along = next(iter(_spread(field).values()), _numeric(field, field.dims[0]))
+        order = np.argsort(along.values, kind="stable")
+        axes.plot(along.values[order], field.values[order], **options)
         axes.set_xlabel(style.axis_label(along))
     else:
         options["marker"] = "o"
         axes.plot([0], [field.values], **options)
         axes.set_xticks([])
+
+
+def _on_mesh(
+    axes: Axes, field: xr.DataArray, values: np.ndarray, grid: xr.Dataset, options: dict
+) -> Any:
+    placed = meshes.mesh_of(grid, field.dims)
+    if not placed or not placed.cell or placed.mesh.cells.shape[1] < 3:
+        return None
+    mesh, plane = placed.mesh, ["xyz".index(axis) for axis in _spread(field)]
+    if placed.node in field.dims:
+        if sections.is_surface(mesh) and not np.ptp(np.delete(mesh.points, plane, axis=1)):
+            return axes.tripcolor(sections.fans(mesh, plane), values, shading="gouraud", **options)
+        values = mesh.mean(values)
+    cells, outlines = sections.polygons(mesh, plane)
+    if not outlines:
+        return None
+    drawn = PolyCollection(outlines, array=values[cells], lw=0, antialiased=False, **options)
+    axes.add_collection(drawn)
+    axes.autoscale_view()
+    return drawn
+
+
+def _on_points(axes: Axes, field: xr.DataArray, values: np.ndarray, options: dict) -> Any:
+    plane = _spread(field)
+    x, y = (coord.values for coord in plane.values())
+    depth = next((c.values for axis, c in places(field).items() if axis not in plane), 0 * x)
+    if len(values) >= _DENSE and (found := sections.between(x, y, depth)):
+        return axes.tripcolor(found[1], values[found[0]], shading="gouraud", **options)
+    return axes.scatter(x, y, c=values, s=max(2, 8000 / len(values)), lw=0, **options)
 
 
 def draw_map(axes: Axes, field: xr.DataArray, grid: xr.Dataset, norm: Normalize, cmap: str) -> Any:
@@ -94,7 +150,8 @@ def draw_map(axes: Axes, field: xr.DataArray, grid: xr.Dataset, norm: Normalize,
         mesh = Triangulation(across.values, up.values, grid["triangles"].values)
         drawn = axes.tripcolor(mesh, values, shading="gouraud", **options)
     else:
-        drawn = axes.scatter(across, up, c=values, s=max(2, 8000 / len(values)), lw=0, **options)
+        drawn = _on_mesh(axes, field, values, grid, options)
+        drawn = drawn or _on_points(axes, field, values, options)
     axes.set_facecolor("#dddddd")
     axes.set_box_aspect(aspect(field))
     axes.margins(0)

@@ -1,0 +1,229 @@
+"""One small series in each solver's format, written by that format's own library."""
+
+import netCDF4
+import numpy as np
+import pandas as pd
+from support import waves
+
+STEPS = 8
+TIMES = 0.25 * np.arange(1, STEPS + 1)
+#: Twelve nodes, four to a row, under two triangles and five quadrilaterals.
+POINTS = np.array([(x, y, 0.0) for y in range(3) for x in range(4)])
+TRIANGLES = np.array([[0, 1, 5], [0, 5, 4]])
+QUADS = np.array([[n, n + 1, n + 5, n + 4] for n in (1, 2, 4, 5, 6)])
+#: A scalar and a vector at the nodes, and a scalar in the cells.
+U, V, C = np.split(waves(STEPS, 12 + 36 + 7), [12, 48], axis=1)
+V = V.reshape(STEPS, 12, 3)
+
+
+def vtk_step(n, points=POINTS, time=None):
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonCore import vtkPoints
+    from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
+
+    grid, nodes = vtkUnstructuredGrid(), vtkPoints()
+    nodes.SetData(numpy_to_vtk(points, deep=True))
+    grid.SetPoints(nodes)
+    for cell in [*TRIANGLES, *QUADS]:
+        grid.InsertNextCell({3: 5, 4: 9}[len(cell)], len(cell), cell.tolist())
+    attach(grid.GetPointData(), u=U[n], v=V[n])
+    attach(grid.GetCellData(), c=C[n])
+    attach(grid.GetFieldData(), **({} if time is None else {"TimeValue": np.array([time])}))
+    return grid
+
+
+def attach(group, **arrays):
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+
+    for name, values in arrays.items():
+        array = numpy_to_vtk(np.ascontiguousarray(values), deep=True)
+        array.SetName(name)
+        group.AddArray(array)
+
+
+def save_vtk(data, path, **settings):
+    from vtkmodules import vtkIOLegacy, vtkIOXML
+
+    legacy = path.suffix == ".vtk"
+    kind = getattr(vtkIOXML, f"vtkXML{data.GetClassName()[3:]}Writer")
+    writer = vtkIOLegacy.vtkDataSetWriter() if legacy else kind()
+    for name, value in settings.items():
+        getattr(writer, f"Set{name}")(value)
+    writer.SetFileName(str(path))
+    writer.SetInputData(data)
+    assert writer.Write()
+    return path
+
+
+def pvd(folder):
+    for n in range(STEPS):
+        save_vtk(vtk_step(n), folder / f"flow_{n}.vtu")
+    rows = "".join(f'<DataSet timestep="{t}" file="flow_{n}.vtu"/>' for n, t in enumerate(TIMES))
+    path = folder / "flow.pvd"
+    path.write_text(f'<VTKFile type="Collection"><Collection>{rows}</Collection></VTKFile>')
+    return path
+
+
+def legacy(folder):
+    for n, time in enumerate(TIMES):
+        save_vtk(vtk_step(n, time=time), folder / f"flow_{n}.vtk", FileType=2)
+    return folder
+
+
+def xdmf(folder, data_format="HDF"):
+    import contextlib
+
+    import meshio
+
+    with contextlib.chdir(folder), meshio.xdmf.TimeSeriesWriter("flow.xdmf", data_format) as writer:
+        writer.write_points_cells(POINTS, [("triangle", TRIANGLES), ("quad", QUADS)])
+        for n, time in enumerate(TIMES):
+            writer.write_data(time, {"u": U[n], "v": V[n]}, {"c": [C[n, :2], C[n, 2:]]})
+    return folder / "flow.xdmf"
+
+
+def hdf5(folder):
+    import h5py
+
+    with h5py.File(folder / "flow.h5", "w") as file:
+        file["results/u"], file["results/time"], file["grid/x"] = U.T, TIMES, np.arange(12.0)
+    return folder / "flow.h5"
+
+
+def npz(folder):
+    np.savez_compressed(folder / "flow.npz", u=U.T, t=TIMES, x=np.arange(12.0))
+    return folder / "flow.npz"
+
+
+def exodus(folder, old=False):
+    """As the Exodus library lays it out; `old` is its form with one array for all variables."""
+    with netCDF4.Dataset(folder / "flow.e", "w", format="NETCDF3_64BIT_OFFSET") as file:
+
+        def put(name, dims, values, **attrs):
+            values = np.asarray(values)
+            values = values.astype("i4") if values.dtype.kind == "i" else values
+            for dim, size in zip(dims.split(), values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.createDimension(dim, None if dim == "time_step" else size)
+            variable = file.createVariable(name, values.dtype, dims.split())
+            variable[:] = values
+            variable.setncatts(attrs)
+
+        file.createDimension("num_elem", 7)
+        put("time_whole", "time_step", TIMES)
+        for kind, names in {"nod": ["u", "w\0junk"], "elem": ["c", "d"], "glo": ["g"]}.items():
+            letters = np.array(names, "S33").view("S1").reshape(-1, 33)
+            put(f"name_{kind}_var", f"num_{kind}_var len_name", letters)
+        if old:
+            put("coord", "num_dim num_nodes", POINTS.T[:2])
+            put("vals_nod_var", "time_step num_nod_var num_nodes", np.stack([U, 2 * U], 1))
+        for n in () if old else (0, 1):
+            put(f"coord{'xy'[n]}", "num_nodes", POINTS[:, n])
+            put(f"vals_nod_var{n + 1}", "time_step num_nodes", (n + 1) * U)
+        for n, (cells, kind, c) in enumerate(
+            [(TRIANGLES, "TRI3", C[:, :2]), (QUADS, "quad", C[:, 2:])], 1
+        ):
+            put(f"connect{n}", f"num_el_in_blk{n} num_nod_per_el{n}", cells + 1, elem_type=kind)
+            put(f"vals_elem_var1eb{n}", f"time_step num_el_in_blk{n}", c)
+        put("vals_elem_var2eb2", "time_step num_el_in_blk2", C[:, 2:])
+        put("vals_glo_var", "time_step num_glo_var", TIMES[:, None] ** 2)
+    return folder / "flow.e"
+
+
+def foam_file(path, kind, binary=False):
+    import foamlib
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = (foamlib.FoamFieldFile if kind.startswith("vol") else foamlib.FoamFile)(path)
+    form = "binary" if binary else "ascii"
+    file["FoamFile"] = {"version": 2.0, "format": form, "class": kind, "object": path.name}
+    return file
+
+
+def foam_mesh(root, cells):
+    """Unit cubes, one at each x of `cells`; each is given a face to the next."""
+    count = len(cells)
+    xs = [*cells, cells[-1] + 1]
+    points = np.array([(x, y, z) for x in xs for y, z in [(0, 0), (1, 0), (1, 1), (0, 1)]], float)
+    rings = np.arange(4 * count + 4).reshape(-1, 4)
+    faces = [*rings[1:], rings[0, ::-1]]
+    owner = [*range(count), 0]
+    for n in range(count):
+        faces += [
+            [rings[n, k - 1], rings[n, k], rings[n + 1, k], rings[n + 1, k - 1]] for k in range(4)
+        ]
+        owner += [n] * 4
+    lists = {"points": points, "faces": list(map(np.array, faces)), "owner": np.array(owner)}
+    for name, values in (lists | {"neighbour": np.arange(1, count)}).items():
+        kind = {"points": "vectorField", "faces": "faceList"}.get(name, "labelList")
+        foam_file(root / "constant/polyMesh" / name, kind)[None] = values
+
+
+def foam_field(path, values, binary=False):
+    vector = np.shape(values)[-1:] == (3,)
+    with foam_file(path, "volVectorField" if vector else "volScalarField", binary) as file:
+        file.dimensions, file.internal_field = [0, 1, -1, 0, 0, 0, 0], values
+        file.boundary_field = {"walls": {"type": "zeroGradient"}}
+
+
+def openfoam(folder, binary=False):
+    foam_mesh(folder, range(12))
+    for n, time in enumerate(TIMES):
+        foam_field(folder / f"{time:g}/u", U[n], binary)
+        foam_field(folder / f"{time:g}/v", V[n], binary)
+    return folder
+
+
+def modflow(folder, values=None, precision="double", name="flow.hds"):
+    """By default two layers of two rows."""
+    from flopy.utils import BinaryHeader, Util2d
+
+    values = U.reshape(-1, 2, 2, 3) if values is None else values
+    real, kind = {"double": "f8", "single": "f4"}[precision], "ucn" if "ucn" in name else "head"
+    with (folder / name).open("wb") as file:
+        for n, layer in np.ndindex(values.shape[:2]):
+            header = {"kstp": n + 1, "kper": 1, "totim": TIMES[n], "ilay": layer + 1}
+            header |= (
+                {"ntrans": 1, "text": "CONCENTRATION"}
+                if kind == "ucn"
+                else {"pertim": TIMES[n], "text": "HEAD"}
+            )
+            rows, columns = shape = values.shape[2:]
+            header = BinaryHeader.create(kind, precision, nrow=rows, ncol=columns, **header)
+            Util2d.write_bin(shape, file, values[n, layer].astype(real), header_data=header)
+    return folder / name
+
+
+def grib_message(file, values, **keys):
+    import eccodes
+
+    message = eccodes.codes_grib_new_from_samples("regular_ll_pl_grib2")
+    grid = {"Ni": 4, "Nj": 3, "iDirectionIncrementInDegrees": 1, "jDirectionIncrementInDegrees": 1}
+    for place, (latitude, longitude) in {"First": (2, 0), "Last": (0, 3)}.items():
+        grid[f"latitudeOf{place}GridPointInDegrees"] = latitude
+        grid[f"longitudeOf{place}GridPointInDegrees"] = longitude
+    start = {"dataDate": 20240101, "dataTime": 0, "packingType": "grid_ieee"}
+    for key, value in (grid | start | keys).items():
+        eccodes.codes_set(message, key, value)
+    eccodes.codes_set_values(message, values)
+    eccodes.codes_write(message, file)
+    eccodes.codes_release(message)
+
+
+def grib(folder):
+    with (folder / "flow.grib").open("wb") as file:
+        for n in range(STEPS):
+            grib_message(file, U[n], shortName="u", dataTime=100 * n)
+    return folder / "flow.grib"
+
+
+def paraview_csv(folder):
+    for n, time in enumerate(TIMES):
+        columns = {"Time": time, "u": U[n]} | {f"v:{k}": V[n, :, k] for k in range(3)}
+        columns |= {f"Points:{k}": POINTS[:, k] for k in range(3)}
+        pd.DataFrame(columns).to_csv(folder / f"flow_{n}.csv", index=False)
+    return folder
+
+
+#: Each writes into a folder, and returns the path to give. All have the field `u`.
+WRITERS = [pvd, legacy, xdmf, hdf5, npz, exodus, openfoam, modflow, grib, paraview_csv]
