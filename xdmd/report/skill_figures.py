@@ -1,0 +1,168 @@
+"""A backtest: its errors by lead and by place, and a forecast beside the truth."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from xdmd.errors import InputError
+from xdmd.evaluation.skill import LEVEL, MODEL, ahead, best_rival, overall
+from xdmd.report import fields, style
+
+#: Makes a figure and its grid of axes, as `style.panels` does.
+Panels = Callable[..., tuple[Figure, Any]]
+#: Errors this many times the best baseline's leave the axes, so as not to flatten the rest.
+_ROOM = 2.5
+#: Up to this many points that form no map are drawn as bars, each with its name.
+_MOST_BARS = 40
+
+
+def _name(result: xr.Dataset, variable: str | None) -> str:
+    if not isinstance(result, xr.Dataset) or "field_rmse" not in result:
+        raise InputError(f"cannot draw a {type(result).__name__}; give what xdmd.backtest returned")
+    names = result["field"].values.tolist()
+    if variable is not None and variable not in names:
+        raise InputError(f"the backtest has no variable {variable!r}; choose from {names}")
+    return names[0] if variable is None else variable
+
+
+def _one_panel(ax: Axes | None, panels: Panels, width: float, height: float) -> tuple[Any, Axes]:
+    if ax is not None:
+        return ax.figure, ax
+    figure, grid = panels(1, 1, width, height)
+    return figure, grid[0, 0]
+
+
+def skill(
+    result: xr.Dataset,
+    variable: str | None = None,
+    ax: Axes | None = None,
+    panels: Panels = style.panels,
+) -> Figure:
+    """The error by lead time beside the baselines', of one variable or of all together."""
+    name = _name(result, variable)
+    errors = result["rmse"]
+    if variable is not None:
+        errors = result["field_rmse"].sel(field=name).assign_attrs(result[f"{name}_rmse"].attrs)
+    figure, axes = _one_panel(ax, panels, 6.5, 3.0)
+    leads = result["lead_time"]
+    for method in errors["method"].values.tolist():
+        look: Any = style.line(method) | (
+            {"lw": 2.2, "zorder": 3, "label": MODEL} if method == MODEL else {}
+        )
+        axes.plot(
+            leads, errors.sel({"method": method}), marker="." if len(leads) < 15 else "", **look
+        )
+    rival = errors.sel({"method": best_rival(overall(errors))})
+    ours, worst = errors.sel({"method": MODEL}), errors.drop_sel(method=MODEL).max()
+    top = (
+        max(_ROOM * fields.limits(rival, margin=0)[1], 1.1 * min(ours.max().item(), worst.item()))
+        or 1
+    )
+    axes.set_ylim(0, min(axes.get_ylim()[1], top))
+    gone = errors["method"].values[(errors > top).any("lead")]
+    style.note(axes, [f"{method} leaves the axes" for method in gone])
+    axes.set_xlabel(style.plain(f"{leads.attrs['unit']} ahead"))
+    axes.set_ylabel(style.caption(errors, "RMS error"))
+    axes.set_title(style.plain(variable or result.attrs["headline"].replace(". ", ".\n")))
+    axes.xaxis.get_major_locator().set_params(integer=leads.dtype.kind == "i")  # type: ignore[call-arg]
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
+
+
+def skill_map(
+    result: xr.Dataset,
+    variable: str | None = None,
+    ax: Axes | None = None,
+    panels: Panels = style.panels,
+) -> Figure:
+    """At each point, by how much the error over all leads is below the best baseline's."""
+    name = _name(result, variable)
+    rival = best_rival(overall(result["field_rmse"].sel(field=name)))
+    ours, theirs = (result[f"{name}_rmse"].sel({"method": m}, drop=True) for m in (MODEL, rival))
+    gain = (100 * (1 - ours / theirs.where(theirs > 0))).clip(min=-100).drop_attrs(deep=False)
+    label = "% better"
+    if fields.is_map(gain):
+        figure, axes = _one_panel(ax, panels, 6.0, 5.0 * min(fields.aspect(gain), 0.8) + 0.2)
+        limit = max(5.0, float(np.nan_to_num(abs(gain).quantile(0.95))))
+        drawn = fields.draw_map(axes, gain, result, Normalize(-limit, limit), "RdBu")
+        figure.colorbar(drawn, ax=axes, label=label, extend="both", shrink=0.85)
+    else:
+        figure, axes = _one_panel(ax, panels, 6.0, 2.4)
+        line = fields.flat(gain)
+        if line.ndim and line.size <= _MOST_BARS:
+            names = [style.plain(value) for value in line[line.dims[0]].values]
+            colours = np.where(line.values < 0, "#D55E00", "#0072B2")
+            axes.bar(range(line.size), line.values, color=colours, tick_label=names)
+            axes.tick_params("x", labelrotation=90 if sum(map(len, names)) > 60 else 0)
+            axes.set_xlabel(style.plain(line.dims[0]))
+        else:
+            fields.draw_line(axes, gain, color="#0072B2")
+        axes.axhline(0, color="black", lw=0.6)
+        axes.set_ylabel(label)
+    axes.set_title(f"{style.plain(name)}: skill against {rival}, over all leads")
+    return figure
+
+
+def forecast(
+    result: xr.Dataset,
+    variable: str | None = None,
+    ax: Axes | None = None,
+    panels: Panels = style.panels,
+) -> Figure:
+    """The last origin's forecast and its interval beside the truth, at a point of median error."""
+    name = _name(result, variable)
+    example = result.sel(field=name)
+    figure, axes = _one_panel(ax, panels, 6.5, 2.6)
+    times, label = style.time_axis(example["example_time"])
+    later, truth = times[example["step"].values > 0], example["example_truth"].real
+    axes.plot(times, truth, color="black", lw=1, marker="." * (len(times) < 60), label="data")
+    look: Any = style.line(MODEL) | {
+        "lw": 2,
+        "marker": "." * (len(times) < 60),
+        "label": "forecast",
+    }
+    axes.plot(later, example["example_forecast"].real, **look)
+    if "example_lower" in example:
+        sides = example["example_lower"], example["example_upper"]
+        band: Any = {"color": look["color"], "alpha": 0.18, "label": f"{LEVEL:.0%} interval"}
+        axes.fill_between(later, *sides, lw=0 if len(later) > 1 else 6, **band)
+    low, high = fields.limits(truth, margin=2)
+    axes.set_ylim(max(low, axes.get_ylim()[0]), min(high, axes.get_ylim()[1]))
+    axes.set(xlabel=label, ylabel=style.caption(result[f"{name}_truth"]))
+    axes.set_title(style.plain(example["example_point"].item()))
+    style.thin_ticks(axes, times)
+    axes.legend(ncols=3, fontsize="small")
+    return figure
+
+
+def forecast_maps(
+    result: xr.Dataset, variable: str | None = None, panels: Panels = style.panels
+) -> Figure:
+    """The whole field at the end of the last origin's forecast: data, forecast and difference."""
+    name = _name(result, variable)
+    truth, guess = result[f"{name}_truth"], result[f"{name}_forecast"]
+    moment = style.when(result["example_time"].sel(step=truth.attrs["lead"]).values[()])
+    titles = f"data, {moment}", style.plain(f"forecast, {ahead(result, truth.attrs['lead'])} ahead")
+    if not fields.is_map(truth):
+        figure, axes = _one_panel(None, panels, 6.5, 2.6)
+        fields.draw_line(axes, truth, **style.line("reference") | {"label": titles[0]})
+        fields.draw_line(axes, guess, **style.line(MODEL) | {"label": titles[1]})
+        axes.set(ylabel=style.caption(truth), ylim=fields.limits(truth, margin=0.25))
+        axes.legend(fontsize="small")
+        return figure
+    figure, (row,) = panels(1, 3, 3.3, 3.0 * fields.aspect(truth) + 0.9)
+    for axes, state, title in zip(row, (truth, guess), titles, strict=False):
+        drawn = fields.draw_map(axes, state, result, fields.span(truth), style.SEQUENTIAL)
+        axes.set_title(title)
+    figure.colorbar(drawn, ax=row[:2], label=style.caption(truth), location="bottom", shrink=0.5)
+    error = guess - truth
+    drawn = fields.draw_map(row[2], error, result, fields.symmetric(error), style.DIVERGING)
+    row[2].set_title("forecast − data")
+    figure.colorbar(drawn, ax=row[2], label=style.caption(truth, "error"), location="bottom")
+    return figure
