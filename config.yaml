@@ -22,7 +22,7 @@ experiments:
     problem: {name: diffusion_1d, source: linear, dt: 0.01, steps: 160, tests: [shifted_gaussian]}
     train: 81 # snapshots, so 80 pairs; the rest test extrapolation
     interpolation: {pairs: 20, seed: 0}
-    dense: true # also evaluate the paper's formula with the N x N operator formed
+    dense: true # also evaluate the paper's literal formula, Y @ pinv(X)
 
   diffusion_exp_source: # section 4.1, S = exp(x)
     problem: {name: diffusion_1d, source: exponential, dt: 0.01, steps: 160}
@@ -52,6 +52,7 @@ experiments:
     problem: {name: cavity, triangles: 1633, dt: 5, steps: 2000}
     train: 1201
     interpolation: {pairs: 600, seed: 0}
+    dense: true
 
   cavity_noisy: # section 4.2, with noise
     noise: {twin: cavity, level: 1e-3, seed: 0}
@@ -63,12 +64,14 @@ experiments:
     problem: {name: navier_stokes, dx: 0.02, dt: 0.0015, steps: 5000}
     train: 2501
     interpolation: {pairs: 1000, seed: 0}
+    dense: true
     timed: true # for Table 1
 
   burgers: # supplement: t = 0 to 2 trains
     problem: {name: burgers, dx: 0.05, dt: 0.001, steps: 4000}
     train: 2001
     interpolation: {pairs: 500, seed: 0}
+    dense: true
 
   advection_1d: # supplement: t = 0 to 4 trains
     problem: {name: advection_1d, dx: 0.04, dt: 0.04, steps: 200, seed: 0}
@@ -76,8 +79,8 @@ experiments:
     interpolation: {pairs: 49, seed: 0}
     dense: true
 
-  advection_2d: # supplement
-    problem: {name: advection_2d, members: 4000, seed: 0}
+  advection_2d: # supplement; with its velocity of -2.75 the plumes leave, and test nothing
+    problem: {name: advection_2d, velocity: 2.75, members: 4000, seed: 0}
     blocks: 2 # jobs that simulate side by side
 
   groundwater: # section 4.4 and supplement

@@ -54,6 +54,26 @@ def test_xdmd_reaches_its_floor(experiment, mode, floor):
     assert max(case["xdmd"] for case in errors(experiment, mode).values()) <= floor
 
 
+@pytest.mark.parametrize("experiment", [e for e in FLOORS if FLOORS[e][3]] + ["diffusion_source"])
+def test_ignoring_the_test_fails_it(experiment):
+    cases = errors(experiment, "generalizability").values()
+    assert min(case["blind"] for case in cases) > (FLOORS[experiment][3] or -2.5)
+    assert all(case["xdmd"] < case["blind"] - 2 for case in cases)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "mode"),
+    [
+        ("cavity", "representation"),
+        ("navier_stokes", "representation"),
+        ("burgers", "interpolation"),
+    ],
+)
+def test_the_literal_formulas_rank_as_in_the_paper(experiment, mode):
+    found = errors(experiment, mode)["training"]
+    assert found["dmd"] + 2 < found["dense_xdmd"] < found["dense_dmd"] - 2
+
+
 @pytest.mark.parametrize("experiment", ["diffusion_source", "diffusion_exp_source"])
 @pytest.mark.parametrize("variant", ["gdmd", "xdmd"])
 def test_the_source_is_recovered(experiment, variant):

@@ -87,6 +87,26 @@ def test_the_summary_is_what_the_library_gives(results):
         )
 
 
+def test_the_report_leads_with_the_backtest_of_a_users_data(results):
+    stored = xr.load_dataset(results / "sea_surface/fields.nc", group="backtest")
+    sst = xdmd.open_snapshots("package:iris_sample_data/sample_data/ostia_monthly.nc")
+    sst, steps = sst["surface_temperature"].astype(float).compute(), stored.sizes["lead"]
+    origins = [sst.get_index("time").get_loc(time) for time in stored["origin"].values]
+    squares = [np.nanmean((sst.values[n + steps] - sst.values[n]) ** 2) for n in origins]
+    assert stored["rmse"].loc["persistence", steps] == pytest.approx(np.sqrt(np.mean(squares)))
+    page = (results / "report.html").read_text("utf-8")
+    assert page.index(stored.attrs["headline"]) < page.index("<table>")
+
+
+def test_a_blind_answer_is_the_ensembles_mean(results):
+    path = results / "groundwater/snapshots.nc"
+    mean = xr.open_dataset(path)["u"][:, 1].values.mean(axis=0)
+    truth = xr.open_dataset(path, group="tests/line_source")["u"][1].values
+    error = np.log10(np.sum((mean - truth) ** 2) / np.sum(truth**2))
+    found = rows(results, experiment="groundwater", case="line_source")
+    assert float(found["blind"]["median_log_error"]) == pytest.approx(error, abs=1e-3)
+
+
 def test_the_surrogate_agrees_with_the_solver_and_dmd_does_not(results):
     errors = xr.load_dataset(results / "groundwater_inversion/inversion.nc")["surrogate_error"]
     assert errors.sel(series="xdmd").max() < 1e-4 < errors.sel(series="dmd").min()

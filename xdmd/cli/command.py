@@ -8,14 +8,15 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from xdmd._version import __version__
-from xdmd.cli import fit, forecast, info
+from xdmd.cli import backtest, fit, forecast, info
 from xdmd.errors import InputError, ModelWarning
 from xdmd.runtime.signals import end_abruptly
 
-_SUBCOMMANDS = {"fit": fit, "forecast": forecast, "info": info}
+_SUBCOMMANDS = {"fit": fit, "forecast": forecast, "backtest": backtest, "info": info}
 _EXAMPLES = """examples:
   xdmd fit ocean/sst_*.nc --var sst --output model.nc
   xdmd forecast model.nc --steps 12 --output forecast.nc
+  xdmd backtest ocean/sst_*.nc --horizon 12 --report skill.html
   xdmd info model.nc --plots figures
   xdmd run --configfile my.yaml --cores 4
 """

@@ -16,6 +16,10 @@ def _mean(field: xr.DataArray, dim: str) -> xr.Variable:
         return lazy.astype(np.result_type(lazy.dtype, float)).mean(dim).compute()
 
 
+def means(fields: xr.Dataset, dim: str) -> xr.Dataset:
+    return xr.Dataset({name: _mean(field, dim) for name, field in fields.items()})
+
+
 def _last(field: xr.DataArray, dim: str, valid: xr.DataArray) -> xr.Variable:
     """Each point's last known value."""
     values = np.full(valid.shape, np.nan)
@@ -32,5 +36,5 @@ def baselines(training: xr.Dataset, dim: str, valid: xr.Dataset) -> dict[str, xr
         "persistence": xr.Dataset(
             {n: _last(field, dim, valid[n]) for n, field in training.items()}
         ),
-        "mean": xr.Dataset({n: _mean(field, dim) for n, field in training.items()}),
+        "mean": means(training, dim),
     }

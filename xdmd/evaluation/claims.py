@@ -1,29 +1,41 @@
-"""The paper's testable claims, each judged from the results of this run.
+"""The paper's testable claims, and our own findings, each judged from the results of this run.
 
-A claim is a list of checks. It holds if all pass, partly holds if some do, and otherwise does not
-hold. A check whose experiment was not run is left out; a claim with none left is not tested.
+A claim is a list of checks, and is judged twice: on the dense series, which compute as the paper
+does, and on the library's models. It holds if all checks pass, partly holds if some do, and
+otherwise does not hold. A check whose series was not run is left out; with none it is not tested.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from xdmd.evaluation.results import Result
+from xdmd.dynamics.variants import PAPER_VARIANTS
+from xdmd.evaluation import checks
+from xdmd.evaluation.checks import Check, Results, beating, compared, within
+from xdmd.evaluation.curves import BLIND
+from xdmd.evaluation.dense import LITERAL
+from xdmd.evaluation.measures import LIMIT
+from xdmd.evaluation.theorems import RANKS
 
-Results = dict[str, Result]
-#: What was measured, in words, and whether it bears the claim out.
-Check = Callable[[Results], tuple[str, bool]]
-COLUMNS = ("claim", "section", "statement", "criterion", "measured", "verdict")
+#: The column of each verdict, and the prefix of the series that it judges.
+WAYS = {"as_the_paper_computes": LITERAL, "computed_stably": ""}
+#: `verdict` is of the checks of both ways together.
+COLUMNS = ("claim", "section", "statement", "criterion", "measured", "verdict", *WAYS)
+#: The section of what the paper does not say.
+OURS = "our finding"
+#: A model fails above the first, an error of 10%, and generalizes below the second.
+_FAILS, _GENERALIZES = -2, -2.5
 _THREE = ("representation", "extrapolation", "interpolation")
 _SOURCE = "diffusion_source"
-_NEW_STATES = [
-    *(("advection_1d", case) for case in ("one_plume", "two_plumes")),
-    *(
-        (name, case)
-        for name in ("advection_2d", "groundwater")
-        for case in ("one_plume", "two_plumes", "line_source")
-    ),
-]
+_PLUMES = ["generalizability: one_plume", "generalizability: two_plumes"]
+_NEW_STATES = {
+    "advection_1d": _PLUMES,
+    "advection_2d": [*_PLUMES, "generalizability: line_source"],
+    "groundwater": [*_PLUMES, "generalizability: line_source"],
+}
+#: Where the paper finds xDMD the less accurate.
+_NOISY = {"cavity_noisy": _THREE[1:], "diffusion_noisy": _THREE[2:]}
 
 
 @dataclass(frozen=True)
@@ -35,105 +47,45 @@ class Claim:
     checks: list[Check]
 
 
-def _level(
-    name: str, mode: str, series: str, low: float, high: float, results: Results
-) -> tuple[str, bool]:
-    value = results[name].median(mode, series)
-    return f"{name}, {mode}: {series} {value:.1f}", low <= value <= high
+def _over(tests: dict, make: partial[list[Check]]) -> list[Check]:
+    return [check for name, chosen in tests.items() for check in make(name, chosen)]
 
 
-def _beats(
-    name: str, mode: str, winner: str, others: tuple[str, ...], by: float, results: Results
-) -> tuple[str, bool]:
-    values = {series: results[name].median(mode, series) for series in (winner, *others)}
-    listed = ", ".join(f"{series} {value:.1f}" for series, value in values.items())
-    return f"{name}, {mode}: {listed}", all(values[winner] < values[other] - by for other in others)
-
-
-def _recovers(name: str, series: str, results: Results) -> tuple[str, bool]:
-    error = results[name].info("models")[series]["source_error"]
-    return f"{name}: {series} {error:.1%}", error <= 0.03
-
-
-def _generalizes(name: str, case: str, loser: str, results: Results) -> tuple[str, bool]:
-    ours, theirs = (results[name].median("generalizability", s, case) for s in ("xdmd", loser))
-    return f"{name}, {case}: xdmd {ours:.1f}, {loser} {theirs:.1f}", ours <= min(-2.5, theirs - 1)
-
-
-def _theorem(name: str, biased: str, plain: str, results: Results) -> tuple[str, bool]:
-    ours, theirs = (float(results[name].info("models")[s]["one_step"]) for s in (biased, plain))
-    return f"{name}: {biased} {ours:.2g}, {plain} {theirs:.2g}", ours <= 1.01 * theirs + 1e-22
-
-
-def _faster(series: str, results: Results) -> tuple[str, bool]:
-    times = results["navier_stokes"].times
-    ratio = times["simulate"] / times[f"predict {series}"]
-    return f"navier_stokes: {series} {ratio:.0f} times as fast", ratio >= 10
-
-
-def _free(results: Results) -> tuple[str, bool]:
-    times = results["navier_stokes"].times
-    cost = {
-        s: times["compress"] + times[f"fit {s}"] + times[f"predict {s}"] for s in ("dmd", "xdmd")
-    }
-    text = f"navier_stokes, fit and prediction: xdmd {cost['xdmd']:.1f} s, dmd {cost['dmd']:.1f} s"
-    return text, cost["xdmd"] <= 1.5 * cost["dmd"]
-
-
-def _beating(
-    name: str, modes: tuple[str, ...], winner: str, *others: str, by: float
-) -> list[Check]:
-    return [partial(_beats, name, mode, winner, others, by) for mode in modes]
-
-
-def _within(name: str, modes: tuple[str, ...], series: str, low: float, high: float) -> list[Check]:
-    return [partial(_level, name, mode, series, low, high) for mode in modes]
-
-
-def _claims(results: Results) -> Iterator[Claim]:
+def _with_a_source() -> Iterator[Claim]:
     yield Claim(
         "dmd_fails_with_source",
         "4.1",
         "DMD fails in all three modes when the PDE has a source.",
         "DMD's error is above -2.",
-        _within(_SOURCE, _THREE, "dmd", -2, 300),
-    )
-    yield Claim(
-        "dense_dmd_fails_with_source",
-        "4.1",
-        "The same, computed as the paper does, with the dense operator formed.",
-        "The error of dense DMD is above -2.",
-        _within(_SOURCE, _THREE, "dense_dmd", -2, 300),
+        within(_SOURCE, _THREE, "dmd", _FAILS, LIMIT),
     )
     yield Claim(
         "residual_helps",
         "4.1",
         "Subtracting the identity reduces the error in all three modes.",
-        "rDMD is lower than DMD by 0.5, both factored and dense.",
-        _beating(_SOURCE, _THREE, "rdmd", "dmd", by=0.5)
-        + _beating(_SOURCE, _THREE, "dense_rdmd", "dense_dmd", by=0.5),
+        "rDMD is lower than DMD by 0.5.",
+        beating(_SOURCE, _THREE, "rdmd", "dmd", by=0.5),
     )
     yield Claim(
         "bias_helps",
         "4.1",
         "The bias lowers the error by further orders of magnitude.",
         "xDMD is lower than rDMD by 2.",
-        _beating(_SOURCE, _THREE, "xdmd", "rdmd", by=2),
+        beating(_SOURCE, _THREE, "xdmd", "rdmd", by=2),
     )
     yield Claim(
         "xdmd_is_best",
         "4.1",
         "In all modes xDMD beats the other variants by orders of magnitude.",
-        "xDMD is lower than each of the others by 2, both factored and dense.",
-        _beating(_SOURCE, _THREE, "xdmd", "dmd", "gdmd", "rdmd", by=2)
-        + _beating(_SOURCE, _THREE, "dense_xdmd", "dense_dmd", "dense_gdmd", "dense_rdmd", by=2),
+        "xDMD is lower than each of the others by 2.",
+        beating(_SOURCE, _THREE, "xdmd", "dmd", "gdmd", "rdmd", by=2),
     )
     yield Claim(
         "machine_accuracy",
         "4.1",
         "In all modes xDMD reaches almost machine accuracy.",
-        "xDMD's error is below -20, ten correct digits.",
-        _within(_SOURCE, _THREE, "xdmd", -300, -20),
+        "xDMD's error is below -10, the least that the text quotes; its figure's axis ends at -17.",
+        within(_SOURCE, _THREE, "xdmd", -LIMIT, -10),
     )
     yield Claim(
         "source_is_recovered",
@@ -141,113 +93,180 @@ def _claims(results: Results) -> Iterator[Claim]:
         "gDMD and xDMD both recover the source, whether linear or not.",
         "b / dt is within 3% of S in the 2-norm.",
         [
-            partial(_recovers, n, s)
-            for n in (_SOURCE, "diffusion_exp_source")
-            for s in ("gdmd", "xdmd")
+            partial(checks.recovers, name, series)
+            for name in (_SOURCE, "diffusion_exp_source")
+            for series in ("gdmd", "xdmd")
         ],
     )
+
+
+def _with_boundaries_and_noise() -> Iterator[Claim]:
     yield Claim(
         "boundary_conditions",
         "supplement",
         "In one dimension xDMD is orders more accurate than DMD, with Dirichlet or Neumann ends.",
-        "xDMD is lower than DMD by 2, both factored and dense.",
-        [
-            check
-            for name in ("diffusion_dirichlet", "diffusion_neumann")
-            for form in ("", "dense_")
-            for check in _beating(name, _THREE, f"{form}xdmd", f"{form}dmd", by=2)
-        ],
+        "xDMD is lower than DMD by 2.",
+        beating("diffusion_dirichlet", _THREE, "xdmd", "dmd", by=2)
+        + beating("diffusion_neumann", _THREE, "xdmd", "dmd", by=2),
     )
     yield Claim(
         "cavity",
         "4.2",
         "Around the cavity xDMD is orders more accurate than DMD, and a little in extrapolation.",
         "xDMD is lower than DMD by 2, and lower at all in extrapolation.",
-        _beating("cavity", ("representation", "interpolation"), "xdmd", "dmd", by=2)
-        + _beating("cavity", ("extrapolation",), "xdmd", "dmd", by=0),
+        beating("cavity", ("representation", "interpolation"), "xdmd", "dmd", by=2)
+        + beating("cavity", ("extrapolation",), "xdmd", "dmd", by=0),
     )
     yield Claim(
         "noise_hurts_xdmd_more",
         "4.2, supplement",
         "With noise xDMD is less accurate than DMD in extrapolation and interpolation.",
         "DMD is lower than xDMD by 0.1.",
-        _beating("cavity_noisy", _THREE[1:], "dmd", "xdmd", by=0.1)
-        + _beating("diffusion_noisy", _THREE[2:], "dmd", "xdmd", by=0.1),
+        [c for name, tests in _NOISY.items() for c in beating(name, tests, "dmd", "xdmd", by=0.1)],
     )
+    yield Claim(
+        "bias_overfits_noise",
+        "4.2, supplement",
+        "That is because the bias gives xDMD more parameters.",
+        "The bias raises the error by 0.1, from DMD to gDMD or from rDMD to xDMD.",
+        _over(
+            _NOISY,
+            partial(
+                compared,
+                series=("dmd", "gdmd", "rdmd", "xdmd"),
+                holds=lambda d, g, r, x: max(g - d, x - r) > 0.1,
+            ),
+        ),
+    )
+
+
+def _nonlinear() -> Iterator[Claim]:
     yield Claim(
         "wake_error_levels",
         "4.3",
         "The wake is represented to about 1e-10 by xDMD and 1e-6 by DMD.",
         "Each error is within 1.5 of that.",
-        _within("navier_stokes", _THREE[:1], "xdmd", -11.5, -8.5)
-        + _within("navier_stokes", _THREE[:1], "dmd", -7.5, -4.5),
+        within("navier_stokes", _THREE[:1], "xdmd", -11.5, -8.5)
+        + within("navier_stokes", _THREE[:1], "dmd", -7.5, -4.5),
     )
     yield Claim(
         "wake_xdmd_is_better",
         "4.3",
         "On the wake xDMD is more accurate than DMD, by two orders in representation.",
         "xDMD is lower than DMD by 2, and by 0.1 in extrapolation.",
-        _beating("navier_stokes", _THREE[:1], "xdmd", "dmd", by=2)
-        + _beating("navier_stokes", _THREE[1:2], "xdmd", "dmd", by=0.1),
+        beating("navier_stokes", _THREE[:1], "xdmd", "dmd", by=2)
+        + beating("navier_stokes", _THREE[1:2], "xdmd", "dmd", by=0.1),
     )
     yield Claim(
         "surrogate_is_fast",
         "Table 1",
         "The models are about 13 times as fast as the simulation, and the bias is nearly free.",
-        "Prediction is 10 times as fast, and xDMD takes at most 1.5 times DMD's time.",
-        [partial(_faster, "dmd"), partial(_faster, "xdmd"), _free],
+        "Prediction is 10 times as fast over the same steps, and xDMD takes at most 1.5 times "
+        "DMD's time.",
+        [partial(checks.faster, "dmd"), partial(checks.faster, "xdmd"), checks.bias_is_free],
     )
     yield Claim(
         "burgers",
         "supplement",
         "Both capture Burgers' flow from a subset of the snapshots, xDMD with the smaller error.",
         "DMD is below -4, and xDMD lower than DMD by 0.1.",
-        _within("burgers", _THREE[2:], "dmd", -300, -4)
-        + _beating("burgers", _THREE[2:], "xdmd", "dmd", by=0.1),
+        within("burgers", _THREE[2:], "dmd", -LIMIT, -4)
+        + beating("burgers", _THREE[2:], "xdmd", "dmd", by=0.1),
     )
+
+
+def _in_general(results: Results) -> Iterator[Claim]:
     yield Claim(
         "xdmd_generalizes",
         "4.4, supplement",
         "xDMD generalizes to new initial states, and DMD does not.",
-        "xDMD is below -2.5, and lower than DMD by 1.",
-        [partial(_generalizes, name, case, "dmd") for name, case in _NEW_STATES],
-    )
-    yield Claim(
-        "only_xdmd_generalizes",
-        "4",
-        "It takes both of xDMD's ingredients to generalize best.",
-        "xDMD is below -2.5, and lower by 1 than rDMD (no bias) and than gDMD (no residual).",
-        [partial(_generalizes, *test, loser) for loser in ("rdmd", "gdmd") for test in _NEW_STATES],
+        "xDMD is below -2.5, and DMD above -2.",
+        _over(_NEW_STATES, partial(within, series="xdmd", low=-LIMIT, high=_GENERALIZES))
+        + _over(_NEW_STATES, partial(within, series="dmd", low=_FAILS, high=LIMIT)),
     )
     yield Claim(
         "theorem_1",
         "3",
         "A bias never worsens the least-squares fit of the training pairs.",
-        "The relative one-step error with a bias is at most 1% higher, or below 1e-22 (rounding).",
+        "Wherever the fit is inexact, the relative one-step error with a bias is at most 1% "
+        "higher. At a truncated rank the row of ones is given a direction of its own.",
         [
-            partial(_theorem, name, *pair)
+            partial(checks.fits_no_worse, name, rank, *pair)
             for name in results
+            for rank in (None, *RANKS)
             for pair in (("gdmd", "dmd"), ("xdmd", "rdmd"))
         ],
     )
+    yield Claim(
+        "theorem_2",
+        "3",
+        "The error after n steps is bounded by the one-step defect and the Lipschitz constant.",
+        f"At rank {RANKS[-1]} on the linear problems, |u - û| is within the bound at every step.",
+        [partial(checks.bounded, name, series) for name in results for series in PAPER_VARIANTS],
+    )
+
+
+def _findings() -> Iterator[Claim]:
+    yield Claim(
+        "bias_alone_generalizes",
+        OURS,
+        "The bias is what generalizes: gDMD does as well as xDMD, and rDMD no better than DMD.",
+        "gDMD is at most 0.1 above xDMD, and rDMD at most 0.1 below DMD.",
+        _over(
+            _NEW_STATES,
+            partial(
+                compared,
+                series=("dmd", "gdmd", "rdmd", "xdmd"),
+                holds=lambda d, g, r, x: g <= x + 0.1 and r >= d - 0.1,
+            ),
+        ),
+    )
+    yield Claim(
+        "residual_carries_noise",
+        OURS,
+        "The residual, not the bias, is what noise harms: it carries the first snapshot's along.",
+        "rDMD is above DMD, and xDMD above gDMD, by 0.1.",
+        _over(
+            _NOISY,
+            partial(
+                compared,
+                series=("dmd", "gdmd", "rdmd", "xdmd"),
+                holds=lambda d, g, r, x: min(r - d, x - g) > 0.1,
+            ),
+        ),
+    )
+    yield Claim(
+        "tests_need_the_initial_state",
+        OURS,
+        "No test of a new initial state can be passed by ignoring it.",
+        "The training run, or the ensemble's mean outcome, is above -2.5.",
+        _over(
+            _NEW_STATES | {_SOURCE: ["generalizability: shifted_gaussian"]},
+            partial(within, series=BLIND, low=_GENERALIZES, high=LIMIT),
+        ),
+    )
+
+
+def _verdict(found: list[tuple[str, bool]]) -> str:
+    passed = sum(passed for _, passed in found)
+    if not found:
+        return "not tested"
+    return "holds" if passed == len(found) else "partly holds" if passed else "does not hold"
 
 
 def judge(results: Results) -> list[dict]:
-    """One row a claim; `checks` lists what was measured, and whether each passed."""
+    """One row a claim; `checks` lists, for each way, what was measured and whether it passed."""
     rows = []
-    for claim in _claims(results):
-        checks = []
-        for check in claim.checks:
-            try:
-                checks.append(check(results))
-            except (KeyError, TypeError):  # that experiment, mode or variant was not run
-                continue
-        passed = sum(passed for _, passed in checks)
-        verdict = (
-            "holds" if passed == len(checks) else "partly holds" if passed else "does not hold"
-        )
-        measured = "; ".join(f"{text} ({'yes' if passed else 'no'})" for text, passed in checks)
+    groups = _with_a_source(), _with_boundaries_and_noise(), _nonlinear(), _in_general(results)
+    for claim in (claim for group in (*groups, _findings()) for claim in group):
+        found: dict[str, list] = {column: [] for column in WAYS}
+        for column, way in WAYS.items():
+            for check in claim.checks:
+                with suppress(KeyError):  # that experiment, mode or series was not run
+                    found[column].append(check(results, way))
+        both = [check for each in found.values() for check in each]
+        measured = "; ".join(f"{text} ({'yes' if passed else 'no'})" for text, passed in both)
         values = claim.name, claim.section, claim.statement, claim.criterion, measured
-        row = dict(zip(COLUMNS, (*values, verdict if checks else "not tested"), strict=True))
-        rows.append(row | {"checks": checks})
+        verdicts = map(_verdict, (both, *found.values()))
+        rows.append(dict(zip(COLUMNS, (*values, *verdicts), strict=True)) | {"checks": found})
     return rows

@@ -6,6 +6,8 @@ import xarray as xr
 from xdmd.evaluation.measures import log_error
 
 MODES = ("representation", "extrapolation", "interpolation", "generalizability")
+#: The series that answers every test state as it would the training data.
+BLIND = "blind"
 
 
 class Curves:

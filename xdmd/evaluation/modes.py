@@ -6,25 +6,27 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xdmd.data.clock import read_clock
-from xdmd.dynamics.variants import PAPER_VARIANTS
+from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
 from xdmd.errors import InputError, ModelWarning
-from xdmd.evaluation import measures
-from xdmd.evaluation.baselines import baselines
-from xdmd.evaluation.curves import Curves
-from xdmd.evaluation.dense import dense_map, dense_predict
+from xdmd.evaluation import measures, theorems
+from xdmd.evaluation.baselines import baselines, means
+from xdmd.evaluation.curves import BLIND, Curves
+from xdmd.evaluation.dense import LITERAL, REORDERED, SMALL, DenseMap
 from xdmd.evaluation.frames import REFERENCE, Frames
 from xdmd.evaluation.subset import random_pairs
 from xdmd.io.missing import mask_default_fill
 from xdmd.io.snapshot_file import SnapshotFile
+from xdmd.model.analysis import leading_rows
 from xdmd.model.model import Model, parts_of
+from xdmd.problems import Evolution, from_settings
 
+_SHOWN_MODES = 8
 #: From initial snapshots, the steps to take and the inputs, to the states.
 Predict = Callable[[xr.Dataset, int, Any], xr.Dataset]
 
@@ -69,12 +71,16 @@ class Evaluation:
         self.dim, self.state = observed.dim, observed.state
         self.simulated = "equation" in truth.data.attrs
         self.tests = truth.tests()
-        self.steps = read_clock(truth.data[truth.time].values)[1]
+        times = truth.data[truth.time]
+        self.clock, self.steps = read_clock(times.values, times.attrs)
         along = ["sample", self.dim] if truth.is_ensemble else [self.dim]
-        one = truth.data[self.state].isel(dict.fromkeys(along, 0), drop=True)
-        self.frames = Frames(truth.data.drop_dims(along), one)
+        self._one = truth.data[self.state].isel(dict.fromkeys(along, 0), drop=True)
+        self.frames = Frames(truth.data.drop_dims(along), self._one)
         self.curves = Curves(truth.data.sizes[along[0]])
         self.models: dict[str, dict] = {}
+        #: What the claims need of the dense series and the theorems, beyond the curves.
+        self.literal: dict[str, dict] = {}
+        self.theorems: dict = {}
         self.seconds: dict[str, float] = {}
         self._valid = xr.Dataset()
         if not truth.is_ensemble:
@@ -90,7 +96,10 @@ class Evaluation:
             if self.truth.is_ensemble:
                 self._ensemble(series, model)
             else:
-                self._evaluate(Predictor.of(series, model), model if self.start == "last" else None)
+                predictor, ahead = Predictor.of(series, model), self.start == "last"
+                run = self._timed_run(predictor, self.train if ahead else len(self.steps))
+                self._evaluate(predictor, run, model if ahead else None)
+                del run
         raised = [str(w.message) for w in caught if issubclass(w.category, ModelWarning)]
         kinds = {
             text.split(":")[0].lstrip("0123456789")[:30]: text
@@ -107,13 +116,20 @@ class Evaluation:
 
     def _describe(self, series: str, model: Model) -> None:
         grid, source = self.truth.data, model.source[self.state]
-        self._valid = source.notnull().compute()
+        # The members of a user's ensemble are scored together, as if they were more points.
+        self._valid = xr.Dataset(
+            {
+                n: source[n].variable.notnull().compute().set_dims(dict(f.sizes))
+                for n, f in self._one.items()
+            }
+        )
         found = {"method": model.method, "rank": model.rank, "delays": model.delays}
         self.models[series] = found | {"selection": parts_of(model).fitted.table, "dt": model.dt}
         if self.truth.is_ensemble:
             return
         if parts_of(model).operator.has_bias:
             self.frames.add("source", series, source)
+            self.models[series]["unidentifiable"] = "bias" in parts_of(model).fitted.doubts
             if self.simulated and "source" in grid:
                 error = measures.relative_error(source[self.state[0]], grid["source"])
                 self.models[series]["source_error"] = error
@@ -124,6 +140,11 @@ class Evaluation:
                 name: measures.relative_error(footprints[self.state[0]].sel(input=name), grid[key])
                 for name in self.truth.inputs
                 if (key := f"footprint_{name}") in grid
+            }
+        if series == AUTO and not self.simulated:
+            self.models[series] |= {
+                "modes": leading_rows(parts_of(model), _SHOWN_MODES),
+                "time_units": model.time_units,
             }
         values = model.eigenvalues
         self.models[series]["eigenvalues"] = [values.real.tolist(), values.imag.tolist()]
@@ -197,9 +218,10 @@ class Evaluation:
             self.frames.add(group, REFERENCE, truth.isel(shown))
         self.frames.add(group, run.series, states.isel(shown))
 
-    def _evaluate(self, predictor: Predictor, forecaster: Model | None = None) -> None:
-        """One run gives representation and extrapolation, unless `forecaster` gives the latter."""
-        run = self._timed_run(predictor, self.train if forecaster else len(self.steps))
+    def _evaluate(
+        self, predictor: Predictor, run: Prediction, forecaster: Model | None = None
+    ) -> None:
+        """`run` gives representation and extrapolation, unless `forecaster` gives the latter."""
         self._score("representation", run)
         if forecaster and self.train < len(self.steps):
             run = self._forecast(predictor.series, forecaster)
@@ -250,21 +272,56 @@ class Evaluation:
             self.frames.add(f"generalizability.{case}", series, states)
 
     def add_dense(self, variants: list[str], interpolation: dict | None) -> None:
-        """The paper's literal formulas, as the series dense_dmd and so on."""
-        fields = self.observed.data[self.state].transpose(self.dim, ...)
-        flat = np.hstack([fields[n].values.reshape(len(self.steps), -1) for n in self.state]).T
-        every = np.arange(self.train - 1)
-        subsets = [every] + ([random_pairs(len(every), interpolation)] if interpolation else [])
-        for variant in [name for name in variants if name in PAPER_VARIANTS]:
-            bias, residual = PAPER_VARIANTS[variant]
-            for pairs in subsets:
-                matrix, rank = dense_map(
-                    flat[:, pairs], flat[:, pairs + 1], bias != "none", residual
-                )
-                predictor = Predictor(
-                    f"dense_{variant}", rank, partial(dense_predict, matrix, residual)
-                )
-                (self._evaluate if pairs is every else self._interpolate)(predictor)
+        """The paper's literal formulas, as the series dense_dmd and so on.
+
+        A large problem gets the two variants that the paper compares on it. A small one gets all,
+        with the operator made in the other order too, and the measures for the theorems.
+        """
+        fields = self.observed.data[self.state].isel({self.dim: slice(self.train)})
+        fields = fields.transpose(self.dim, ...)
+        flat = np.hstack([fields[n].values.reshape(self.train, -1) for n in self.state])
+        del fields
+        small, x, y = flat.shape[1] <= SMALL, flat[:-1].T, flat[1:].T
+        for variant in [v for v in variants if v in (PAPER_VARIANTS if small else ("dmd", "xdmd"))]:
+            self._add_literal(LITERAL + variant, DenseMap.fit(x, y, variant))
+            if interpolation:
+                pairs = random_pairs(self.train - 1, interpolation)
+                dense = DenseMap.fit(x[:, pairs], y[:, pairs], variant)
+                self._interpolate(Predictor(LITERAL + variant, dense.rank, dense.predict))
+                del dense
+            if small:
+                dense = DenseMap.fit(x, y, variant, REORDERED)
+                predictor = Predictor(REORDERED + variant, dense.rank, dense.predict)
+                self._score("representation", self._run(predictor, self.observed.data, self.train))
+        if small and not self.observed.inputs:
+            problem = from_settings(json.loads(self.truth.data.attrs["parameters"]))
+            assert isinstance(problem, Evolution)
+            clean = "noise" not in self.observed.data.attrs
+            self.theorems = theorems.measure(flat, problem.affine_step() if clean else None)
+
+    def _add_literal(self, series: str, dense: DenseMap) -> None:
+        predictor, grid = Predictor(series, dense.rank, dense.predict), self.truth.data
+        self._evaluate(predictor, self._run(predictor, self.observed.data, len(self.steps)))
+        if "source" in grid and dense.matrix[:, -1].any():
+            source = grid["source"].copy(data=dense.matrix[:, -1].reshape(grid["source"].shape))
+            self.literal[series] = {
+                "source_error": measures.relative_error(source / self.clock.dt, grid["source"])
+            }
+
+    def add_blind(self) -> None:
+        """Answer each test with the training run, or with the mean outcome of the ensemble.
+
+        A test shows that a model generalizes only if this fails it.
+        """
+        data = self.truth.data[self.state]
+        if self.truth.is_ensemble:
+            mean = means(data.isel(time=1, drop=True), "sample").expand_dims("time")
+        for case, test in self.tests.items():
+            if self.truth.is_ensemble:
+                sums = measures.sums(mean, test[self.state].isel(time=[1]), self._valid, "time")
+                self.curves.add(("generalizability", case, BLIND), 0, range(1), sums)
+            else:
+                self._score("generalizability", Prediction(BLIND, 0, data.compute(), 0, 1), case)
 
     def add_baselines(self) -> None:
         """Persistence of each point's last training value, and the training mean."""
@@ -280,7 +337,8 @@ class Evaluation:
             )
 
     def errors(self) -> xr.Dataset:
-        errors = self.curves.dataset().assign_attrs(models=json.dumps(self.models))
+        found = {"models": self.models, "literal": self.literal, "theorems": self.theorems}
+        errors = self.curves.dataset().assign_attrs({k: json.dumps(v) for k, v in found.items()})
         if self.truth.is_ensemble:
             return errors
         times = self.truth.data[self.truth.time]

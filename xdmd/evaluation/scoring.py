@@ -61,8 +61,8 @@ class Record:
             known = np.ma.masked_invalid(values[rows])
             squares[points] = (abs(known - known.mean(axis=0)) ** 2).filled(0).sum(axis=0)
             counts[points] = known.count(axis=0)
-        squares, counts = np.bincount(groups, squares), np.bincount(groups, counts)
-        return np.where(squares > 0, squares / counts.clip(1), 1)[groups]
+        total, count = np.bincount(groups, squares), np.bincount(groups, counts)
+        return np.where(total > 0, total / count.clip(1), 1)[groups]
 
 
 def _pooling(record: Record, first: Origin, scale: bool) -> tuple[np.ndarray | float, str]:
@@ -70,9 +70,7 @@ def _pooling(record: Record, first: Origin, scale: bool) -> tuple[np.ndarray | f
     layout = record.snapshots.layout
     units = {str(field.attrs.get("units", "")) for field in layout.fields}
     by_column = layout.kind == "DataFrame"
-    groups: Any = (
-        np.arange(layout.size) if by_column else layout.per_point(range(len(layout.fields)))
-    )
+    groups = np.arange(layout.size) if by_column else layout.per_point(range(len(layout.fields)))
     if len(units) > 1 or (scale and groups.any() and units == {""}):
         return record.variances(record.past(first), groups), "standard deviations"
     return 1.0, units.pop()

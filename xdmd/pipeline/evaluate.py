@@ -1,16 +1,42 @@
 """Evaluate an experiment's models in every mode, and keep what the figures show."""
 
 import json
+import warnings
 from typing import Any
 
+import xarray as xr
+
+from xdmd.dynamics.variants import AUTO
+from xdmd.errors import InputError, ModelWarning
+from xdmd.evaluation import skill
+from xdmd.evaluation.backtest import backtest
 from xdmd.evaluation.modes import Evaluation
 from xdmd.io.snapshot_file import SnapshotFile
 from xdmd.io.store import append_group
 from xdmd.io.writer import conform, write
 from xdmd.model.model import load
+from xdmd.options import of_stages
 from xdmd.pipeline.ingest import training_length
 from xdmd.pipeline.job import Job
 from xdmd.runtime.atomic import atomic
+
+
+def _backtest(job: Job, file: SnapshotFile) -> xr.Dataset:
+    """Of `auto`, or else of the last variant, over the horizon that its fit was scored on."""
+    settings = job.settings
+    variant = AUTO if AUTO in settings["variants"] else settings["variants"][-1]
+    options: dict[str, Any] = {name: settings[name] for name in of_stages("compress", "fit")} | {
+        "variant": variant,
+        "horizon": load(job.inputs[2] / f"{variant}.nc", memory=job.memory).horizon,
+        "dim": file.time,
+        "members": json.loads(file.data.attrs["parameters"]).get("members"),
+        "variables": file.state,
+        "inputs": file.inputs or None,
+        "memory": job.memory,
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)  # the result holds them
+        return backtest(file.data, origins=settings["origins"], **options)
 
 
 def evaluate_models(job: Job) -> None:
@@ -27,10 +53,18 @@ def evaluate_models(job: Job) -> None:
             evaluation.add_interpolation(series, load(subset, memory=job.memory))
     if settings["dense"]:
         evaluation.add_dense(settings["variants"], settings["interpolation"])
-    if not evaluation.simulated:
-        evaluation.add_baselines()
-
     described: dict[str, Any] = {"experiment": job.outputs[0].parent.name, "format_version": 1}
+    groups = {}
+    if evaluation.simulated:
+        evaluation.add_blind()
+    else:
+        evaluation.add_baselines()
+        if settings["origins"]:
+            try:
+                groups[skill.BACKTEST] = _backtest(job, observed)
+                described["backtest"] = json.dumps(skill.digest(groups[skill.BACKTEST]))
+            except InputError as error:  # such as values missing after the training window
+                described["backtest"] = json.dumps({"refused": str(error)})
     for key in ("title", "equation", "parameters", "measured", "noise"):
         described[key] = str(observed.data.attrs.get(key, ""))
     described["evaluation"] = json.dumps(
@@ -39,6 +73,6 @@ def evaluate_models(job: Job) -> None:
     described["time"] = observed.time
     write(evaluation.errors().assign_attrs(described), job.outputs[0], "evaluated")
     with atomic(job.outputs[1]) as partial:
-        for group, fields in evaluation.frames.groups().items():
+        for group, fields in (evaluation.frames.groups() | groups).items():
             append_group(conform(fields), partial, group)
     job.record_times(**evaluation.seconds)

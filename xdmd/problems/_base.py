@@ -1,7 +1,7 @@
 """What the pipeline asks of a PDE: its settings are the fields, its solver the methods."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -79,6 +79,10 @@ class Evolution(Problem):
 
     def inputs(self, case: str | None = None) -> xr.Dataset | None:
         """Known forcing signals along `time`; the value at a time drives the step from it."""
+        return None
+
+    def affine_step(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        """The solver's step on a flat state, if it is affine and the same at all times."""
         return None
 
     def measure(self, snapshots: xr.Dataset) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Advection and diffusion on a line with a fixed source, from the paper's supplement."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -82,12 +82,20 @@ class Advection1D(Evolution):
             {"source": ("x", self._source, described("source"))}, coords={"x": axis("x", self._x)}
         )
 
+    def affine_step(self) -> Callable[[np.ndarray], np.ndarray]:
+        diffuse = implicit_diffusion(self.points, self.diffusivity * self.dt / self.dx**2)
+        source, courant = self._source, self._courant
+
+        def step(u: np.ndarray) -> np.ndarray:
+            upwind = np.concatenate([u[:1], u[:-1]])
+            return diffuse((1 - courant) * u + courant * upwind + self.dt * source)
+
+        return step
+
     def states(self, case: str | None = None) -> Iterator[State]:
         self.check_case(case)
-        diffuse = implicit_diffusion(self.points, self.diffusivity * self.dt / self.dx**2)
-        u, source, courant = self._initial(case), self._source, self._courant
+        u, step = self._initial(case), self.affine_step()
         yield {"u": u.copy()}
         for _ in range(self.steps):
-            upwind = np.concatenate([u[:1], u[:-1]])
-            u = diffuse((1 - courant) * u + courant * upwind + self.dt * source)
+            u = step(u)
             yield {"u": u.copy()}

@@ -1,6 +1,6 @@
 """Diffusion on a line: section 4.1 of the paper, and cases 1 to 3 of its supplement."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -123,6 +123,15 @@ class Diffusion1D(Evolution):
             coords={"time": axis("time", self.times)},
         )
 
+    def _stepper(self) -> Callable[..., np.ndarray]:
+        number = self.diffusivity * self.dt / self.dx**2
+        diffuse = implicit_diffusion(self.points, number, fixed_ends=self.boundary == "dirichlet")
+        source, footprint = self._source, self._footprint
+        return lambda u, strength=0: diffuse(u + self.dt * (source + strength * footprint))
+
+    def affine_step(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        return None if self.forcing else self._stepper()
+
     def states(self, case: str | None = None) -> Iterator[State]:
         self.check_case(case)
         if case == "shifted_gaussian":
@@ -131,15 +140,12 @@ class Diffusion1D(Evolution):
             u = np.exp(-20 * (self._x - 0.5) ** 2)
         else:
             u = np.ones(self.points)
-        fixed_ends = self.boundary == "dirichlet"
-        if fixed_ends:
+        if self.boundary == "dirichlet":
             u[[0, -1]] = self.ends
 
-        number = self.diffusivity * self.dt / self.dx**2
-        diffuse = implicit_diffusion(self.points, number, fixed_ends=fixed_ends)
-        source, footprint = self._source, self._footprint
+        step = self._stepper()
         yield {"u": u.copy()}
         for strength in self._strength(case)[:-1]:
-            u = diffuse(u + self.dt * (source + strength * footprint))
+            u = step(u, strength)
             require_finite(u, self.dt)
             yield {"u": u.copy()}

@@ -89,8 +89,9 @@ class NavierStokes(Evolution):
 
     def grid(self) -> xr.Dataset:
         x, y = self._centres(2), self._centres(1)
+        circle = {"centre": [_CENTRE_X, _CENTRE_Y], "diameter": _DIAMETER}
         return xr.Dataset(
-            {"solid": (self.dims, _in_cylinder(x, y), described("inside the cylinder"))},
+            {"solid": (self.dims, _in_cylinder(x, y), described("inside the cylinder") | circle)},
             coords={"y": axis("y", y), "x": axis("x", x)},
         )
 

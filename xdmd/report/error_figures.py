@@ -1,15 +1,30 @@
 """Errors: of one experiment through time, and of all experiments at a glance."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
+from xdmd.evaluation.dense import LITERAL, REORDERED
 from xdmd.evaluation.results import Result
 from xdmd.report import style
 
 _ERROR = r"log$_{10}(|u - \hat{u}|^2 \, / \, |u|^2)$"
 #: Errors beyond these are drawn at the edge, so that a blow-up does not flatten the rest.
 _LOWEST, _HIGHEST = -33.0, 5.0
+#: A curve of more steps than this is drawn by its running median and range, over this share of it.
+_MOST_STEPS, _WINDOW = 400, 0.08
+#: `auto` mostly coincides with a variant, so it lies under them as a broad, pale line.
+_UNDERLAY = {"color": "#c4c4c4", "lw": 6.5, "zorder": 1.5}
+_WAYS = {
+    LITERAL: "Y @ pinv(X), as in the paper",
+    REORDERED: "the same matrix as (Y V / s) @ Uᵀ",
+    "": "as factors, as xdmd does",
+}
 
 
 def title(mode: str, case: str) -> str:
@@ -23,30 +38,76 @@ def _flag_blow_ups(axes: Axes, worst: dict[str, float]) -> None:
     style.note(axes, notes)
 
 
+def _draw_curves(axes: Axes, found: dict[str, xr.Dataset], way: str) -> None:
+    """The series of one way of computing."""
+    worst = {}
+    for series, curve in found.items():
+        name = series.removeprefix(way)
+        if (
+            not series.startswith(way)
+            or name.startswith(("dense_", "svd_"))
+            or not curve.sizes["row"]
+        ):
+            continue
+        times, label = style.time_axis(curve["time"])
+        look: Any = style.line(name) | (_UNDERLAY if name == AUTO else {})
+        errors = curve["log_error"].values.clip(_LOWEST, _HIGHEST + 1)
+        if len(times) > _MOST_STEPS:
+            running = pd.Series(errors).rolling(int(_WINDOW * len(times)), 1, center=True)
+            low, errors, high = running.min(), running.median().to_numpy(), running.max()
+            axes.fill_between(times, low, high, color=look["color"], alpha=0.1, lw=0)
+        axes.plot(times, errors, marker="." if len(times) < 3 else "", **look)
+        axes.set_xlabel(label)
+        style.thin_ticks(axes, times)
+        worst[name] = float(curve["log_error"].max())
+    _flag_blow_ups(axes, worst)
+    axes.grid(alpha=0.25)
+
+
 def curves(result: Result) -> Figure:
-    """A column for each mode; the paper's dense formulas get a row of their own."""
+    """A column for each mode; the paper's literal formulas get a row of their own."""
     tests = result.tests()
-    dense = any(str(name).startswith("dense_") for name in result.data["variant"].values)
+    dense = any(str(name).startswith(LITERAL) for name in result.data["variant"].values)
     figure, grid = style.panels(
         1 + dense, len(tests), 2.7 if len(tests) > 3 else 3.1, 2.5, sharey="col"
     )
-    for column, (mode, case) in zip(grid.T, tests, strict=True):
-        for axes, is_dense in zip(column, (False, True), strict=False):
-            worst = {}
-            for series, curve in result.curves(mode, case).items():
-                if series.startswith("dense_") == is_dense and curve.sizes["row"]:
-                    times, name = style.time_axis(curve["time"])
-                    look = style.line(series.removeprefix("dense_"))
-                    errors = curve["log_error"].clip(_LOWEST, _HIGHEST + 1)
-                    axes.plot(times, errors, marker="." if len(times) < 3 else "", **look)
-                    axes.set_xlabel(name)
-                    style.thin_ticks(axes, times)
-                    worst[series] = float(curve["log_error"].max())
-            _flag_blow_ups(axes, worst)
-            axes.grid(alpha=0.25)
-        column[0].set_title(title(mode, case))
-    for axes, form in zip(grid[:, 0], ("factored\n", "dense, as in the paper\n"), strict=False):
+    for column, test in zip(grid.T, tests, strict=True):
+        for axes, way in zip(column, ("", LITERAL), strict=False):
+            _draw_curves(axes, result.curves(*test), way)
+        column[0].set_title(title(*test))
+    for axes, form in zip(
+        grid[:, 0], ("computed stably\n", "as the paper computes\n"), strict=False
+    ):
         axes.set_ylabel(form * dense + _ERROR)
+    style.legend(figure)
+    return figure
+
+
+def three_ways(result: Result) -> Figure:
+    """One least-squares solution, computed in three ways."""
+    figure, (row,) = style.panels(1, len(_WAYS), 3.1, 2.7, sharey=True)
+    found = {s: c for s, c in result.curves("representation").items() if s != AUTO}
+    for axes, (way, name) in zip(row, _WAYS.items(), strict=True):
+        _draw_curves(axes, found, way)
+        axes.set_title(name)
+    row[0].set_ylabel(_ERROR)
+    style.legend(figure)
+    return figure
+
+
+def bounds(result: Result) -> Figure:
+    """Theorem 2's bound beside the measured error: over the first steps, and over all."""
+    figure, (row,) = style.panels(1, 2, 3.6, 2.7)
+    found = result.info("theorems")["bounds"]
+    for axes, shown in zip(row, (slice(12), slice(None)), strict=True):
+        for series in PAPER_VARIANTS:
+            error, bound = (found[series][key][shown] for key in ("error", "bound"))
+            steps, look = 1 + np.arange(len(error)), style.line(series)
+            axes.plot(steps, error, **look)
+            axes.plot(steps, bound, ls="--", lw=1, color=look["color"])
+        axes.plot([], [], "k--", lw=1, label="bound")
+        axes.set(xlabel="steps", ylabel=r"log$_{10}|u - \hat{u}|$")
+        axes.grid(alpha=0.25)
     style.legend(figure)
     return figure
 
@@ -95,7 +156,7 @@ def overview(summary: list[dict]) -> Figure:
     """The median errors of the summary, a panel a mode."""
     modes: dict[str, dict[str, dict[str, float]]] = {}
     for row in summary:
-        if not row["variant"].startswith("dense_"):
+        if not row["variant"].startswith(LITERAL):
             case = f": {row['case']}" if row["mode"] == "generalizability" else ""
             errors = modes.setdefault(row["mode"], {}).setdefault(row["experiment"] + case, {})
             errors[row["variant"]] = float(row["median_log_error"])

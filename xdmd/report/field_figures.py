@@ -1,9 +1,14 @@
 """Solutions, predictions, sources and domains of one experiment."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
-from matplotlib.colors import LogNorm
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from xdmd.report import fields, style
 from xdmd.report.error_figures import title
@@ -28,11 +33,20 @@ def _map_panels(rows: int, columns: int, field: xr.DataArray) -> tuple[Figure, n
     return figure, grid
 
 
+def _draw_map(axes: Axes, field: xr.DataArray, grid: xr.Dataset, norm: Normalize, cmap: str) -> Any:
+    """The map, with a cylinder's true outline over the cells that stand for it."""
+    drawn = fields.draw_map(axes, field, grid, norm, cmap)
+    if "solid" in grid and "diameter" in (shape := grid["solid"].attrs):
+        centre, radius = tuple(shape["centre"]), shape["diameter"] / 2
+        axes.add_patch(Circle(centre, radius, fc=axes.get_facecolor(), ec="black", lw=0.7))
+    return drawn
+
+
 def solution(states: xr.DataArray, grid: xr.Dataset, time: str) -> Figure:
     frames = [states.isel({states[time].dims[0]: n}) for n in range(states[time].size)]
     figure, (row,) = _map_panels(1, len(frames), frames[0])
     for axes, frame in zip(row, frames, strict=True):
-        drawn = fields.draw_map(axes, frame, grid, fields.span(states), style.SEQUENTIAL)
+        drawn = _draw_map(axes, frame, grid, fields.span(states), style.SEQUENTIAL)
         axes.set_title(style.when(frame[time].values[()]))
     figure.colorbar(drawn, ax=row, label=style.caption(states), shrink=0.8)
     return figure
@@ -89,17 +103,18 @@ def _errors(group: xr.DataArray, series: list[str]) -> tuple[list[xr.DataArray],
 def error_maps(group: xr.DataArray, grid: xr.Dataset, time: str) -> Figure:
     """The reference at two times, and below it each model's absolute error."""
     dim = group[time].dims[0]
-    group, series = group.isel({dim: slice(-2, None)}), _compared(group, True)
+    group = group.isel({dim: slice(-2, None)})
+    series = [name for name in _compared(group, True) if not name.startswith("dense_")]
     reference = group.sel(series="reference")
     errors, norm = _errors(group, series)
     figure, axes = _map_panels(1 + len(series), group.sizes[dim], reference.isel({dim: 0}))
     for n, moment in enumerate(group[time].values):
-        top = fields.draw_map(
+        top = _draw_map(
             axes[0, n], reference.isel({dim: n}), grid, fields.span(reference), style.SEQUENTIAL
         )
         axes[0, n].set_title(f"reference, {style.when(moment)}")
         for below, name, error in zip(axes[1:, n], series, errors, strict=True):
-            drawn = fields.draw_map(below, error.isel({dim: n}), grid, norm, style.ERRORS)
+            drawn = _draw_map(below, error.isel({dim: n}), grid, norm, style.ERRORS)
             below.set_title(f"error of {style.label(name)}")
     figure.colorbar(top, ax=axes[0], label=style.caption(group), aspect=10)
     figure.colorbar(drawn, ax=axes[1:], label="absolute error", aspect=10 * len(series))
@@ -119,12 +134,12 @@ def forecast_maps(group: xr.DataArray, grid: xr.Dataset, time: str) -> Figure:
         for above, name, state in zip(
             axes[:2, n], ("data", style.label(series[0])), (reference, leading), strict=True
         ):
-            top = fields.draw_map(
+            top = _draw_map(
                 above, state.isel({dim: n}), grid, fields.span(reference), style.SEQUENTIAL
             )
             above.set_title(f"{name}, {style.when(moment)}")
         for below, name, error in zip(axes[2:, n], series, errors, strict=True):
-            drawn = fields.draw_map(below, error.isel({dim: n}), grid, norm, style.DIVERGING)
+            drawn = _draw_map(below, error.isel({dim: n}), grid, norm, style.DIVERGING)
             below.set_title(f"{style.label(name)} − data")
     figure.colorbar(top, ax=axes[:2], label=style.caption(group), aspect=14)
     figure.colorbar(
@@ -143,17 +158,17 @@ def new_state(group: xr.DataArray, grid: xr.Dataset) -> Figure:
     initial, reference = (group.sel(series="reference").isel(time=n) for n in (0, 1))
     errors, norm = _errors(final, series)
     figure, axes = _map_panels(2, 1 + len(series), reference)
-    drawn = fields.draw_map(axes[1, 0], initial, grid, fields.span(initial), "cividis")
+    drawn = _draw_map(axes[1, 0], initial, grid, fields.span(initial), "cividis")
     axes[1, 0].set_title("initial state")
     figure.colorbar(drawn, ax=axes[1, 0], label=style.caption(group), location="bottom", shrink=0.8)
     for above, name in zip(axes[0], ["reference", *series], strict=True):
-        drawn = fields.draw_map(
+        drawn = _draw_map(
             above, final.sel(series=name), grid, fields.span(reference), style.SEQUENTIAL
         )
         above.set_title(f"{style.label(name)}, {style.when(final['time'].values[()])}")
     figure.colorbar(drawn, ax=axes[0], label=style.caption(group), aspect=10, extend="both")
     for below, name, error in zip(axes[1, 1:], series, errors, strict=True):
-        drawn = fields.draw_map(below, error, grid, norm, style.ERRORS)
+        drawn = _draw_map(below, error, grid, norm, style.ERRORS)
         below.set_title(f"error of {style.label(name)}")
     figure.colorbar(
         drawn, ax=axes[1, 1:], label="absolute error", location="bottom", shrink=0.6, aspect=30
@@ -162,17 +177,27 @@ def new_state(group: xr.DataArray, grid: xr.Dataset) -> Figure:
     return figure
 
 
-def recovered(estimates: xr.DataArray, truth: xr.DataArray | None, grid: xr.Dataset) -> Figure:
-    """A source or a footprint as each model finds it, and its error where the truth is known."""
+def recovered(
+    estimates: xr.DataArray,
+    truth: xr.DataArray | None,
+    grid: xr.Dataset,
+    doubted: Sequence[str] = (),
+) -> Figure:
+    """A source or a footprint as each model finds it, and its error where the truth is known.
+
+    The `doubted` series are those whose source the data do not identify.
+    """
     series = [str(name) for name in estimates["series"].values]
     first = estimates.sel(series=series[0])
     if fields.is_map(first):
         figure, (row,) = _map_panels(1, len(series), first)
         for axes, name in zip(row, series, strict=True):
-            drawn = fields.draw_map(
+            drawn = _draw_map(
                 axes, estimates.sel(series=name), grid, fields.symmetric(estimates), style.DIVERGING
             )
             axes.set_title(style.label(name))
+            if name in doubted:
+                style.note_unidentifiable(axes)
         figure.suptitle(style.caption(estimates), size=9.5)
         figure.colorbar(drawn, ax=row, aspect=10, extend="both")
         return figure
@@ -188,6 +213,8 @@ def recovered(estimates: xr.DataArray, truth: xr.DataArray | None, grid: xr.Data
             fields.draw_line(row[1], error, **style.line(name))  # type: ignore[arg-type]
             row[1].set_ylabel(r"log$_{10}$(|error| / max |truth|)")
     row[0].set_ylabel(style.caption(estimates))
+    if set(series) & set(doubted):
+        style.note_unidentifiable(row[0])
     style.legend(figure)
     return figure
 
@@ -212,7 +239,7 @@ def conductivity(grid: xr.Dataset) -> Figure:
     figure, ((axes,),) = style.panels(1, 1, 6.2, 2.7)
     norm = LogNorm(float(field.min()) / 1.001, float(field.max()))
     figure.colorbar(
-        fields.draw_map(axes, field, grid, norm, style.SEQUENTIAL), label=style.caption(field)
+        _draw_map(axes, field, grid, norm, style.SEQUENTIAL), label=style.caption(field)
     )
     axes.contour(
         grid["x"], grid["y"], grid["head"], np.arange(0.1, 1, 0.1), colors="white", linewidths=0.6

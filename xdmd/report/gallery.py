@@ -6,13 +6,51 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from xdmd.evaluation.dense import REORDERED
 from xdmd.evaluation.results import Result
-from xdmd.report import error_figures, field_figures, fields, inversion_figure, style
+from xdmd.evaluation.skill import BACKTEST
+from xdmd.evaluation.theorems import RANKS
+from xdmd.report import error_figures, field_figures, fields, inversion_figure, skill_figures, style
 from xdmd.report.spectrum import draw_circle
 
 #: A file name without its suffix, the caption, and the figure.
 Item = tuple[str, str, Figure]
-_MOST_VARIABLES = 4
+
+
+def _numbered(variables: list[str]) -> Iterator[tuple[str, str, str]]:
+    """Each variable with what its files' names and its captions end in.
+
+    Files are numbered, not named after a variable: its name is the user's text.
+    """
+    for number, variable in enumerate(variables, 1):
+        several = len(variables) > 1
+        yield variable, f"_{number}" * several, f" Variable {variable}." * several
+
+
+def of_backtest(result: xr.Dataset) -> Iterator[Item]:
+    text = "The error by lead time, beside the baselines'."
+    yield f"{BACKTEST}_skill", text, skill_figures.skill(result)
+    for variable, suffix, of in _numbered(result["field"].values.tolist()):
+        if suffix:
+            yield f"{BACKTEST}_skill{suffix}", text + of, skill_figures.skill(result, variable)
+        spatial = result[f"{variable}_truth"].size > 1
+        if spatial:
+            yield (
+                f"{BACKTEST}_map{suffix}",
+                f"Where the forecasts beat the best baseline, and where they lose to it.{of}",
+                skill_figures.skill_map(result, variable),
+            )
+        yield (
+            f"{BACKTEST}_forecast{suffix}",
+            f"The forecast from the last origin{', at the point of median error' * spatial}.{of}",
+            skill_figures.forecast(result, variable),
+        )
+        if spatial:
+            yield (
+                f"{BACKTEST}_field{suffix}",
+                f"The end of that forecast, at all points.{of}",
+                skill_figures.forecast_maps(result, variable),
+            )
 
 
 def of_inversion(result: Result) -> Iterator[Item]:
@@ -26,6 +64,8 @@ def of_inversion(result: Result) -> Iterator[Item]:
 
 def of_experiment(result: Result, groups: dict[str, xr.Dataset]) -> Iterator[Item]:
     grid, simulated = groups["grid"], bool(result.data.attrs["equation"])
+    if BACKTEST in groups:
+        yield from of_backtest(groups[BACKTEST])
     if "outline_x" in grid and simulated and not result.info("noise"):
         yield (
             "domain",
@@ -56,14 +96,22 @@ def of_experiment(result: Result, groups: dict[str, xr.Dataset]) -> Iterator[Ite
             "Forecast errors beside persistence and the training mean.",
             error_figures.skill(result),
         )
-    yield "errors", "Log relative errors in each mode.", error_figures.curves(result)
-    variables = list(groups["solution"].data_vars)[:_MOST_VARIABLES]
-    for number, variable in enumerate(variables):
-        # Files are numbered, not named after a variable: its name is the user's text.
-        suffix, of = (
-            (f"_{number + 1}", f" Variable {variable}.") if len(variables) > 1 else ("", "")
+    text = "Log relative errors in each mode; of a long run, the running median and the range."
+    yield "errors", text, error_figures.curves(result)
+    if "source" in grid and any(s.startswith(REORDERED) for s in result.curves("representation")):
+        text = (
+            "Representation by the same least-squares solution: forming pinv(X) loses the digits."
         )
-        for name, text, figure in _of_variable(result, groups, str(variable), simulated):
+        yield "three_ways", text, error_figures.three_ways(result)
+    if "source" in grid and (theorems := result.info("theorems")).get("bounds"):
+        yield (
+            "bound",
+            f"Theorem 2's bound beside the error at rank {RANKS[-1]}. The solver's step has the "
+            f"Lipschitz constant {theorems['lipschitz']:.3f}, so the bound doubles each step.",
+            error_figures.bounds(result),
+        )
+    for variable, suffix, of in _numbered(list(map(str, groups["solution"].data_vars))):
+        for name, text, figure in _of_variable(result, groups, variable, simulated):
             yield name + suffix, text + of, figure
     if not simulated:
         yield "spectrum", "Eigenvalues of the one-step map.", _spectrum(result)
@@ -100,10 +148,11 @@ def _of_variable(
     single = states.size == states[time].size
     if "source" in groups and not single and ("source" in grid or not simulated):
         truth = grid["source"] if simulated else None
+        doubted = [n for n, model in result.info("models").items() if model.get("unidentifiable")]
         yield (
             "source",
             "The source, estimated as b / dt.",
-            field_figures.recovered(groups["source"][variable], truth, grid),
+            field_figures.recovered(groups["source"][variable], truth, grid, doubted),
         )
     for number, name in enumerate(
         groups["footprints"]["input"].values if "footprints" in groups else ()

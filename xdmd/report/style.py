@@ -10,6 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from xdmd.dynamics.variants import VARIANTS
 from xdmd.runtime.atomic import atomic
 
 SEQUENTIAL, DIVERGING, ERRORS = "viridis", "RdBu_r", "magma"
@@ -22,9 +23,14 @@ _SERIES = {
     "xdmd": ("xDMD", "#0072B2", 1.2, "D"),
     "auto": ("auto", "#000000", 0.8, "x"),
     "xdmd_no_inputs": ("xDMD without inputs", "#E69F00", 1.4, "v"),
+    "blind": ("ignoring the test", "#777777", 1.4, "+"),
     "persistence": ("persistence", "#777777", 1.4, "<"),
     "mean": ("training mean", "#56B4E9", 1.4, ">"),
+    "last season": ("last season", "#CC79A7", 1.4, "^"),
+    "climatology": ("climatology", "#E69F00", 1.4, "v"),
+    "damped anomaly": ("damped anomaly", "#009E73", 1.4, "s"),
 }
+DPI = 150
 RC: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -45,7 +51,7 @@ def label(series: str) -> str:
 
 def line(series: str) -> dict[str, Any]:
     _, colour, width, _ = _SERIES[series.removeprefix("dense_")]
-    dashed = series in ("persistence", "mean", "xdmd_no_inputs")
+    dashed = series.removeprefix("dense_") not in ("reference", *VARIANTS)
     return {"color": colour, "lw": width, "ls": "--" if dashed else "-", "label": label(series)}
 
 
@@ -120,6 +126,13 @@ def note(axes: Axes, lines: list[str]) -> None:
         )
 
 
+def note_unidentifiable(axes: Axes) -> None:
+    """Mark the picture of a source that the data cannot tell from the dynamics."""
+    box = {"fc": "#fff3d6", "ec": "#E69F00", "lw": 0.8, "pad": 2.5}
+    text = "not identifiable from these data:\nthis is not the physical source"
+    axes.text(0.5, 0.96, text, ha="center", va="top", size=8, bbox=box, transform=axes.transAxes)
+
+
 def legend(figure: Figure) -> None:
     """One legend below all panels."""
     found: dict = {}
@@ -134,7 +147,7 @@ def save(figure: Figure, stem: Path) -> None:
     """Write `stem`.png and `stem`.pdf, the same bytes for the same figure."""
     for suffix, metadata in ("png", {}), ("pdf", {"CreationDate": None}):
         with atomic(f"{stem}.{suffix}") as partial:
-            figure.savefig(partial, format=suffix, dpi=150, metadata=metadata)
+            figure.savefig(partial, format=suffix, dpi=DPI, metadata=metadata)
         figure.set_layout_engine("none")  # it is laid out now, and that is most of the cost
 
 

@@ -1,0 +1,74 @@
+import io
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from support import close, field, undoubted, waves
+
+import xdmd
+from xdmd.cli.command import main
+from xdmd.report import field_figures, gallery, skill_figures
+
+
+@pytest.fixture(scope="module")
+def result():
+    data = field() + 0.1 * np.random.default_rng(0).standard_normal((24, 4, 5))
+    with undoubted():
+        return xdmd.backtest(data, 3, 2, variant="dmd", rank=4)
+
+
+def test_the_figures_show_the_scores(result):
+    axes = Figure().subplots(3)
+    assert skill_figures.skill(result, ax=axes[0]) is axes[0].figure
+    close([line.get_ydata() for line in axes[0].lines], result["rmse"])
+    skill_figures.forecast(result, ax=axes[1])
+    truth, guess = (line.get_ydata() for line in axes[1].lines)
+    point = np.argmin(abs(result["u_truth"].values - truth[-1]))
+    assert truth[-1] == result["u_truth"].values.flat[point]
+    assert guess[-1] == result["u_forecast"].values.flat[point]
+    skill_figures.skill_map(result, ax=axes[2])
+    errors = result["u_rmse"].values
+    rival = 1 + np.argmin((result["rmse"][1:] ** 2).mean("lead").values)
+    close(axes[2].collections[0].get_array(), 100 * (1 - errors[0] / errors[rival]))
+    with pytest.raises(xdmd.InputError, match="choose from"):
+        skill_figures.skill(result, "v")
+
+
+def test_every_variable_is_drawn_whatever_its_grid():
+    values = waves(24, 7)
+    data = xr.Dataset({f"$_{n}$": ("time", values[:, n]) for n in range(4)})
+    data["well"] = ("time", "name"), values[:, 4:]
+    with undoubted():
+        found = xdmd.backtest(data.assign_coords(name=["a", "$_$", "c"]), 1, 1, variant="dmd")
+    figures = {name: figure for name, _, figure in gallery.of_backtest(found)}
+    assert {f"backtest_forecast_{n}" for n in range(1, 6)} < set(figures)
+    for name in ("map_5", "field_5", "forecast_1"):
+        figures[f"backtest_{name}"].savefig(io.BytesIO(), format="raw", dpi=30)
+
+
+def test_the_command_prints_writes_and_draws(tmp_path, capsys):
+    data = field(times=xr.date_range("2001", periods=24, freq="6h", calendar="noleap"))
+    data.assign_attrs(units="<i>").to_netcdf(source := tmp_path / "<b>.nc")
+    page, scores = tmp_path / "page.html", tmp_path / "scores.nc"
+    words = ["backtest", str(source), "--horizon", "4", "--origins", "2", "--variant", "dmd"]
+    assert main([*words, "--report", str(page), "--output", str(scores)]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].startswith("24 hours ahead: ") and "over 99% better than" in lines[0]
+    with undoubted():
+        close(xr.load_dataset(scores)["rmse"], xdmd.backtest(data, 4, 2, variant="dmd")["rmse"])
+    text = page.read_text("utf-8")
+    assert text.index(lines[0].replace("<i>", "&lt;i&gt;")) < text.index("<img")
+    assert text.count("data:image/png") == 4 and "<i>" not in text and "<b>" not in text
+    assert main([*words, "--report", str(source)]) == main(words[:2]) == 1
+    errors = capsys.readouterr().err
+    assert "would overwrite" in errors and "needs --horizon" in errors
+
+
+@pytest.mark.parametrize("estimates", [field(2), field(2)[:, 0]])
+def test_a_source_that_is_not_identifiable_says_so(estimates):
+    estimates = estimates.rename(time="series").assign_coords(series=["gdmd", "xdmd"])
+    for doubted in ([], ["xdmd"]):
+        figure = field_figures.recovered(estimates, None, xr.Dataset(), doubted)
+        notes = [text.get_text() for axes in figure.axes for text in axes.texts]
+        assert sum("not identifiable" in note for note in notes) == len(doubted)
