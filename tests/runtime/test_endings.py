@@ -78,7 +78,8 @@ def test_ctrl_c_within_the_netcdf_library_leaves_it_usable(kept, monkeypatch):
         patch.setattr(NetCDF4ArrayWrapper, "get_array", interrupted)
         model.save("m.nc")
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
-    assert not NETCDF4_PYTHON_LOCK.locked()
+    assert NETCDF4_PYTHON_LOCK.acquire(blocking=False)
+    NETCDF4_PYTHON_LOCK.release()
 
 
 @contextmanager
