@@ -19,7 +19,7 @@ _MISSING = (
     r"(?i)(|[-+]?nan|#?n[./]?a\.?|n\.?d\.?|null|none|nil|missing|<na>|nat"
     r"|[-–—?.*]+|\\n|#\w+[/0]*[!?])"
 )
-_NUMBER = r"(?i)[-+−]?(inf(inity)?|(\d[\d.,' \xa0\u202f]*|[.,]\d+)([ed][-+−]?\d+)?)"
+_NUMBER = r"(?i)[-+−]?(inf(inity)?|(\d[\d.,' ]*|[.,]\d+)([ed][-+−]?\d+)?)"
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 #: Dates and times of day, loosely: enough to tell them from a header.
 DATE = (
@@ -188,7 +188,7 @@ def _numbers(columns: pd.DataFrame, delimiter: str, path: Path) -> dict[str, pd.
     """The columns that pandas left as text: as numbers, if most of their cells are."""
     done, numeric = {}, {}
     for name in (name for name in columns if columns[name].dtype.kind not in "fiu"):
-        cells = columns[name].dropna().astype(str).str.strip()
+        cells = columns[name].dropna().astype(str).str.normalize("NFKC").str.strip()
         cells = cells[~cells.str.fullmatch(_MISSING)]
         plain = cells.str.fullmatch(_NUMBER) & ~cells.str.fullmatch(
             r"\d\d?\.\d\d?\.\d\d(\d\d)?( .*)?|\d{4}\.\d\d?\.\d\d?"
@@ -205,7 +205,7 @@ def _numbers(columns: pd.DataFrame, delimiter: str, path: Path) -> dict[str, pd.
                 f"{path}, line {line}: {cells[line]!r} in the column {name!r} is not a number; "
                 "correct it, or leave the cell empty"
             )
-        cells = cells.str.replace("[' \xa0\u202f]", "", regex=True).str.replace("−", "-")
+        cells = cells.str.replace("[' ]", "", regex=True).str.replace("−", "-")
         numeric[name] = cells.str.replace("[dD]", "e", regex=True)
     if numeric:
         floats = columns.select_dtypes("float").to_numpy()
@@ -258,7 +258,6 @@ def read_table(path: Path) -> Table:
             names=names,
             index_col=False,
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
             # Where commas may be decimal marks, a point may group thousands.
             dtype=str if delimiter != "," and re.search(r"\d,\d", body) else None,

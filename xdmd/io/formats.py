@@ -130,6 +130,17 @@ def half_written(step: object, cause: str) -> InputError:
 
 
 def open_parts(files: list[Path], options: Options) -> Iterator[Opened]:
+    from xdmd.io import meshes
+
+    first = None
+    for part in _parts(files, options):
+        first = first or part
+        if not meshes.same_mesh(first.data, part.data):
+            raise meshes.changes(part.path, first.path)
+        yield part
+
+
+def _parts(files: list[Path], options: Options) -> Iterator[Opened]:
     other = Format(str(options.engine), "openers.backend")
     for kind, group in groupby(files, lambda path: other if options.engine else format_of(path)):
         module, function = kind.opener.split(".")

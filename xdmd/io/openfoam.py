@@ -46,10 +46,10 @@ def _mesh(folder: Path) -> meshes.Mesh:
     cell = np.concatenate([owner, neighbour])
     order = np.argsort(cell, kind="stable")
     sides = np.vstack([faces, np.take_along_axis(inner, turned, axis=1)])[order]
-    return _from_sides(points, cell[order], sides)
+    return from_sides(points, cell[order], sides)
 
 
-def _from_sides(points: np.ndarray, cell: np.ndarray, sides: np.ndarray) -> meshes.Mesh:
+def from_sides(points: np.ndarray, cell: np.ndarray, sides: np.ndarray) -> meshes.Mesh:
     """Hexahedra where possible, else polyhedra, from each cell's outward faces."""
     sizes, counts = (sides >= 0).sum(axis=1), np.bincount(cell)
     pairs = np.unique(np.repeat(cell, sizes) * len(points) + sides[sides >= 0])

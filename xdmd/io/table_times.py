@@ -16,6 +16,8 @@ _NAME = (
 _UNIT = r"(?:[ _]*[\[(/]\s*([^\])]*)[\])]?|_(s|ms|min|h|d|sec|seconds|hours|days|utc))?"
 #: Columns that count the rows, where another gives their times.
 _COUNTERS = r"(?i)(time[ _]?)?step|index|iter(ation)?|cycle|row|id|no\.?"
+#: Spreadsheets count dates in days; these are the years 1927 to 2173.
+_SERIALS = (10_000, 100_000)
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -148,6 +150,9 @@ def _numbers(table: Table, name: str) -> tuple[np.ndarray, dict]:
         return _dates(column, table), {}
     if column.isna().any():
         raise InputError(f"{table.path}, line {column.isna().idxmax()} has no time; give it one")
+    if re.match("(?i)dat[eu]", name) and column.between(*_SERIALS).all():
+        days = pd.to_datetime(column, unit="D", origin="1899-12-30")
+        return days.dt.round("s").to_numpy(), {}
     compact = r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d([0-2]\d(\d\d){0,2})?)?"
     digits = column.astype(np.int64).astype(str) if (column % 1 == 0).all() else None
     if (

@@ -29,7 +29,7 @@ _LABELS = r"(?i)vtk.*|(point|cell|node)[ _]?(id|number|type)?|block name|id"
 
 def _places(table: Table) -> dict[str, str]:
     """The column of each coordinate. ParaView's own come last."""
-    numeric = list(table.columns.select_dtypes("number"))
+    numeric = list(table.columns.select_dtypes("number").dropna(axis=1, how="all"))
     return {a: name for a, form in _PLACES.items() for name in numeric if re.fullmatch(form, name)}
 
 
@@ -45,6 +45,7 @@ def _fields(table: Table, names: list[str], dims: tuple[str, ...], arrange: Call
             groups[re.sub(r":\d+$", "", name)].append(name)
     fields = {}
     for name, group in groups.items():
+        group.sort(key=lambda column: (len(column), column))
         fields[name] = meshes.field(dims, arrange(table.columns[group].to_numpy(float)))
         fields[name].attrs = _units(table, group[0])
     return fields
@@ -135,7 +136,7 @@ def open_tables(paths: list[Path], options: Options) -> list[Opened]:
     if times is not None:
         one_step = len(set(times)) == 1 < len(times)
     else:
-        one_step = len(paths) > 1 or "Points:0" in table.columns
+        one_step = len(paths) > 1 or "points:0" in table.columns.columns.str.lower()
     if not one_step:
         parts = [_sensors(table, options)]
         for path in paths[1:]:
