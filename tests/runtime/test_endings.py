@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import solver_files
 from fuzzing import capped
 from support import field, waves
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4ArrayWrapper
@@ -133,3 +134,9 @@ def test_an_absurd_size_is_refused_before_it_is_allocated(words, cause, capsys):
         assert main([*words.split(), "-q", "-o", "out.nc"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+def test_an_output_may_not_replace_a_file_that_an_input_lists(tmp_path_factory, capsys):
+    index = solver_files.pvd(folder := tmp_path_factory.mktemp("series"))
+    assert main(["fit", str(index), "-o", str(next(folder.rglob("*.vtu")))]) == 1
+    assert "would overwrite the input" in capsys.readouterr().err

@@ -1,13 +1,14 @@
 """Flags and guards that several subcommands share."""
 
 import argparse
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
 from xdmd.errors import InputError
-from xdmd.io.paths import expand
+from xdmd.io.paths import expand, sources
 from xdmd.options import OPTIONS, Options
 from xdmd.runtime.atomic import require_writable
 
@@ -55,8 +56,9 @@ def add_running_flags(parser: argparse.ArgumentParser, scheduler: bool = True) -
 def protect(output: str, inputs: Iterable[str | Path]) -> None:
     """Refuse at once an output that cannot be written, or that would replace an input."""
     target = require_writable(output)
-    for path in map(Path, inputs):
-        same = target.exists() and path.exists() and target.samefile(path)
+    named = [path for path in map(Path, inputs) if path.exists()]
+    for path in sources(named) if named else ():
+        same = os.path.exists(target) and target.samefile(path)
         if same or path.resolve() in target.resolve().parents:
             raise InputError(
                 f"the output {output} would overwrite the input {path}; choose another name"

@@ -13,7 +13,7 @@ from typing import Any
 
 from xdmd.dynamics.variants import AUTO
 from xdmd.errors import InputError, require_extra
-from xdmd.io.paths import expand
+from xdmd.io.paths import sources
 from xdmd.options import Options, of_stages
 from xdmd.pipeline import config_file
 from xdmd.pipeline.config import STAGES
@@ -144,7 +144,7 @@ class Plan:
     def _files(self, name: str) -> list[str]:
         """The files of a user's data; of a Zarr store all, since a folder's date misses changes."""
         data = self.experiments[name].data
-        paths = expand(data.path) if data else []
+        paths = sources(data.path) if data else []
         inside = (sorted(path.rglob("*")) if path.is_dir() else [path] for path in paths)
         return [str(file) for files in inside for file in files if file.is_file()]
 
