@@ -6,24 +6,24 @@ channels:
 dependencies:
   - python>=3.11
   - cftime>=1.6.4
-  - dask-core>=2025.1
-  - distributed>=2025.1
+  - dask-core>=2025.5
+  - distributed>=2025.5
   - emcee>=3.1
   - h5py>=3.11
-  - iris-sample-data>=2.5
+  - iris-sample-data>=2.5.2
   - jinja2>=3.1
   - lxml>=5.0
   - matplotlib-base>=3.9
-  - netcdf4>=1.7
+  - netcdf4>=1.7.2
   - numpy>=2.0
-  - pydantic>=2.9
+  - pydantic>=2.11
   - pygments>=2.18
   - pyyaml>=6.0
   - scipy>=1.15
   - threadpoolctl>=3.5
   - vtk>=9.3
-  - xarray>=2025.7.1
-  - zarr>=3.0
+  - xarray>=2026.1
+  - zarr>=3.0.8
   - pip
   - pip:
       - cfgrib>=0.9.15

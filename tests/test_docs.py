@@ -13,6 +13,7 @@ from xdmd.cli.command import main
 from xdmd.pipeline import config_file
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_COMMANDS = ("README.md", "tutorial.md")
 #: These need a scheduler, or are a file to add to the package.
 NOT_RUN = ("Client(", "class Decay")
 
@@ -29,8 +30,8 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
         for code in blocks(page, "python"):
             if not any(mark in code for mark in NOT_RUN):
                 exec(code, names)
-    for line in "".join(blocks(page, "sh")).splitlines() if page.name == "README.md" else ():
-        if re.match("xdmd (fit|forecast|info)", line):
+    for line in "".join(blocks(page, "sh")).splitlines() if page.name in WITH_COMMANDS else ():
+        if re.match("xdmd (fit|forecast|info|backtest)", line):
             assert main(shlex.split(line, comments=True)[1:]) == 0
     defaults = config_file.read_yaml(ROOT / "config.yaml")
     for text in blocks(page, "yaml"):

@@ -62,6 +62,10 @@ def test_the_pieces_of_a_step_are_joined(tmp_path):
     data = open_snapshots(tmp_path)
     close(data["u"], np.hstack([U[:2], U[1:3]]))
     close(data["cell_x"][7:], data["cell_x"][:7] + 3)
+    rows += '<DataSet timestep="2" file="10.vtu"/>'
+    (tmp_path / "a.pvd").write_text(f"<VTKFile type='Collection'>{rows}</VTKFile>")
+    with pytest.raises(xdmd.InputError, match="1 of 2 pieces"):
+        open_snapshots(tmp_path)
 
 
 SLABS = {

@@ -158,8 +158,9 @@ def _numbered(path: Path, file: Any, datasets: dict[str, Any]) -> list[Step]:
     families: dict[str, list[str]] = defaultdict(list)
     for name in datasets:
         families[re.sub(rf"{NUMBER}(_\d+)?", "", name)].append(name)
+    # Three may be the components of a vector, and a last step may be half written.
     length = max(map(len, families.values()))
-    families = {f: names for f, names in families.items() if len(names) >= max(3, length - 1)}
+    families = {f: names for f, names in families.items() if len(names) >= max(4, length - 1)}
     titles = _short(
         [re.sub(r"[_/=-]*(/|$)", r"\1", family).strip("/") or "state" for family in families]
     )

@@ -187,7 +187,7 @@ def same_mesh(ours: xr.Dataset, theirs: xr.Dataset) -> bool:
         return True
     a, b = (found.mesh for data in (ours, theirs) if (found := mesh_of(data, ["node"])))
     return np.array_equal(a.cells, b.cells) and np.array_equal(
-        *(m.points.astype("f4") for m in (a, b))
+        a.points.astype("f4"), b.points.astype("f4")
     )
 
 

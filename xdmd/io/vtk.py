@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+import statistics
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
@@ -15,7 +16,7 @@ import xarray as xr
 
 from xdmd.errors import require_extra
 from xdmd.io import indexes, meshes
-from xdmd.io.formats import Opened
+from xdmd.io.formats import Opened, half_written
 from xdmd.io.series import Frame, Step, dated_files, lazy_series
 from xdmd.options import Options
 
@@ -183,7 +184,9 @@ def open_index(path: Path, options: Options) -> Opened:
     for time, file in dict.fromkeys(indexes.collection(path)):
         files[time].append(file.absolute())
     # A step's files are its pieces, unless there are more than usual: then a restart repeats it.
-    count = min(map(len, files.values()), default=0)
+    count = max(statistics.multimode(map(len, files.values())), default=0)
+    if count and len(pieces := files[max(files)]) < count:
+        raise half_written(pieces[-1], f"{len(pieces)} of {count} pieces")
     steps = [
         Step(files[time][-1], time, partial(_read, files[time][-count:])) for time in sorted(files)
     ]
