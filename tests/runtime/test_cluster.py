@@ -94,3 +94,14 @@ def test_the_pipeline_takes_a_scheduler_address(cluster, expected, tmp_path):
     snakemake(tmp_path, "evaluate", "--configfile", "my.yaml")
     assert cluster.scheduler.n_tasks > before
     close(xdmd.load(tmp_path / "results/mine/models/gdmd.nc").forecast(5)["u"], expected)
+
+
+def test_workers_read_a_basis_from_its_file_and_from_scratch(
+    cluster, expected, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(Budget, "kept", 100_000)
+    model = xdmd.fit(DATA, "gdmd", 8)
+    model.save(tmp_path / "model.nc")
+    with Client(cluster):
+        close(model.forecast(5), expected)
+        close(xdmd.load(tmp_path / "model.nc").forecast(5), expected)
