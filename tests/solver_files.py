@@ -27,7 +27,7 @@ def vtk_step(n, points=POINTS, time=None):
     for cell in [*TRIANGLES, *QUADS]:
         grid.InsertNextCell({3: 5, 4: 9}[len(cell)], len(cell), cell.tolist())
     attach(grid.GetPointData(), u=U[n], v=V[n])
-    attach(grid.GetCellData(), c=C[n])
+    attach(grid.GetCellData(), c=C[n], MaterialIDs=np.arange(7))
     attach(grid.GetFieldData(), **({} if time is None else {"TimeValue": np.array([time])}))
     return grid
 

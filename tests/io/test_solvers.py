@@ -23,6 +23,7 @@ def test_mixed_cells_and_their_values(write, tmp_path):
     close(mesh.points, POINTS)
     assert [list(c[c >= 0]) for c in mesh.cells] == [*TRIANGLES.tolist(), *QUADS.tolist()]
     close(data["c"], C)
+    assert "MaterialIDs" not in data
     assert (data["u"].attrs["location"], data["c"].attrs["location"]) == ("node", "face")
 
 
@@ -142,6 +143,12 @@ def test_hdf5_with_a_group_or_a_file_for_each_step(apart, tmp_path):
     data = open_snapshots(tmp_path)
     close(data["v"], V)
     close(data["time"], TIMES)
+
+
+def test_a_vector_named_space_is_the_axis(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["u"], file["time"], file["space"] = U.T, TIMES, np.arange(12) / 2
+    close(open_snapshots(tmp_path)["u"].swap_dims(dim_0="space").sel(space=2), U[:, 4])
 
 
 def test_an_uncompressed_npz(tmp_path):

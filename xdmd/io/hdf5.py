@@ -23,6 +23,8 @@ from xdmd.options import Options
 from xdmd.runtime.netcdf_lock import NETCDF
 
 _TIMES = ("sim_time", "time", "t", "times")
+#: Names for the one axis of a problem on a line.
+_AXES = ("space", "grid", "mesh", "nodes", "points", "coordinates")
 
 
 def _file(path: Path) -> Any:
@@ -223,6 +225,10 @@ def _open(path: Path, options: Options) -> Opened | None:
     data = assemble(arrays, options.to_read, options.dim, path)
     for name in set(attrs) & set(data.variables):
         data[name].attrs |= attrs[name]
+    for name in set(_AXES) & set(arrays) - set(data.variables):
+        dims = [dim for dim, size in data.sizes.items() if (size,) == arrays[name].shape]
+        if len(dims) == 1 and dims != ["time"]:
+            data.coords[name] = (dims, as_variable(arrays[name], ["n"]).values, {"axis": "X"})
     return Opened(path, data, "time")
 
 

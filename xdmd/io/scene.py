@@ -1,5 +1,6 @@
 """A Dataset as a viewer wants it: one mesh, and step by step the arrays on its nodes and cells."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
@@ -107,8 +108,13 @@ def scene(data: xr.Dataset, names: list[Hashable], along: Hashable, time: Hashab
         ]
         return field.isel(dict.fromkeys(other, 0), drop=True)
 
-    shapes = sorted(map(in_space, fields.values()), key=lambda field: -field.size)
-    if shapes[0].size < 2:
+    # Of staggered grids, the one with the most values.
+    spatial = list(map(in_space, fields.values()))
+    totals: Counter = Counter()
+    for field in spatial:
+        totals[field.dims] += field.size - 1
+    shapes = sorted(spatial, key=lambda field: -totals[field.dims])
+    if max(field.size for field in spatial) < 2:
         raise InputError("the data have no grid or mesh for a viewer to show; write .csv or .nc")
     placed = meshes.mesh_of(data, [dim for field in shapes for dim in field.dims])
     if placed and placed.cell:

@@ -170,6 +170,9 @@ def _choose(
             f"{', '.join(left)} left out: not in both {steps[0].name} and {steps[-1].name}; "
             "name a variable that the first step lacks to start at the second"
         )
+    # Whole numbers that end as they began are labels, such as the cells' materials.
+    labels = [n for n in common if last.fields[n].dtype.kind in "iu" and last.fields[n].equals(first.fields[n])]
+    common = [name for name in common if name not in labels] or common
     return steps, first, {name: last.fields[name] for name in asked or common}
 
 

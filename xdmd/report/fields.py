@@ -55,6 +55,8 @@ def _spread(field: xr.DataArray) -> dict[str, xr.DataArray]:
     widths = {axis: float(coord.max() - coord.min()) for axis, coord in found.items()}
     axes = [axis for axis in found if widths[axis] > 1e-6 * max(widths.values())]
     # Of equal widths z goes, and an elevation in metres never beats degrees.
+    if len(axes) == 3 and (sheets := [a for a in axes if len(np.unique(found[a])) == 2]):
+        axes.remove(sheets[-1])  # a plane problem on a mesh that is one cell thick
     if len(axes) == 3:
         upright = (
             widths["z"] > 1.01 * min(widths["x"], widths["y"]) and "units" not in found["x"].attrs
