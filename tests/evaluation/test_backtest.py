@@ -6,6 +6,7 @@ from support import affine_system, close, counted, field, undoubted, waves
 
 import xdmd
 from xdmd.evaluation.skill import headline
+from xdmd.runtime.memory import Budget
 
 NAMED = {"variant": "gdmd", "rank": 3}
 
@@ -125,6 +126,13 @@ def test_a_table_is_scaled_and_pooled_column_by_column():
     result = xdmd.backtest(table, 3, 1, **options)
     errors = (xdmd.fit(table[:57], **options).forecast(3).values - values[57:]) / values[:57].std(0)
     close(result["rmse"].loc["xdmd"], np.average(errors**2, 1, [1, 1, 1, 5]) ** 0.5, 1e-8)
+
+
+def test_a_forecast_in_bands_scores_the_same(monkeypatch):
+    data = xr.Dataset({"u": seasonal().chunk(lon=2), "v": seasonal(seed=1).T})
+    whole = xdmd.backtest(data, 5, 1, **NAMED)
+    monkeypatch.setattr(Budget, "block", 500)
+    xr.testing.assert_allclose(xdmd.backtest(data, 5, 1, **NAMED), whole, rtol=1e-8)
 
 
 def test_members_are_runs():

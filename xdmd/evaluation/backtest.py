@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xdmd.data.inputs import training_inputs
+from xdmd.data.layout import Layout
 from xdmd.data.preparation import point_weights
 from xdmd.data.snapshots import series
 from xdmd.dynamics.variants import AUTO, require_variants
@@ -24,8 +24,9 @@ from xdmd.io.runs import read_runs, reading
 from xdmd.model import intervals
 from xdmd.model.model import Model, parts_of
 from xdmd.options import Options
+from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
-from xdmd.runtime.slabs import keep, slab_width
+from xdmd.runtime.slabs import views
 
 #: A period is looked for at this many points, which is plenty for a cycle that dominates.
 _SAMPLED = 64
@@ -83,18 +84,35 @@ class _Refits:
         """The forecast as lead by point, and then its bounds if the model has any."""
         snapshots, parts, steps = self.record.snapshots, parts_of(model), len(origin.ahead) - 1
         inputs, uneven = self._signals(origin.ahead[:-1]) or None, snapshots.clock.uneven
-        if uneven:
-            fields = [parts.forecast(None, inputs, snapshots.times[origin.ahead[1:]])]
-        else:
-            fields = [parts.forecast(steps, inputs, None)]
+        times = snapshots.times[origin.ahead[1:]] if uneven else None
+        layout = parts.layout if snapshots.layout.kind == "DataFrame" else snapshots.layout
+        forecast = parts.forecast(None if uneven else steps, inputs, times)
+        fields = [_in_bands(forecast, layout, self.options.budget)]
         if len(parts.fitted.leads) and not uneven and not np.iscomplexobj(parts.fitted.last):
             fields += intervals.bounds(fields[0], LEVEL, parts)
-        layout = parts.layout if snapshots.layout.kind == "DataFrame" else snapshots.layout
-        budget = self.options.budget
-        width = slab_width(np.broadcast_to(0.0, (steps, layout.size)), budget)
-        flats = (layout.stack_lazily(each, layout.dim, width, True) for each in fields)
-        lazy = any(isinstance(field.data, da.Array) for field in fields[0].values())
-        return [keep(flat, budget) if lazy else flat for flat in flats]
+        return [_flat(each, layout) for each in fields]
+
+
+def _in_bands(forecast: xr.Dataset, layout: Layout, budget: Budget) -> xr.Dataset:
+    """With its large fields lazy, so that their bounds are made a band at a time."""
+    for field in layout.fields:
+        values = forecast.variables[field.name]
+        if field.dims and not values.chunks and values.nbytes > budget.block:
+            rows = max(1, field.shape[0] * budget.block // values.nbytes)
+            chunks = tuple(rows if dim == field.dims[0] else -1 for dim in values.dims)
+            lazy = values.dims, views(values.data, chunks), values.attrs
+            forecast = forecast.assign({field.name: lazy})
+    return forecast
+
+
+def _flat(forecast: xr.Dataset, layout: Layout) -> Any:
+    """Lead by point, in the record's order. Bands stay apart, though the record has one tile."""
+    flats = []
+    for field in layout.fields:
+        values = forecast[field.name].transpose(layout.dim, *field.dims).data
+        banded = all(len(sizes) == 1 for sizes in field.tiles[1:])
+        flats.append(values.reshape(len(values), -1) if banded else field.flatten(values))
+    return flats[0] if len(flats) == 1 else np.concatenate(flats, axis=1)
 
 
 def _periods(record: Record, origin: Origin, model: Model) -> list[float]:

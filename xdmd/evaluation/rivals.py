@@ -14,7 +14,7 @@ _HARMONICS = 3
 #: Periods this close are one cycle, as given and as found.
 _SAME = 0.01
 #: A peak of a spectrum counts as a period only if the record holds this many of its cycles.
-_CYCLES = 3
+_CYCLES = 2
 #: Zero padding, so that the top of a peak is near enough to a parabola to place it by one.
 _PADDING = 8
 

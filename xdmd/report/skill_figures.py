@@ -17,6 +17,8 @@ from xdmd.report import fields, style
 Panels = Callable[..., tuple[Figure, Any]]
 #: Errors this many times the best baseline's leave the axes, so as not to flatten the rest.
 _ROOM = 2.5
+#: The percent at which a map's colours end: not on noise, and not on a few wild points.
+_GAINS = 5, 50
 #: Up to this many points that form no map are drawn as bars, each with its name.
 _MOST_BARS = 40
 
@@ -89,7 +91,7 @@ def skill_map(
     label = "% better"
     if fields.is_map(gain):
         figure, axes = _one_panel(ax, panels, 6.0, 5.0 * min(fields.aspect(gain), 0.8) + 0.2)
-        limit = max(5.0, float(np.nan_to_num(abs(gain).quantile(0.95))))
+        limit = float(np.clip(fields.limits(abs(gain), margin=0)[1], *_GAINS))
         drawn = fields.draw_map(axes, gain, result, Normalize(-limit, limit), "RdBu")
         figure.colorbar(drawn, ax=axes, label=label, extend="both", shrink=0.85)
     else:
