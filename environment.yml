@@ -9,7 +9,7 @@ dependencies:
   - dask-core>=2025.5
   - distributed>=2025.5
   - emcee>=3.1
-  - h5py>=3.11
+  - h5py>=3.12.1
   - iris-sample-data>=2.5.2
   - jinja2>=3.1
   - lxml>=5.0

@@ -84,6 +84,8 @@ def test_openfoam_cells_have_their_volumes(tmp_path):
     run(files.openfoam(tmp_path / "case"), "f.pvd")
     close(sizes(next(viewed("f.pvd"))[1], "Volume"), np.ones(12))
     assert main(["fit", "case", "-o", "case/1/u"]) == 1
+    assert main(["info", "m.nc", "-q", "--plots", "plots"]) == 0
+    assert {"modes", "modes_v", "source_v"} < {path.stem for path in tmp_path.glob("plots/*")}
 
 
 def test_polyhedra_survive_the_model_file():

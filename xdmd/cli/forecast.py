@@ -4,7 +4,6 @@ import argparse
 import shlex
 
 from xdmd.cli import shared
-from xdmd.io.paths import sources
 
 HELP = "write the states that follow a model's training data"
 
@@ -32,7 +31,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     signals = shared.input_files(arguments)
-    shared.protect(arguments.output, [arguments.model, *(sources(signals) if signals else ())])
+    shared.protect(arguments.output, [arguments.model, *signals])
     from xdmd.io.outputs import save
     from xdmd.io.reader import open_snapshots
     from xdmd.model import exports

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import shlex
+from itertools import product
 from pathlib import Path
 
 from xdmd.cli import shared
@@ -52,10 +53,16 @@ def run(arguments: argparse.Namespace) -> None:
         from xdmd import plot
 
         Path(arguments.plots).mkdir(parents=True, exist_ok=True)
-        for name in plot.__all__ if len(model.eigenvalues) else ["source"]:
+        kinds = ["modes", "source"] if len(model.eigenvalues) else ["source"]
+        draw: dict = {kind: (getattr(plot, kind), {}) for kind in kinds}
+        draw |= {"spectrum": (plot.spectrum, {})} if len(model.eigenvalues) else {}
+        for field, kind in product(parts.layout.fields[1:], kinds):
+            if field.dims:
+                draw[f"{kind}_{field.name}"] = getattr(plot, kind), {"variable": field.name}
+        for name, (function, options) in draw.items():
             path = Path(arguments.plots) / f"{name}.png"
             shared.protect(str(path), [arguments.model])
             with atomic(path) as partial:
-                getattr(plot, name)(model).savefig(partial, dpi=150, format="png")
+                function(model, **options).savefig(partial, dpi=150, format="png")
             plt.close()
             gc.collect()  # a figure's arrays are held in circles of references

@@ -171,7 +171,11 @@ def _choose(
             "name a variable that the first step lacks to start at the second"
         )
     # Whole numbers that end as they began are labels, such as the cells' materials.
-    labels = [n for n in common if last.fields[n].dtype.kind in "iu" and last.fields[n].equals(first.fields[n])]
+    labels = [
+        n
+        for n in common
+        if last.fields[n].dtype.kind in "iu" and last.fields[n].equals(first.fields[n])
+    ]
     common = [name for name in common if name not in labels] or common
     return steps, first, {name: last.fields[name] for name in asked or common}
 
