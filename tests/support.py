@@ -104,3 +104,24 @@ def snakemake(folder, *arguments, snakefile=ROOT / "Snakefile", check=True):
     done.text = done.stdout + done.stderr
     assert not check or done.returncode == 0, done.text
     return done
+
+
+def rmse(guess, truth):
+    return np.sqrt(np.nanmean(abs(np.asarray(guess) - np.asarray(truth)) ** 2))
+
+
+def seasonal(times, period, points=20, memory=0.7, amplitude=3, seed=0):
+    """A cycle of `period` steps plus weather of variance 1; and the cycle as a function of steps."""
+    random = np.random.default_rng(seed)
+    mean, shapes = 10 + random.random(points), amplitude * random.standard_normal((2, points))
+
+    def normal(steps):
+        angles = 2 * np.pi * np.asarray(steps) / period
+        return mean + np.column_stack([np.cos(angles), np.sin(angles)]) @ shapes
+
+    weather = random.standard_normal((len(times), points))
+    for step in range(1, len(times)):
+        weather[step] = memory * weather[step - 1] + np.sqrt(1 - memory**2) * weather[step]
+    coords = {"time": times, "x": np.arange(points)}
+    values = normal(np.arange(len(times))) + weather
+    return xr.DataArray(values, coords, ("time", "x"), "u", {"units": "K"}), normal

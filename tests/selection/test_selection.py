@@ -2,14 +2,10 @@
 
 import numpy as np
 import pytest
-from support import affine_system, close, sample, undoubted, waves
+from support import affine_system, close, rmse, sample, undoubted, waves
 
 import xdmd
 from xdmd.problems import problem_class
-
-
-def rmse(guess, truth):
-    return np.sqrt(np.nanmean((np.asarray(guess) - np.asarray(truth)) ** 2))
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ import numpy as np
 
 from xdmd.compression.census import Census, centred, first_values
 from xdmd.compression.projection import Source, whole
+from xdmd.compression.svd import orthonormal_rows
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.scheduling import on_cluster
 from xdmd.runtime.slabs import Store, allocate, cut, lazily, running, slabs
@@ -123,11 +124,13 @@ def _project_steps(block: np.ndarray, start: int, origin: np.ndarray, rows: np.n
     return ([_products(centred(block, origin, rows.dtype)[0], origin, rows)],)
 
 
-def _orthonormal(rows: np.ndarray) -> np.ndarray:
-    """Nearly so: enough that a weak direction is not lost beside a strong one in later sums."""
-    values, vectors = np.linalg.eigh(_gram(rows))
-    values = np.maximum(values, values[-1] * np.spacing(1) + np.finfo(float).tiny)
-    return ((vectors / np.sqrt(values)).conj().T @ rows).astype(rows.dtype)
+def _orthonormal(leading: np.ndarray, further: np.ndarray) -> np.ndarray:
+    """Orthonormal rows: the principal ones of `leading`, then what `further` adds to them.
+
+    Products with nearly dependent rows would lose their weak directions in single precision.
+    """
+    principal = np.linalg.eigh(_gram(leading))[1][:, ::-1].conj().T @ leading
+    return orthonormal_rows(np.vstack([principal, further])).astype(leading.dtype)
 
 
 class Sketcher:
@@ -154,7 +157,7 @@ class Sketcher:
         blocks, budget = self.blocks, self.budget
         found, censuses = _total(_search_band, blocks, 1, budget, probe)
         check(Census.join(censuses))
-        times = np.vstack([_orthonormal(found.conj().T), times])
+        times = _orthonormal(found.conj().T, times)
         shape = len(times) + 1 + GHOSTS, blocks.shape[1]
         store = None if on_cluster() else allocate(shape, self.dtype, budget)
         gram, products, parts = _total(_project_band, blocks, 1, budget, times, self._signs, store)
@@ -171,6 +174,6 @@ class Sketcher:
         check(Census.join(censuses).transposed())
         ghosts = _ghost_rows(self._signs, 0, len(origin), self.dtype)
         leading, whole_fields = np.split(found, [len(probe)])
-        rows = np.vstack([_orthonormal(leading), whole_fields, origin.astype(self.dtype), ghosts])
+        rows = np.vstack([_orthonormal(leading, np.vstack([whole_fields, origin])), ghosts])
         (products,) = _total(_project_steps, blocks, 0, budget, origin, rows)
         return Sketch(rows, _gram(rows), np.vstack(products))

@@ -75,7 +75,7 @@ class Spectrum:
         return exact / np.where(norms > 0, norms, 1)
 
     @property
-    def _neutral(self) -> np.ndarray:
+    def neutral(self) -> np.ndarray:
         return abs(self.eigenvalues - 1) * self.pairs < NEUTRAL
 
     def _coordinates(self, states: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ class Spectrum:
         if not len(self.eigenvalues):
             return np.empty(0, complex)
         share, change = self.in_modes(np.hstack([first, self._change(first)])).T
-        return np.divide(change, self.eigenvalues - 1, out=share, where=~self._neutral)
+        return np.divide(change, self.eigenvalues - 1, out=share, where=~self.neutral)
 
     def in_modes(self, states: np.ndarray) -> np.ndarray:
         """The coefficient of each mode (a row) in each of `states` (a column)."""

@@ -143,6 +143,11 @@ class Modal:
             self.free_along(record, columns),
         )
 
+    @property
+    def mean_coefficients(self) -> np.ndarray:
+        """Of the free modes, over the training data."""
+        return self._sample[2].mean(axis=1)
+
     def as_data(self, values: np.ndarray) -> np.ndarray:
         return values if np.iscomplexobj(self.fitted.first) else values.real
 

@@ -72,6 +72,9 @@ def _rebuilt(modal: Modal, listed: np.ndarray, values: np.ndarray, how: str) -> 
     cycle, delays = fitted.cycle, old.delays
     kept, kept_harmonics = np.split(listed[np.argsort(modal.order)], [len(values)])
     normal = _normal_of(modal, kept_harmonics)
+    # A mode with eigenvalue 1 is a part of the fixed point, as a steady background is in DMD.
+    steady = modal.spectrum.neutral & ~kept
+    normal[:, 0] += modal.as_data(modal.free_vectors[:, steady] @ modal.mean_coefficients[steady])
     stacked = np.vstack([normal @ cycle.shifted(-back) for back in range(delays)])
     vectors, readers = modal.outward(modal.spectrum.vectors)[:, kept], modal.readers[kept]
     if isinstance(old, Memory):
