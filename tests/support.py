@@ -111,7 +111,7 @@ def rmse(guess, truth):
 
 
 def seasonal(times, period, points=20, memory=0.7, amplitude=3, seed=0):
-    """A cycle of `period` steps plus weather of variance 1; and the cycle as a function of steps."""
+    """A cycle of `period` steps plus weather of variance 1; and that cycle, given steps."""
     random = np.random.default_rng(seed)
     mean, shapes = 10 + random.random(points), amplitude * random.standard_normal((2, points))
 

@@ -29,7 +29,10 @@ def test_lagged_products_are_those_of_the_stacked_series(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_roll_is_the_recursion_and_its_eigenvalues_those_of_the_dense_map(seed):
     random, complex_ = np.random.default_rng(seed), seed == 3
-    weights, directions = 0.4 * draws(random, 3), np.linalg.qr(draws(random, 5, 2, complex_=complex_))[0]
+    weights, directions = (
+        0.4 * draws(random, 3),
+        np.linalg.qr(draws(random, 5, 2, complex_=complex_))[0],
+    )
     coupling, drive = 0.3 * draws(random, 2, 4, complex_=complex_), draws(random, 5, 3)
     memory = Memory(weights, directions, np.ones(2), coupling, drive, 0.0)
     blocks = [weight * np.eye(5) + 0j for weight in weights]
@@ -66,10 +69,17 @@ def test_the_fit_finds_a_known_memory_coupling_and_footprint_across_gaps():
     turn[:2, :2] = [[0, -0.4], [0.4, 0]]
     states = 0.1 * random.standard_normal((count, 4))
     for t in range(2, count):
-        states[t] += 0.5 * states[t - 1] - 0.2 * states[t - 2] + turn @ states[t - 1] + footprint * pump[t - 1]
+        states[t] += (
+            0.5 * states[t - 1]
+            - 0.2 * states[t - 2]
+            + turn @ states[t - 1]
+            + footprint * pump[t - 1]
+        )
     steps, cycle = np.arange(count), Cycle.of([50], 1, True)
     rows = states.T + np.outer([1, 2, 3, 4], 5 + np.cos(2 * np.pi * steps / 50) + 1e-3 * steps)
-    record = Record(rows, 3 + pump[None], 0 * steps, steps, steps - 5999.0, steps[steps % 97 > 0], 4, 0)
+    record = Record(
+        rows, 3 + pump[None], 0 * steps, steps, steps - 5999.0, steps[steps % 97 > 0], 4, 0
+    )
     anomalies = Anomalies(record, record.starts(), cycle, 4)
     memory = anomalies.absolute(anomalies.fit(2, 4, 2, 0))
     close(memory.drive[:, 1], footprint, 0.01)
@@ -81,12 +91,20 @@ def test_the_fit_finds_a_known_memory_coupling_and_footprint_across_gaps():
 
 def forced_runs(count=1, steps=60):
     matrix, bias, _ = affine_system(4, radius=0.9)
-    random, times = np.random.default_rng(1), pd.date_range("2001-03-01", periods=steps + 20, freq="2D")
+    random, times = (
+        np.random.default_rng(1),
+        pd.date_range("2001-03-01", periods=steps + 20, freq="2D"),
+    )
     shapes = random.standard_normal((3, 4))
 
     def source(step):
         angle = 2 * np.pi * np.asarray(step)[..., None] / 9.5
-        return bias + np.cos(angle) * shapes[0] + np.sin(2 * angle) * shapes[1] + 0.01 * angle * shapes[2]
+        return (
+            bias
+            + np.cos(angle) * shapes[0]
+            + np.sin(2 * angle) * shapes[1]
+            + 0.01 * angle * shapes[2]
+        )
 
     runs = []
     for first in range(count):

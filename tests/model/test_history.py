@@ -29,7 +29,9 @@ def test_one_dated_snapshot_gives_the_best_forecast_that_it_can(fitted):
     ideal = rmse(normal(later) + 1.5 / 1.7 * weather[later - 1], truth)
     assert rmse(model.predict(data[1100:-1].rename(time="start"), 1)[1], truth) < 1.03 * ideal
     two = [model.predict(data[step - 2 : step], 1)[1] for step in later[::3]]
-    ideal = rmse((normal(later) + 1.5 * weather[later - 1] - 0.7 * weather[later - 2])[::3], truth[::3])
+    ideal = rmse(
+        (normal(later) + 1.5 * weather[later - 1] - 0.7 * weather[later - 2])[::3], truth[::3]
+    )
     assert rmse(two, truth[::3]) < 1.03 * ideal
     assert model.predict(data[1105], 1)["time"][1] == data["time"][1106]
     gapped = data.isel(time=[1100, 1105])

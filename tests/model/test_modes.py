@@ -76,19 +76,23 @@ def test_exact_data_are_rebuilt_from_their_modes(form, tmp_path):
         close(model.project(data), dynamics, 1e-9)
         close(dynamics[0], model.amplitudes, 1e-8)
         if form not in ("inputs", "gaps"):
-            close(dynamics, model.amplitudes * model.eigenvalues ** np.arange(len(dynamics))[:, None], 1e-8)
+            close(
+                dynamics,
+                model.amplitudes * model.eigenvalues ** np.arange(len(dynamics))[:, None],
+                1e-8,
+            )
         model.select(slice(None)).save(tmp_path / "all.nc")
         again = xdmd.load(tmp_path / "all.nc")
         close(flat(again.forecast(5, inputs)), flat(model.forecast(5, inputs)), 1e-8)
         close(flat(again.reconstruct()), flat(data), 1e-8)
 
 
-def test_one_bad_first_frame_does_not_mislead_the_amplitudes():
-    data = two_waves(TIME).copy()
-    data[0] += 3 * wave([0.4], 1, 0.31)[0]
-    with undoubted():
-        table = xdmd.fit(data, rank=4).mode_table
-    close(table[table.frequency > 0].sort_values("frequency").amplitude, np.sqrt(24) * np.array([1, 0.5]), 0.03)
+def test_amplitudes_fit_the_whole_window_and_not_one_bad_frame():
+    data = 2 * wave(TIME, 1, 0.31, 0.02) + wave(TIME, 2, 0.74, -0.1)
+    data[0] += 0.4 * wave([0], 1, 0.31)[0]
+    model = xdmd.fit(data, "dmd", 4)
+    terms = model.modes.T * model.eigenvalues ** np.arange(200)[:, None, None]
+    close(model.amplitudes, np.linalg.lstsq(terms.reshape(-1, 4), data.ravel())[0])
 
 
 def test_amplitudes_are_pydmds_optimal_ones():
@@ -126,7 +130,9 @@ def test_stabilizing_stops_growth_and_nothing_else():
     stable = model.stabilized()
     close(abs(stable.eigenvalues), np.ones(len(model.eigenvalues)))
     close(np.sort(stable.frequencies), np.sort(model.frequencies))
-    expected = 5 + np.sin(3 * X) + 2 * wave(TIME, 1, 0.31) + np.exp(0.05 * 9.9) * wave(TIME, 2, 0.74)
+    expected = (
+        5 + np.sin(3 * X) + 2 * wave(TIME, 1, 0.31) + np.exp(0.05 * 9.9) * wave(TIME, 2, 0.74)
+    )
     close(stable.forecast(100), expected[100:], 1e-9)
 
 
@@ -136,7 +142,11 @@ def test_forecasts_between_steps_follow_the_waves(options):
     with undoubted():
         model = xdmd.fit(two_waves(TIME[:100], -0.1), **options)
     xr.testing.assert_allclose(model.forecast(times=times), two_waves(times, -0.1), atol=1e-8)
-    for wrong, cause in ([9.0], "before the last"), (["2001-01-01"], "cannot place"), ([1e30], "limit"):
+    for wrong, cause in (
+        ([9.0], "before the last"),
+        (["2001-01-01"], "cannot place"),
+        ([1e30], "limit"),
+    ):
         with pytest.raises(xdmd.InputError, match=cause):
             model.forecast(times=wrong)
 
@@ -155,7 +165,10 @@ def test_between_steps_an_input_is_held_and_a_negative_eigenvalue_swings():
     model = xdmd.fit(np.array(level), inputs=pump)
     close(model.forecast(times=[30.25], inputs=[2.0]), [2 + (level[-1] - 2) * np.exp(-0.25)])
     swinging = xdmd.fit((-0.9) ** np.arange(10))
-    close(swinging.forecast(times=[9.25, 10]), 0.9 ** np.array([9.25, 10]) * np.cos(np.pi * np.array([9.25, 10])))
+    close(
+        swinging.forecast(times=[9.25, 10]),
+        0.9 ** np.array([9.25, 10]) * np.cos(np.pi * np.array([9.25, 10])),
+    )
 
 
 def test_the_seasons_that_auto_took_are_modes_too(tmp_path):
@@ -215,7 +228,9 @@ def uneven_times(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_waves_at_random_times_give_their_frequencies(seed):
     data = two_waves(uneven_times(seed))
-    noisy = data + 0.01 * float(data.std()) * np.random.default_rng(seed).standard_normal(data.shape)
+    noisy = data + 0.01 * float(data.std()) * np.random.default_rng(seed).standard_normal(
+        data.shape
+    )
     with pytest.warns(xdmd.ModelWarning, match="continuous time"):
         model = xdmd.fit(noisy)
     table = model.mode_table.nlargest(4, "share")

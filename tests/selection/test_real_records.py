@@ -43,7 +43,9 @@ def test_a_strong_period_is_found_in_undated_data_and_read_from_a_state():
     assert model.periods == pytest.approx((17.3,), rel=1e-3)
     assert min(abs(model.frequencies - 1 / 17.3)) < 1e-4
     for start in (803, 811):
-        assert rmse(model.predict(data.values[start], 40)[-10:], normal(start + np.arange(31, 41))) < 1
+        assert (
+            rmse(model.predict(data.values[start], 40)[-10:], normal(start + np.arange(31, 41))) < 1
+        )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -116,7 +118,9 @@ def test_a_long_memory_finds_a_pattern_that_repeats_but_drifts():
     values = np.random.default_rng(0).standard_normal((2400, 3))
     for step in range(24, len(values)):
         values[step] += 0.95 * values[step - 24]
-    data = xr.DataArray(values, {"time": pd.date_range("2001", periods=2400, freq="h")}, ("time", "x"))
+    data = xr.DataArray(
+        values, {"time": pd.date_range("2001", periods=2400, freq="h")}, ("time", "x")
+    )
     model = xdmd.fit(data)
     assert rmse(model.forecast(24), 0.95 * values[-24:]) < 0.4
     xr.testing.assert_allclose(model.predict(data, 24)[1:], model.forecast(24))

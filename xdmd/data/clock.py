@@ -72,7 +72,7 @@ class Clock:
     epoch: float = 0.0
     #: The time zone by whose clocks the steps are even, where a day may have 23 or 25 hours.
     zone: str = ""
-    #: Whether the data lay at uneven times, of which `step` is the mean distance.
+    #: Whether the data lay at uneven times, of which `step` is the usual or mean distance.
     uneven: bool = False
 
     @property
@@ -105,7 +105,7 @@ class Clock:
                 (self.months, "month") if self.months % 12 else (self.months // 12, "year")
             )
             return f"{count} calendar {unit}{'s' * (count != 1)}"
-        return f"{self.dt:.6g} {self.units}".strip() + " on average" * self.uneven
+        return f"{self.dt:.6g} {self.units}".strip() + ", from uneven times" * self.uneven
 
     def accepts(self, times: np.ndarray) -> bool:
         """Whether `times` are on this clock's kind of axis."""
@@ -295,4 +295,6 @@ def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, 
     if not off.any():
         near = kind != "number" and abs(step - round(step)) * steps[-1] < min(1, slack)
         return replace(clock, step=float(round(step)) if near and step > 0.5 else step), steps
-    return replace(clock, step=elapsed[-1] / len(apart), uneven=True), np.arange(len(times))
+    # Such as a solver's last output, off the step that all others keep.
+    step = usual if np.mean(abs(apart - usual) <= slack) > 0.5 else elapsed[-1] / len(apart)
+    return replace(clock, step=float(step), uneven=True), np.arange(len(times))

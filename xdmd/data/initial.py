@@ -9,6 +9,7 @@ import xarray as xr
 from xdmd.data.layout import Kind, Layout, kind_of
 from xdmd.data.timeline import Timeline
 from xdmd.errors import InputError
+from xdmd.io.times import in_units
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ def _phases(data: xr.Dataset, batch: list, timeline: Timeline) -> np.ndarray | N
     if not names or timeline.end is None:
         return None
     times = usable[names[0]].set_dims({d: data.sizes[d] for d in dims}).transpose(*dims).values
-    return timeline.phases(np.ravel(times[-1]))
+    own = usable[names[0]].attrs
+    return timeline.phases(in_units(np.ravel(times[-1]), own, clock.attrs, "the initial state"))
 
 
 def read_initial(

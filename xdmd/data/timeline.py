@@ -10,7 +10,7 @@ import xarray as xr
 from xdmd.data.clock import Clock
 from xdmd.data.inputs import at_steps, require_complete
 from xdmd.errors import InputError
-from xdmd.io.times import convert_times, order, show
+from xdmd.io.times import convert_times, in_units, order, show
 from xdmd.runtime import limits
 
 
@@ -77,6 +77,7 @@ class Timeline:
             return initial, None
         if not self.clock.accepts(times):
             return initial, None
+        times = in_units(times, initial[name].attrs, self.clock.attrs, "the initial state")
         if history > 1 and len(times) > 1:
             ranks = order(times)[-history:]
             initial, times = initial.isel({self.dim: ranks}), times[ranks]

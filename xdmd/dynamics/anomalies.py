@@ -1,17 +1,20 @@
 """Fit x(t) = c(t) + a(t): a cycle by least squares, and a `Memory` to the anomalies about it."""
 
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from xdmd.data.cycle import Cycle
 from xdmd.dynamics.memory import Memory
-from xdmd.dynamics.rank import rounding_level
-from xdmd.dynamics.record import Record
+from xdmd.dynamics.record import Record, as_slice
+from xdmd.runtime.caching import kept
 
 #: α and B have a few thousand numbers at most, which this many of the latest pairs fix well.
 _AMPLE_PAIRS = 20_000
+#: Snapshots that are filtered by one product: enough for BLAS, and few of its zeros.
+_BAND = 32
 #: Added to normal equations, as a share of their diagonal, against lags that repeat each other.
 _DEFINITE = 1e-12
 
@@ -51,6 +54,9 @@ class Anomalies:
     The inputs have the cycle taken out too, and are regressed out before α and B are fitted.
     """
 
+    #: Enough for all sizes of a sweep.
+    keeps = 16
+
     def __init__(self, record: Record, starts: np.ndarray, cycle: Cycle, width: int) -> None:
         self.record, self.cycle, self._starts, self._width = (
             record,
@@ -65,11 +71,11 @@ class Anomalies:
             if len(record.inputs)
             else self.normal[:0]
         )
-        self._weights, self._moments = cache(self._fit_weights), cache(self._leading_moments)
 
     def at(self, columns: np.ndarray) -> np.ndarray:
         """The anomalies at `columns`, along a new last axis."""
-        return self.record.coefficients.T[columns] - self.normal_at(self.record.phase[columns])
+        record, taken = self.record, as_slice(columns)
+        return record.coefficients.T[taken] - record.terms(self.cycle).T[taken] @ self.normal.T
 
     def normal_at(self, phases: np.ndarray) -> np.ndarray:
         return np.moveaxis(self.cycle.with_constant(phases), 0, -1) @ self.normal.T
@@ -87,13 +93,15 @@ class Anomalies:
         first, last = self.record.place[self._starts[[0, -1]]]
         return first, np.ascontiguousarray(self.at(self.record.columns[first : last + 2]))
 
+    @kept
     def _pairs(self, delays: int) -> tuple[np.ndarray, np.ndarray]:
         """The places in the stretch of the starts with such a history, and the inputs there."""
         starts = self.record.with_history(self._starts, delays)
         places = self.record.place[starts] - self._stretch[0]
         return places[places >= delays - 1], self.inputs_at(starts[places >= delays - 1]).T
 
-    def _fit_weights(self, lags: int) -> np.ndarray:
+    @kept
+    def _weights(self, lags: int) -> np.ndarray:
         series, (places, inputs) = self._stretch[1], self._pairs(lags)
         gram = lagged_products(series, places + 1, lags + 1)
         if inputs.size:
@@ -107,44 +115,28 @@ class Anomalies:
     def principal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The anomalies' directions and singular values, and their series along those."""
         series, places = self._stretch[1][:, : self._width], self._pairs(1)[0]
-        squares, vectors = np.linalg.eigh(series[places].T @ series[places].conj())
+        starts = series[as_slice(places)]
+        squares, vectors = np.linalg.eigh(starts.T @ starts.conj())
         squares, vectors = squares[::-1], vectors[:, ::-1]
         directions = np.pad(vectors, ((0, len(self.normal) - len(vectors)), (0, 0)))
         return directions, np.sqrt(squares.clip(0)), series @ vectors.conj()
 
-    @cached_property
-    def floor(self) -> float:
-        record = self.record
-        largest = float(np.linalg.norm(record.coefficients[0]))
-        return rounding_level(largest, (record.points, len(record.columns)), record.noise)
-
-    def _unexplained(
-        self, series: np.ndarray, weights: np.ndarray, places: np.ndarray
-    ) -> np.ndarray:
-        """What α leaves of the snapshots after `places`."""
-        first, stop = places[0], places[-1] + 1
-        windows = np.lib.stride_tricks.sliding_window_view(
-            series[first + 1 - len(weights) : stop + 1], stop - first, 0
-        )
-        return np.einsum("l,lkt->tk", np.append(-weights[::-1], 1), windows)[places - first]
-
-    def _leading_moments(self, lags: int, rank: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    @kept
+    def _moments(self, lags: int, rank: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
         """The normal equations of B."""
         series = np.ascontiguousarray(self.principal[2][:, :rank])
         weights = np.pad(self._weights(lags), (0, max(0, reach - lags)))
         places, inputs = self._pairs(len(weights))
-        states = np.hstack([series[places - back] for back in range(reach)])
+        states = np.hstack([series[as_slice(places - back)] for back in range(reach)])
         if inputs.size:
             states = states - _span(inputs) @ (_span(inputs).conj().T @ states)
-        return states.conj().T @ states, states.conj().T @ self._unexplained(
-            series, weights, places
-        )
+        return states.conj().T @ states, states.conj().T @ _unexplained(series, weights, places)
 
     def fixed(self, weight: float) -> Memory:
         """With α given, and no use of the inputs: 0 is the climatology, and 1 persistence."""
         size, signals = len(self.normal), 1 + len(self.record.inputs)
         nothing = np.empty((size, 0)), np.empty(0), np.empty((0, 0))
-        return Memory(np.array([weight]), *nothing, np.zeros((size, signals)), self.floor)
+        return Memory(np.array([weight]), *nothing, np.zeros((size, signals)), self.record.floor)
 
     def fit(self, lags: int, rank: int, reach: int, ridge: float) -> Memory:
         """α of `lags` snapshots, and B on `rank` directions of `reach` snapshots.
@@ -152,7 +144,7 @@ class Anomalies:
         The `ridge` is a share of the mean square of those directions.
         """
         memory = replace(self.fixed(0), weights=self._weights(lags))
-        if rank := rank and min(rank, int((self.principal[1] > self.floor).sum())):
+        if rank := rank and min(rank, int((self.principal[1] > self.record.floor).sum())):
             gram, products = self._moments(lags, rank, reach)
             memory = replace(
                 self.along(memory, rank),
@@ -164,13 +156,13 @@ class Anomalies:
     def along(self, memory: Memory, rank: int) -> Memory:
         """`memory`, which has no B, with up to `rank` directions to show its modes on."""
         directions, values, _ = self.principal
-        rank = min(rank, int((values > self.floor).sum()))
+        rank = min(rank, int((values > self.record.floor).sum()))
         shown: dict = {"directions": directions[:, :rank], "excitation": values[:rank]}
         return replace(memory, coupling=np.zeros((rank, rank)), **shown)
 
     def _with_inputs(self, memory: Memory) -> Memory:
         places, inputs = self._pairs(memory.delays)
-        rest = self._unexplained(self._stretch[1], memory.weights, places)
+        rest = _unexplained(self._stretch[1], memory.weights, places)
         for back in range(memory.reach):
             block = memory.coupling[:, back * memory.rank : (back + 1) * memory.rank]
             rest = (
@@ -194,6 +186,18 @@ class Anomalies:
             past = [leading @ cycle.shifted(-back) for back in range(memory.reach)]
             bias = bias - memory.directions @ memory.coupling @ np.vstack(past)
         return replace(memory, drive=np.hstack([bias[:, :1], footprints, bias[:, 1:]]))
+
+
+def _unexplained(series: np.ndarray, weights: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """What α leaves of the snapshots after `places`: a band matrix times blocks of the series."""
+    lags, first, count = len(weights), places[0], places[-1] + 1 - places[0]
+    band = np.zeros((_BAND, _BAND + lags), series.dtype)
+    band[np.arange(_BAND)[:, None], np.arange(_BAND)[:, None] + np.arange(lags + 1)] = np.append(
+        -weights[::-1], 1
+    )
+    padded = np.pad(series[first + 1 - lags : first + count + 1], ((0, -count % _BAND), (0, 0)))
+    blocks = sliding_window_view(padded, _BAND + lags, axis=0)[::_BAND].swapaxes(1, 2)
+    return (band @ blocks).reshape(-1, series.shape[1])[as_slice(places - first)]
 
 
 def _span(columns: np.ndarray) -> np.ndarray:

@@ -70,11 +70,11 @@ class Memory:
         for coupling in [None, *[self.coupling] * bool(self.rank)]:
             start = random.standard_normal((self.delays, 1, 1 if coupling is None else self.rank))
             with np.errstate(all="ignore"):
-                path = recur(self.weights, start, np.zeros((3 * steps, 1, 1)), coupling)
-                _, settled, later = (np.linalg.norm(part) for part in np.split(path, 3))
-                rates.append(
-                    np.nan_to_num(later / settled, nan=np.inf) ** (1 / steps) if settled else 0
-                )
+                for _ in range(3):
+                    path = recur(self.weights, start, np.zeros((steps, 1, 1)), coupling)
+                    size = np.linalg.norm(path)
+                    start = path[: -self.delays - 1 : -1] / (size or 1)
+                rates.append(np.nan_to_num(size, nan=np.inf) ** (1 / steps))
         return float(max(rates))
 
     def within(self, limit: float) -> "Memory":
@@ -113,6 +113,9 @@ class Memory:
 
     def carried(self, leads: np.ndarray) -> np.ndarray:
         """The weight of each initial snapshot, newest first, at each lead, from α alone."""
+        if self.delays == 1:
+            with np.errstate(over="ignore"):
+                return self.weights ** leads[:, None]
         lags = np.arange(self.delays)
         response = recur(
             self.weights, np.zeros((self.delays, 1, 1)), np.eye(leads.max(), 1)[:, None]
@@ -149,16 +152,20 @@ def recur(
     weights: np.ndarray, history: np.ndarray, pushes: np.ndarray, coupling: np.ndarray | None = None
 ) -> np.ndarray:
     """The states that follow `history` (delay, column, coordinate), with one of `pushes` each."""
-    delays, steps, size = len(history), len(pushes), history.shape[2]
-    blocks = [] if coupling is None else np.split(coupling.T, coupling.shape[1] // size)
-    path = np.empty((delays + steps, *history.shape[1:]), np.result_type(history, pushes, *blocks))
-    path[:delays], path[delays:] = history[::-1], pushes
-    flat, oldest_first = path.reshape(len(path), -1), weights[::-1].astype(path.dtype)
+    (delays, count, size), steps = history.shape, len(pushes)
+    coupling = np.empty((size, 0)) if coupling is None else coupling
+    reach, dtype = coupling.shape[1] // size, np.result_type(history, pushes, coupling)
+    # Oldest first, and a state a column, so that what a step reads is one block of memory.
+    path = np.empty((delays + steps, size, count), dtype)
+    path[:delays], path[delays:] = history[::-1].swapaxes(1, 2), pushes.swapaxes(1, 2)
+    flat, rows = path.reshape(len(path), -1), path.reshape(-1, count)
+    weights = weights[::-1].astype(dtype)
+    coupling = coupling.reshape(size, reach, size)[:, ::-1].reshape(size, -1).astype(dtype)
     for step in range(delays, delays + steps):
-        flat[step] += oldest_first @ flat[step - delays : step]
-        for back, block in enumerate(blocks, 1):
-            path[step] += path[step - back] @ block
-    return path[delays:]
+        flat[step] += weights @ flat[step - delays : step]
+        if reach:
+            path[step] += coupling @ rows[(step - reach) * size : step * size]
+    return path[delays:].swapaxes(1, 2)
 
 
 Map = Operator | Memory

@@ -1,7 +1,8 @@
 """Compressed snapshots with their places in time, and the pairs that can be formed of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,9 +10,17 @@ from xdmd.compression.result import Compression
 from xdmd.data.cycle import Cycle
 from xdmd.data.inputs import require_complete
 from xdmd.data.preparation import Prepared
+from xdmd.dynamics.rank import rounding_level
+from xdmd.runtime.caching import kept
 
 #: Columns that are worked on at a time, where a copy of all would double the memory.
 BLOCK = 8192
+
+
+def as_slice(columns: np.ndarray) -> np.ndarray | slice:
+    """`columns` as a slice if they are in a row, which takes them without a copy."""
+    in_a_row = columns.ndim == 1 and len(columns) > 1 and (np.diff(columns) == 1).all()
+    return slice(columns[0], columns[-1] + 1) if in_a_row else columns
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,9 @@ class Record:
     resampling: float = 0.0
     #: The columns that may start a pair; None for all.
     allowed: np.ndarray | None = None
+
+    #: As many cycles' terms as a search compares at a time.
+    keeps: ClassVar[int] = 4
 
     @property
     def directions(self) -> int:
@@ -121,6 +133,13 @@ class Record:
             return self
         return replace(self, inputs=np.vstack([self.inputs, cycle.terms(self.phase)]))
 
+    def turned(self, turn: np.ndarray) -> "Record":
+        """The record in the directions that are the rows of `turn`."""
+        rows = np.vstack(
+            [turn @ self.coefficients[: self.directions], self.coefficients[self.directions :]]
+        )
+        return replace(self, coefficients=rows, raw=self.raw and self.raw.turned(turn))
+
     def reduced(self, width: int, ghosts: int) -> "Record":
         """The record with `ghosts` in the place of all but its first `width` directions."""
         rest = self.coefficients[width:]
@@ -131,12 +150,20 @@ class Record:
         raw = self.raw and self.raw.reduced(width, ghosts)
         return replace(self, coefficients=rows, ghosts=ghosts, raw=raw)
 
+    @kept
+    def terms(self, cycle: Cycle) -> np.ndarray:
+        """[1, the terms of `cycle`] at each column. The folds of a record share them."""
+        return cycle.with_constant(self.phase)
+
+    def __getstate__(self) -> dict:  # without the caches
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
     def fitted_by(self, cycle: Cycle, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The least-squares coefficients of `rows` on [1, terms of `cycle`], at `columns`."""
         gram, products = np.zeros((1 + cycle.size,) * 2), np.zeros((len(rows), 1 + cycle.size))
         for start in range(0, len(columns), BLOCK):
-            block = columns[start : start + BLOCK]
-            terms = cycle.with_constant(self.phase[block])
+            block = as_slice(columns[start : start + BLOCK])
+            terms = self.terms(cycle)[:, block]
             gram, products = gram + terms @ terms.T, products + rows[:, block] @ terms.T
         norms = np.sqrt(gram.diagonal()).clip(1)
         return (products / norms) @ np.linalg.pinv(gram / np.outer(norms, norms), 1e-10) / norms
@@ -146,6 +173,15 @@ class Record:
         share = np.zeros(self.coefficients.shape[1])
         share[self.columns] = 1 / len(self.columns)
         return self.coefficients @ share
+
+    @cached_property
+    def floor(self) -> float:
+        """Singular values below this are rounding."""
+        count = len(self.columns)
+        largest = max(
+            np.linalg.norm(self.coefficients[0]), np.sqrt(count) * np.linalg.norm(self.mean)
+        )
+        return rounding_level(float(largest), (self.points, count), self.noise)
 
     @cached_property
     def distances(self) -> np.ndarray:

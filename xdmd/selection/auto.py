@@ -42,7 +42,7 @@ class Auto:
 
     def __init__(self, record: Record, task: Task) -> None:
         self.task, self.profile = task, Profile(record, task.rule)
-        width = self.profile.width
+        record, width = self.profile.record, self.profile.width
         self._base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle, width)
         # A forecast starts from the last snapshots, so no model may need more than there are.
         deepest = min(record.depth[task.last], default=record.length)
@@ -56,7 +56,7 @@ class Auto:
         if not self._exact:
             history += [*self._delays, *(self._grid.lags if self._grid else ())]
         scored = record if self._exact else record.reduced(width, GHOSTS)
-        self.trials = Trials(scored, task.horizon, max(history), width, thorough=not self._exact)
+        self.trials = Trials(scored, task.leads, max(history), width, thorough=not self._exact)
         self.on_whole = self.trials if scored is record else self.trials.on(record)
         self.on_whole.whole = self._whole
 

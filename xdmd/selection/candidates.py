@@ -1,7 +1,6 @@
 """The models that can be tried, and their fits to some of a record's pairs."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from xdmd.dynamics.record import Record
 from xdmd.dynamics.regression import Regression
 from xdmd.dynamics.spectrum import Spectrum
 from xdmd.dynamics.variants import Bias, Form
+from xdmd.runtime.caching import kept
 
 #: Above this many coefficients only the latest factorisation is kept.
 _LARGE = 3e6
@@ -159,15 +159,15 @@ class Window:
 
     def __init__(self, record: Record, starts: np.ndarray, width: int) -> None:
         self.record, self.starts, self._width = record, starts, width
-        kept = 1 if record.coefficients.size > _LARGE else 4
-        self.regression = lru_cache(kept)(self._regression)
-        self.anomalies = lru_cache(kept)(self._anomalies)
+        self.keeps = 1 if record.coefficients.size > _LARGE else 4
 
-    def _regression(self, bias: Bias, delays: int, cycle: Cycle, width: int | None) -> Regression:
+    @kept
+    def regression(self, bias: Bias, delays: int, cycle: Cycle, width: int | None) -> Regression:
         starts = self.record.with_history(self.starts, delays)
         return Regression(self.record.driven_by(cycle), starts, bias, delays, width)
 
-    def _anomalies(self, cycle: Cycle) -> Anomalies:
+    @kept
+    def anomalies(self, cycle: Cycle) -> Anomalies:
         return Anomalies(self.record, self.starts, cycle, self._width)
 
     def fit(self, candidate: Candidate) -> Fit:

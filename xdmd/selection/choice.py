@@ -42,9 +42,13 @@ def choose(
     def fit_group(names: list[str]) -> dict[str, Fitted]:
         if names == [AUTO]:
             auto = Auto(record, task)
-            return {AUTO: _fitted(AUTO, auto.choose(), auto.trials, auto.on_whole, examiner)}
+            fitted, turn = (
+                _fitted(AUTO, auto.choose(), auto.trials, auto.on_whole, examiner),
+                auto.profile.turn,
+            )
+            return {AUTO: fitted if turn is None else fitted.rebased(turn.conj().T, turn)}
         delays = task.delays or 1
-        trials = Trials(record, task.horizon, delays, record.directions, thorough=False)
+        trials = Trials(record, task.leads, delays, record.directions, thorough=False)
         named = {n: Direct(PAPER_VARIANTS[n], task.rule, delays, task.given_cycle) for n in names}
         return {
             n: _fitted(n, candidate, trials, trials, examiner) for n, candidate in named.items()

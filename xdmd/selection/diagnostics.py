@@ -1,7 +1,6 @@
 """Reasons to doubt a fit or a prediction, each with what to do about it."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from xdmd.data.snapshots import Snapshots
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.regression import mimicked
 from xdmd.dynamics.variants import AUTO
+from xdmd.runtime.caching import kept
 from xdmd.selection.candidates import BASELINES, Candidate, Direct
 from xdmd.selection.direct import is_exact
 from xdmd.selection.task import Task
@@ -32,17 +32,19 @@ _LOCKED = (
 class Examiner:
     """Looks for doubts about the models fitted to one record."""
 
+    keeps = 4
+
     def __init__(self, record: Record, task: Task, prepared: Prepared, whole: Record) -> None:
         self.record, self.task, self.inputs = record, task, prepared.input_names
         self.dt, self._gaps = prepared.snapshots.clock.dt, _gaps(prepared.snapshots, whole)
-        self._cached = cache(self._mimicry)
 
+    @kept
     def _mimicry(self, delays: int, cycle: Cycle, centred: bool) -> np.ndarray:
         return mimicked(self.record.driven_by(cycle), delays, centred)
 
     def _mimicked(self, candidate: Candidate, centred: bool) -> np.ndarray:
         delays = candidate.delays if isinstance(candidate, Direct) else 1
-        return self._cached(delays, candidate.cycle, centred)
+        return self._mimicry(delays, candidate.cycle, centred)
 
     def doubts(
         self, variant: str, candidate: Candidate, rank: int, trials: Trials
@@ -64,12 +66,12 @@ class Examiner:
         if isinstance(candidate, Direct) and candidate.refined:
             return (
                 "the times are uneven, so the eigenvalues were fitted in continuous time; the "
-                f"model steps by their mean distance, {self.dt:.6g}, and forecast takes any times"
+                f"model steps by {self.dt:.6g}, and forecast takes any times"
             )
         error = np.sqrt(self.record.resampling / raw.points)
         share = np.sqrt(self.record.resampling / (np.mean(raw.distances**2) or 1))
         return (
-            "the times are uneven, so the snapshots were resampled to their mean step, "
+            "the times are uneven, so the snapshots were resampled to a step of "
             f"{self.dt:.6g}, which adds an RMS error of about {error:.2g} ({share:.2%} of "
             "the variation); if that is too much, write the data more often or at even times"
         )

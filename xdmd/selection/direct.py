@@ -75,7 +75,7 @@ def exact(window: Window, base: Direct, delays: list[int]) -> Direct | None:
 def useful_delays(profile: Profile) -> list[int]:
     """Delays to try, if the state may be too small to carry the dynamics."""
     record = profile.record
-    size, pairs = min(record.directions, profile.signal + 1), len(record.starts())
+    size, pairs = profile.signal, len(record.starts())
     if profile.is_weather or size > _REFINED_SIGNAL or (profile.is_noisy and not profile.signal):
         return []
     return [
@@ -153,6 +153,6 @@ def ladder(profile: Profile, base: Direct) -> Iterator[Direct]:
 
 
 def delayed(profile: Profile, base: Direct, delays: int) -> list[Direct]:
-    width = max(profile.signal, base.rule.count or 0) + 1 if profile.is_noisy else None
+    width = max(profile.signal, base.rule.count or 0) if profile.is_noisy else None
     like = replace(base, delays=delays, width=width and min(width, profile.width))
     return [replace(like, rule=rule) for rule in _ranks(profile, like)]

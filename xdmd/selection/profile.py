@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from xdmd.compression.probe import last_gap
-from xdmd.dynamics.rank import RankRule, rounding_level
+from xdmd.compression.svd import lower_triangle
+from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record
 from xdmd.selection.trials import spaced
 
@@ -26,22 +27,30 @@ class Profile:
         self.record, self.rule = record, rule
         most = min(record.points, len(record.starts()))
         self.is_noisy = bool(record.ghosts) or record.directions >= max(FEW + 1, _FULL * most)
+        #: A noisy record is cut short, and so is first turned to the directions about its mean,
+        #: which do not depend on the origin of the units.
+        self.turn: np.ndarray | None = None
+        if self.is_noisy:
+            self.turn = self._about_the_mean[0].conj().T
+            self.record = record.turned(self.turn)
 
     @cached_property
-    def _centred(self) -> np.ndarray:
+    def _about_the_mean(self) -> tuple[np.ndarray, np.ndarray]:
         record = self.record
         sample = spaced(record.columns, max(4096, _SAMPLED * record.directions))
-        return (record.coefficients[:, sample] - record.mean[:, None])[: record.directions]
+        centred = (record.coefficients[:, sample] - record.mean[:, None])[: record.directions]
+        lower = lower_triangle(centred) if len(sample) > 2 * len(centred) else centred
+        left, values, _ = np.linalg.svd(lower, full_matrices=len(sample) < len(centred))
+        # Each direction's sign is set by the first snapshot, not by the basis that it is in.
+        first = left.conj().T @ centred[:, 0]
+        left = left * np.where(first == 0, 1, np.sign(first))
+        return left, values * np.sqrt(len(record.columns) / len(sample))
 
-    @cached_property
+    @property
     def values(self) -> np.ndarray:
         """The singular values of the states about their mean, above rounding."""
-        record, count = self.record, len(self.record.columns)
-        values = np.linalg.svd(self._centred, compute_uv=False) * np.sqrt(
-            count / self._centred.shape[1]
-        )
-        largest = float(np.linalg.norm(record.coefficients[0]))
-        return values[values > rounding_level(largest, (record.points, count), record.noise)]
+        values = self._about_the_mean[1]
+        return values[values > self.record.floor]
 
     @cached_property
     def signal(self) -> int:
@@ -66,7 +75,7 @@ class Profile:
         """Whether what lies past the signal has a memory, so that no few modes can be all."""
         if not self.is_noisy:
             return False
-        record, past = self.record.raw or self.record, slice(self.signal + 1, self.signal + 1 + FEW)
+        record, past = self.record.raw or self.record, slice(self.signal, self.signal + FEW)
         starts = spaced(record.starts(), 4096)
         now, then = (
             record.coefficients[past][:, columns] - record.mean[past, None]

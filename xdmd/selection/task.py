@@ -10,6 +10,7 @@ from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record
 from xdmd.options import Options
 from xdmd.selection.fitted import Origin
+from xdmd.selection.trials import LEADS
 
 #: The harmonics of a given period where they are not chosen: a lopsided cycle needs three.
 _HARMONICS = 3
@@ -24,6 +25,8 @@ class Task:
     rule: RankRule
     delays: int | None
     horizon: int
+    #: The steps ahead that are scored.
+    leads: np.ndarray
     #: In steps: those given, or else the calendar's, which `auto` may drop or add to.
     periods: tuple[float, ...]
     may_drop_periods: bool
@@ -40,10 +43,16 @@ class Task:
         ends = whole.columns[np.isin(whole.member[whole.columns], snapshots.continued)]
         last = ends[whole.step[ends] == whole.step[whole.columns[-1]]]
         complete = len(last) == len(snapshots.continued) and np.isin(last, record.columns).all()
+        horizon = options.horizon or max(1, min(usual, round(_SHARE * record.length)))
+        # A user who names no horizon may well want the first steps, so these count for more.
+        spacing = np.linspace if options.horizon else np.geomspace
         return cls(
             rule=RankRule(options.rank, options.rtol, options.energy),
             delays=options.delays,
-            horizon=options.horizon or max(1, min(usual, round(_SHARE * record.length))),
+            horizon=horizon,
+            leads=np.unique(spacing(1, min(horizon, max(1, record.length)), LEADS).round()).astype(
+                int
+            ),
             periods=periods,
             may_drop_periods=options.periods is None,
             trend=options.trend,

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from xdmd.dynamics.rank import rounding_level
 from xdmd.dynamics.record import Record
 from xdmd.runtime.scheduling import side_by_side
 from xdmd.selection.candidates import Candidate, Window
@@ -17,8 +16,10 @@ from xdmd.selection.candidates import Candidate, Window
 SKETCH = 48
 #: Where a series is cut, as shares of its length, by the most work that a fit may then take.
 _CUTS = {4e7: (0.5, 0.6, 0.7, 0.8, 0.9), 1e8: (0.6, 0.72, 0.85), 4e9: (0.65, 0.8), np.inf: (0.75,)}
-#: The origins of a fold, of a series and of held-out runs, and the leads that stand for all.
-_ORIGINS, _RUN_ORIGINS, _LEADS = 24, 200, 12
+#: The origins of a fold: of a series, and of held-out runs.
+_ORIGINS, _RUN_ORIGINS = 24, 200
+#: The leads that stand for all.
+LEADS = 12
 #: From this many runs on, whole runs are held out, and forecast from their first fifth.
 _MANY_RUNS, _EARLY = 4, 0.2
 #: With fewer pairs nothing is held out.
@@ -90,21 +91,19 @@ class Trials:
     """
 
     def __init__(
-        self, record: Record, horizon: int, history: int, width: int, thorough: bool
+        self, record: Record, leads: np.ndarray, history: int, width: int, thorough: bool
     ) -> None:
         self.record, self.history, self.width = record, history, width
         self.starts = record.starts()
         self.whole = Window(record, self.starts, width)
         self.scores: dict[Candidate, Score] = {}
-        self.leads = spaced(np.arange(min(horizon, max(1, record.length))) + 1, _LEADS)
+        self.leads = leads
         short, long = sorted((len(record.coefficients), len(self.starts)))
         cuts = [cuts for most, cuts in _CUTS.items() if short**2 * long < most]
         self._cuts = cuts[0] if thorough or len(cuts) == len(_CUTS) else cuts[-1]
         self._by_member = len(np.unique(record.member[self.starts])) >= _MANY_RUNS
-        largest = float(np.linalg.norm(record.coefficients[0]))
-        shape = record.points, len(self.starts)
         #: The squared error of a state that is exact but for rounding.
-        self.floor = max(rounding_level(largest, shape, record.noise) ** 2, 1 / _HUGE)
+        self.floor = max(record.floor**2, 1 / _HUGE)
 
     def on(self, record: Record) -> "Trials":
         """The same folds of `record`, of which this one's is a reduced copy."""
@@ -205,7 +204,8 @@ class Trials:
         length, horizon = self.record.length, self.leads[-1]
         far = min(_FAR_STEPS, length if self._by_member else round(_FAR_SHARE * length))
         leads = np.union1d(
-            [*self.leads, *range(1, min(horizon, 3))], spaced(np.arange(horizon, far + 1), _LEADS)
+            [*self.leads, *spaced(np.arange(horizon) + 1, LEADS), *range(1, min(horizon, 3))],
+            spaced(np.arange(horizon, far + 1), LEADS),
         ).astype(int)
         totals, counts, shared, neighbours = np.zeros((4, len(leads)))
         spread = np.zeros((len(self.record.coefficients), SKETCH))
