@@ -1,14 +1,18 @@
 """Seeded damage, and the caps that it is tried under. XDMD_EFFORT=100 tries 100 times as much."""
 
 import copy
+import multiprocessing
 import os
 import random
 import resource
 import signal
+import traceback
 import warnings
 from collections import Counter
 from contextlib import contextmanager
+from pathlib import Path
 
+import dask
 import psutil
 
 import xdmd
@@ -104,3 +108,31 @@ def garbled(draw, raw, pieces=()):
     stop = start + draw.choice([0, 1, 1, 2, 8, len(raw)])
     new = draw.choice([b"", 2 * raw[start:stop], draw.randbytes(1), *pieces])
     return raw[:start] + new + raw[stop:]
+
+
+def apart(attempt):
+    """`attempt` in a process of its own, where a C library may crash or loop."""
+
+    def child(case, pipe):
+        signal.signal(signal.SIGPROF, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_PROF, 10)
+        try:
+            with dask.config.set(scheduler="sync"):
+                pipe.send(attempt(case))
+        except xdmd.InputError as error:
+            pipe.send(xdmd.InputError(str(error)))
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            pipe.send(AssertionError(f"{Path(place.filename).name}:{place.lineno} {error!r}"))
+
+    def parent(case):
+        ours, theirs = multiprocessing.Pipe()
+        process = multiprocessing.get_context("fork").Process(target=child, args=(case, theirs))
+        process.start()
+        process.join(120)
+        process.kill()
+        assert process.exitcode == 0, f"the process ended with {process.exitcode}"
+        if error := ours.recv():
+            raise error
+
+    return parent

@@ -13,7 +13,8 @@ import pytest
 import xarray as xr
 import yaml
 from formats.cases import answers
-from fuzzing import change, changed, fuzz, garbled
+from fuzzing import apart, change, changed, fuzz, garbled
+from solver_files import WRITERS
 from support import ROOT, close, field, waves
 
 import xdmd
@@ -249,3 +250,37 @@ def test_time_units():
             assert str(found).replace("T", " ")[:19] == str(expected)[:19]
 
     assert len(fuzz(60, make, attempt)) == 2
+
+
+@pytest.mark.parametrize("write", WRITERS, ids=lambda write: write.__name__)
+def test_readers(write):
+    """Without a checksum a changed number is another number, so only cut files have an answer."""
+    path = write(Path.cwd())
+    sound = {file: file.read_bytes() for file in sorted(Path().rglob("*")) if file.is_file()}
+    expected = xdmd.open_snapshots(path).load()
+    expected.close()
+    pieces = [b"-", b"9999999999", b"\xff\xff\xff\x7f", b"\n", b'"', b"nan", b"("]
+
+    def make(draw):
+        raw = sound[file := draw.choice(list(sound))]
+        if draw.random() < 0.5:
+            return file, garbled(draw, raw, pieces)
+        start, new = _flip(draw, raw)
+        return file, raw[:start] + new + raw[start + len(new) :]
+
+    @apart
+    def read(cut):
+        with reading():
+            found = xdmd.open_snapshots(path).compute()
+        if cut and "u" in found:
+            close(found["u"], expected["u"].isel(time=slice(found.sizes["time"])), 1e-5)
+
+    def attempt(case):
+        file, raw = case
+        try:
+            _write(file, raw, 0, b"")
+            read(sound[file].startswith(raw))
+        finally:
+            _write(file, sound[file], 0, b"")
+
+    assert fuzz(2, make, attempt)

@@ -1,23 +1,27 @@
 """Ctrl-C, a full disk and absurd sizes: a quick end, one line, and nothing lost."""
 
+import os
 import resource
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+import dask
 import numpy as np
 import pytest
 import solver_files
 from fuzzing import capped
 from support import field, waves
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4ArrayWrapper
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 import xdmd
 from xdmd.cli.command import main
 from xdmd.runtime.memory import Budget
+from xdmd.runtime.netcdf_lock import NETCDF
 
 #: The command, stuck for good in one phase. A sum in C heeds no handler, and keeps the GIL.
 STUCK = """
@@ -66,18 +70,21 @@ def test_a_signal_ends_the_command_in_any_phase(module, function, forever, numbe
             process.kill()
 
 
-@pytest.mark.parametrize("kept", [10**9, 1000])
-def test_ctrl_c_within_the_netcdf_library_leaves_it_usable(kept, monkeypatch):
-    def interrupted(*arguments, **options):
-        signal.raise_signal(signal.SIGINT)
-        return original(*arguments, **options)
+@pytest.mark.parametrize("in_a_task", [False, True])
+def test_ctrl_c_within_the_netcdf_library_leaves_it_usable(in_a_task, monkeypatch):
+    def release(lock):
+        """Python heeds a signal that came during a long write on entering the next function."""
+        if (threading.current_thread() is not threading.main_thread()) == in_a_task and pending:
+            os.kill(os.getpid(), pending.pop())
+        original(lock)
 
-    monkeypatch.setattr(Budget, "kept", kept)
-    model, original = xdmd.fit(waves(20, 900), "dmd"), NetCDF4ArrayWrapper.get_array
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(NetCDF4ArrayWrapper, "get_array", interrupted)
-        model.save("m.nc")
+    monkeypatch.setattr(Budget, "planned", 24_000)
+    model, original = xdmd.fit(waves(20, 900), "dmd"), type(NETCDF).release
+    pending, before = [signal.SIGINT], signal.signal(signal.SIGINT, signal.default_int_handler)
+    with monkeypatch.context() as patch, dask.config.set(num_workers=2):
+        patch.setattr(type(NETCDF), "release", release)
+        with pytest.raises(KeyboardInterrupt):
+            model.save("m.nc")
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert NETCDF4_PYTHON_LOCK.acquire(blocking=False)
     NETCDF4_PYTHON_LOCK.release()
