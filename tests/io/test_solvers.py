@@ -54,6 +54,20 @@ def test_a_vtk_image_keeps_its_axes(suffix, tmp_path):
     close(open_snapshots(tmp_path)["time"], [0, 0.25, 0.5])
 
 
+@pytest.mark.parametrize(("version", "binary"), [(42, False), (42, True), (51, False), (51, True)])
+def test_a_legacy_file_may_be_cut_anywhere(version, binary, tmp_path):
+    step = files.vtk_step(0, time=0.5)
+    step.GetPointData().SetActiveScalars("u")
+    step.GetPointData().GetArray("v").GetRange(-1)  # which VTK then notes in the file
+    path = files.save_vtk(step, tmp_path / "a.vtk", FileVersion=version, FileType=1 + binary)
+    close(open_snapshots(path)["v"], V[:1])
+    whole = path.read_bytes()
+    for size in range(0, len(whole), 37):
+        path.write_bytes(whole[:size])
+        with pytest.raises(xdmd.InputError):
+            open_snapshots(path, ["u", "v", "absent"])
+
+
 def test_the_pieces_of_a_step_are_joined(tmp_path):
     rows = ""
     for n, part in np.ndindex(2, 2):

@@ -18,6 +18,7 @@ from xdmd.errors import require_extra
 from xdmd.io import indexes, meshes
 from xdmd.io.formats import Opened, half_written
 from xdmd.io.series import Frame, Step, dated_files, lazy_series
+from xdmd.io.vtk_legacy import check_legacy
 from xdmd.options import Options
 
 #: VTK reports failures to one window for the whole process.
@@ -65,6 +66,7 @@ def _load(path: Path) -> list[tuple[Any, float | None]]:
         if file is path:
             head = start
     if head.startswith(b"# vtk"):
+        check_legacy(path)
         reader = _vtk("vtkIOLegacy").vtkDataSetReader()
         for kind in "Scalars", "Vectors", "Tensors", "Normals", "Fields":
             getattr(reader, f"ReadAll{kind}On")()
