@@ -71,10 +71,10 @@ def test_it_forecasts_as_well_as_the_exact_one_from_a_few_reads(tmp_path):
     assert rmse(model.forecast(24), exact.forecast(24)) < 0.25 * rmse(
         exact.forecast(24), data[576:]
     )
-    close(model.predict(data[:576], 3)[1:], model.forecast(3), 1e-5)
+    close(model.predict(data[576 - model.delays : 576], 3)[1:], model.forecast(3), 1e-5)
     # A new state's part outside the basis is carried too.
-    assert rmse(model.predict(data[:595], 1)[1], data[595]) < 1.05 * rmse(
-        exact.predict(data[:595], 1)[1], data[595]
+    assert rmse(model.predict(data[594], 1)[1], data[595]) < 1.05 * rmse(
+        exact.predict(data[594], 1)[1], data[595]
     )
     lower, upper = model.interval(24)
     assert 0.8 < ((lower <= data) & (data <= upper)).mean() < 0.97

@@ -4,7 +4,8 @@ import cftime
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import close, field, undoubted, waves
+import xarray as xr
+from support import affine_system, close, field, undoubted, waves
 
 import xdmd
 from xdmd.report import style
@@ -48,3 +49,37 @@ def test_the_spectrum_shows_the_eigenvalues():
 )
 def test_titles_show_every_kind_of_time(time, title):
     assert style.when(time) == title
+
+
+def test_modes_come_by_share_with_their_period_and_every_variable():
+    time, x = np.arange(60)[:, None], np.arange(12) * np.pi / 6
+    values = np.cos(x - 2 * np.pi * time / 5) + 3 * 0.99**time * np.cos(
+        2 * x - 2 * np.pi * time / 12
+    )
+    model = xdmd.fit(xr.Dataset({"u": (("time", "x"), values), "v": (("time", "x"), 2 * values)}))
+    figure = xdmd.plot.modes(model, 2, polar=True)
+    first, second = (axes.get_title() for axes in figure.axes[:2])
+    assert "period 12, growth -0.01" in first and "period 5, growth 0" in second
+    labels = [axes.get_ylabel() for axes in figure.axes[::2]]
+    assert labels == ["u, magnitude", "u, phase (rad)", "v, magnitude", "v, phase (rad)"]
+    close(figure.axes[0].lines[0].get_ydata(), np.full(12, 60**-0.5))
+
+    _, (left, right) = plt.subplots(1, 2)
+    assert xdmd.plot.dynamics(model, 1, ax=left) is left.figure
+    close(
+        left.lines[0].get_ydata(), model.dynamics[:, model.mode_table.share.round(6).idxmax()].real
+    )
+    xdmd.plot.modes(model, 1, "v", ax=right)
+    assert "period 12" in right.get_title()
+    with pytest.raises(xdmd.InputError, match="count=1"):
+        xdmd.plot.modes(model, ax=right)
+    plt.close("all")
+
+
+def test_a_source_that_is_not_identifiable_says_so_on_the_figure():
+    with undoubted():
+        doubtful, sound = (
+            xdmd.plot.source(xdmd.fit(d)) for d in (5 + waves(30, 9), affine_system()[2])
+        )
+    assert "not identifiable" in doubtful.axes[0].texts[0].get_text() and not sound.axes[0].texts
+    plt.close("all")

@@ -134,3 +134,11 @@ def test_intervals_cover_a_seasonal_record_at_their_level(seed):
         lower, upper = xdmd.fit(data[:end], horizon=30).interval(30)
         covered.append(((lower <= data) & (data <= upper)).mean())
     assert 0.86 < np.mean(covered) < 0.95
+
+
+def test_a_memory_that_grows_too_slowly_to_show_is_held_at_no_growth():
+    steps = np.arange(3000)
+    data = np.exp(steps / 1500) * np.cos(0.5 * steps) + seasonal(steps, 9, 1, amplitude=0)[0][:, 0]
+    model = xdmd.fit(data.values, horizon=5, periods=())
+    assert model.delays > 8 and abs(model.eigenvalues).max() < 1 + 2e-5
+    assert abs(model.forecast(20_000) - 10).max() < 20 and model.diagnostics == ()

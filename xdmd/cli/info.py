@@ -16,7 +16,11 @@ HELP = "describe a model: its modes, what was tried, and any doubts"
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file that xdmd fit wrote")
-    add("--plots", metavar="FOLDER", help="draw the spectrum, modes and source into FOLDER")
+    add(
+        "--plots",
+        metavar="FOLDER",
+        help="draw the spectrum, modes, dynamics and source into FOLDER",
+    )
     add(
         "--output",
         "-o",
@@ -54,11 +58,15 @@ def run(arguments: argparse.Namespace) -> None:
 
         Path(arguments.plots).mkdir(parents=True, exist_ok=True)
         kinds = ["modes", "source"] if len(model.eigenvalues) else ["source"]
-        draw: dict = {kind: (getattr(plot, kind), {}) for kind in kinds}
-        draw |= {"spectrum": (plot.spectrum, {})} if len(model.eigenvalues) else {}
-        for field, kind in product(parts.layout.fields[1:], kinds):
-            if field.dims:
-                draw[f"{kind}_{field.name}"] = getattr(plot, kind), {"variable": field.name}
+        first, *others = [field for field in parts.layout.fields if field.dims] or [None]
+        # Single points share a panel; each further field gets files of its own.
+        shared_by = [f.name for f in parts.layout.fields if f is first or not f.dims]
+        draw: dict = {kind: (getattr(plot, kind), {"variable": shared_by}) for kind in kinds}
+        if len(model.eigenvalues):
+            draw["spectrum"] = plot.spectrum, {}
+            draw |= {"dynamics": (plot.dynamics, {})} if parts.fitted.training is not None else {}
+        for field, kind in product(filter(None, others), kinds):
+            draw[f"{kind}_{field.name}"] = getattr(plot, kind), {"variable": field.name}
         for name, (function, options) in draw.items():
             path = Path(arguments.plots) / f"{name}.png"
             shared.protect(str(path), [arguments.model])

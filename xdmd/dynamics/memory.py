@@ -14,6 +14,8 @@ from xdmd.dynamics.operator import Operator
 
 #: Steps in which the fast modes of a random state die out beside the slowest.
 _SETTLING = 200
+#: That of a radius of exactly 1, such as persistence has.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Memory:
 
     def within(self, limit: float) -> "Memory":
         """This map with all eigenvalues scaled alike, if need be, so that none exceeds `limit`."""
-        if (radius := self.radius()) <= limit:
+        if (radius := self.radius()) <= limit * (1 + _ROUNDING):
             return self
         factors = (limit / radius) ** (1 + np.arange(self.delays))
         coupling = self.coupling * np.repeat(factors[: self.reach], self.rank)

@@ -12,7 +12,8 @@ _JUMP = 64
 class Operator:
     """z ↦ lift · (read · z + drive · [1, u]), plus z itself if `residual`.
 
-    The factors are kept apart, since that takes less memory and time than their product.
+    The factors are kept apart for memory and speed. `lift` is T V / s: dividing by s after the
+    product with the target T keeps the digits that forming the pseudo-inverse would lose.
     """
 
     lift: np.ndarray

@@ -68,8 +68,7 @@ def _window(parts: Parts, record: Record) -> tuple[np.ndarray, dict, dict]:
     return columns, {timeline.dim: len(columns)}, timeline.dated(times) | numbered
 
 
-def _require_room(parts: Parts, count: int) -> None:
-    modes = len(parts.modal.order)
+def _require_room(parts: Parts, modes: int, count: int) -> None:
     parts.basis.budget.require(
         3 * 16 * modes * count, f"{modes} modes at {count} times", "select some"
     )
@@ -82,24 +81,30 @@ def _labelled(parts: Parts, values: np.ndarray, sizes: dict, coords: dict) -> xr
     return xr.DataArray(shaped, coords | modes, [*sizes, *modes], "dynamics", attrs)
 
 
-def dynamics(parts: Parts) -> xr.DataArray:
+def _blocks(parts: Parts, columns: np.ndarray) -> list[np.ndarray]:
+    size = 16 * len(columns) * len(parts.modal.order)
+    return np.array_split(columns, 1 + size // parts.basis.budget.block)
+
+
+def dynamics(parts: Parts, which: list[int] | None = None) -> xr.DataArray:
     record, modal = require_training(parts, "dynamics"), parts.modal
     columns, sizes, coords = _window(parts, record)
-    _require_room(parts, len(columns))
-    values = modal.listed(modal.free_along(record, columns), record.phase[columns])
-    return _labelled(parts, values, sizes, coords)
+    modes = np.arange(len(modal.order)) if which is None else np.array(which)
+    _require_room(parts, len(modes), len(columns))
+    values = [
+        modal.listed(modal.free_along(record, block), record.phase[block])[modes]
+        for block in _blocks(parts, columns)
+    ]
+    return _labelled(parts, np.hstack(values), sizes, coords).assign_coords({parts.mode_dim: modes})
 
 
 def reconstruct(parts: Parts) -> xr.Dataset:
     record, modal = require_training(parts, "reconstruction"), parts.modal
     columns, sizes, coords = _window(parts, record)
-    blocks = np.array_split(
-        columns, 1 + len(columns) * len(modal.order) * 16 // parts.basis.budget.block
-    )
     rows = [
         modal.as_data(modal.free_vectors @ modal.free_along(record, block))
         + modal.normal_at(record.phase[block])
-        for block in blocks
+        for block in _blocks(parts, columns)
     ]
     return parts.layout.unstack(parts.basis.lift(np.hstack(rows).T), sizes, coords)
 
@@ -144,7 +149,7 @@ def project(parts: Parts, given: Any) -> xr.DataArray:
         )
     sizes = {dim: count} | {d: data.sizes[d] for d in batch}
     runs = int(np.prod(list(sizes.values()))) // count
-    _require_room(parts, runs * count)
+    _require_room(parts, len(modal.order), runs * count)
     rows = _encoded(parts, data, batch)
     member, step = np.tile(np.arange(runs), count), np.repeat(steps, runs)
     record = Record(

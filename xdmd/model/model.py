@@ -17,6 +17,9 @@ from xdmd.model.parts import Parts
 from xdmd.model.sensors import Sensors
 from xdmd.selection import diagnostics
 
+#: How far a forecast is looked at for growth: as far as the training data go, within this.
+_WATCHED_STEPS = 2000
+
 
 class Model:
     """The map y = x + Bx + b + Cu, or one of its simpler forms. Made by `fit` or `load`."""
@@ -190,8 +193,10 @@ class Model:
         biased = fitted.operator.has_bias or fitted.cycle.size
         texts: list = [text for kind, text in fitted.doubts.items() if kind != "bias" or biased]
         if fitted.last.size:
-            path = self._parts.operator.roll(fitted.last, np.arange(1, min(fitted.pairs, 2000) + 1))
-            texts.append(self._parts.growth(fitted.last, path))
+            parts, steps = self._parts, min(fitted.pairs, _WATCHED_STEPS)
+            still = np.zeros((steps, len(parts.timeline.inputs), 1))
+            path = parts.roll(fitted.last, steps, still, np.zeros(1), watch=False)
+            texts.append(parts.growth(fitted.last, path))
         return tuple(filter(None, texts))
 
     def save(self, path: str | os.PathLike) -> None:

@@ -20,6 +20,8 @@ from xdmd.runtime.caching import kept
 _LARGE = 3e6
 #: A model is stable if no mode grows by more than this over the length of the training data.
 _GROWTH = 10
+#: Growth by less than this is lost in the noise of a score.
+_SHOWS = 1.1
 
 
 def most_growth(record: Record) -> float:
@@ -115,7 +117,7 @@ class DirectFit:
             inputs = record.inputs[:, _passed(record, origins, leads)].swapaxes(0, 1)
         return self.operator.roll(self.starts(origins), leads, inputs)
 
-    def final(self) -> Operator:
+    def final(self, horizon: int) -> Operator:
         return self.operator
 
 
@@ -138,8 +140,11 @@ class RememberingFit:
         ahead = self.operator.roll(history.reshape(len(origins), -1).T, leads, inputs)
         return ahead + anomalies.normal_at(record.phase[origins] + leads[:, None])
 
-    def final(self) -> Memory:
-        memory = self.operator.within(most_growth(self.anomalies.record))
+    def final(self, horizon: int) -> Memory:
+        # Growth that does not show within the horizon has earned nothing, and would spoil all
+        # forecasts far beyond it.
+        earned = self.operator.radius() > _SHOWS ** (1 / horizon)
+        memory = self.operator.within(most_growth(self.anomalies.record) if earned else 1)
         if not memory.rank:
             shown = np.clip(self.STACKED // memory.delays, 1, self.SHOWN)
             memory = self.anomalies.along(memory, int(shown))

@@ -111,7 +111,7 @@ def _fitted(
     scored.run([candidate, *BASELINES])
     errors = trials.errors(candidate)
     fit = trials.whole.fit(candidate)
-    operator, starts = fit.final(), record.starts(delays)
+    operator, starts = fit.final(task.horizon), record.starts(delays)
     sample = spaced(
         starts, min(_MISFIT_PAIRS, 1 + _MISFIT_NUMBERS // (delays * len(record.coefficients)))
     )
