@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.spatial import Delaunay
 from solver_files import POINTS, QUADS, TRIANGLES
 from support import close
 
@@ -36,6 +37,13 @@ def test_a_volume_is_cut_across_its_thinnest_side():
     result = drawn(grid["cell_y"], grid)
     close(result.get_array(), np.full(20, 0.15))
     close(areas(result), np.ones(20))
+
+
+def test_the_cuts_through_tetrahedra_fill_the_section():
+    random = np.random.default_rng(0)
+    points = np.vstack([list(np.ndindex(2, 2, 2)), random.random((60, 3))]) * [3, 2, 1]
+    grid = meshes.as_grid(meshes.Mesh.of(points, [(10, Delaunay(points).simplices)]))
+    assert sum(areas(drawn(grid["x"], grid))) == pytest.approx(6)
 
 
 def test_dense_points_are_joined_but_not_across_a_hole():

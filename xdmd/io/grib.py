@@ -1,5 +1,6 @@
 """GRIB 1 and 2, along the time at which each field is valid."""
 
+import mmap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,25 @@ import xarray as xr
 from xdmd.errors import InputError, require_extra, warn
 from xdmd.io.formats import Opened, half_written
 from xdmd.options import Options
+
+
+def _check_lengths(path: Path) -> None:
+    """ecCodes crashes the process on a GRIB 2 message whose sections do not add up."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
+
+        def number(start: int, size: int) -> int:
+            return int.from_bytes(raw[start : start + size])
+
+        at = raw.find(b"GRIB")
+        while at >= 0 and number(at + 7, 1) == 2:
+            end, at = at + number(at + 8, 8), at + 16
+            if end > len(raw):
+                raise half_written(f"the last message of {path}", "it ends early")
+            while at < end - 4 and number(at, 4) >= 5 and 1 <= number(at + 4, 1) <= 7:
+                at += number(at, 4)
+            if at != end - 4 or raw[at:end] != b"7777":
+                raise ValueError(f"the message that ends at byte {end} does not add up")
+            at = raw.find(b"GRIB", end)
 
 
 def _groups(path: Path, **options: Any) -> list[xr.Dataset]:
@@ -54,6 +74,7 @@ def _merged(groups: list[xr.Dataset], path: Path, wanted: list[str] | None) -> x
 
 
 def open_grib(path: Path, options: Options) -> Opened:
+    _check_lengths(path)
     path, groups = path.absolute(), _groups(path.absolute())
     # Forecasts from several starts make one series if each ends where the next begins.
     if any(group["valid_time"].ndim > 1 for group in groups):

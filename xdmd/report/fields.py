@@ -1,6 +1,6 @@
 """Draw one field, on whatever grid it has."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -117,9 +117,11 @@ def _on_mesh(
             return axes.tripcolor(sections.fans(mesh, plane), values, shading="gouraud", **options)
         values = mesh.mean(values)
     cells, outlines = sections.polygons(mesh, plane)
-    if not outlines:
+    if not len(cells):
         return None
-    drawn = PolyCollection(outlines, array=values[cells], lw=0, antialiased=False, **options)
+    drawn = PolyCollection(
+        cast(Any, outlines), array=values[cells], lw=0, antialiased=False, **options
+    )
     axes.add_collection(drawn)
     axes.autoscale_view()
     return drawn

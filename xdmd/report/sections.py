@@ -1,10 +1,7 @@
 """The polygons that show a field on a mesh or on scattered points; of a volume, a cut."""
 
-from itertools import combinations
-
 import numpy as np
 from matplotlib.tri import Triangulation
-from scipy.spatial import ConvexHull, QhullError
 
 from xdmd.io import meshes
 
@@ -12,44 +9,57 @@ from xdmd.io import meshes
 _HOLE = 4
 
 
-def _outline(points: np.ndarray) -> np.ndarray | None:
-    try:
-        return points[ConvexHull(points).vertices]
-    except (QhullError, ValueError):  # the cell is seen edge-on
-        return None
+def _outlines(points: np.ndarray) -> np.ndarray:
+    """The convex hull of each row of complex `points`, by wrapping all rows at once."""
+    rows = np.arange(len(points))
+    near = 1e-6 * abs(points - points[:, :1]).max(axis=1)
+    centre = points.mean(axis=1)
+    start = points[rows, abs(points - centre[:, None]).argmax(axis=1)]
+    corners, heading = [start], 1j * (start - centre)
+    going = near > 0
+    while going.any() and len(corners) <= points.shape[1]:
+        ways = points - corners[-1][:, None]
+        turns = np.where(
+            abs(ways) > near[:, None], abs(np.angle(ways * heading.conj()[:, None])), 9
+        )
+        # Of points in one line, the farthest.
+        best = (abs(ways) * (turns < turns.min(axis=1, keepdims=True) + 1e-6)).argmax(axis=1)
+        heading = ways[rows, best]
+        corners.append(np.where(going, points[rows, best], start))
+        going &= abs(corners[-1] - start) > near
+    ring = np.column_stack(corners)
+    return np.stack([ring.real, ring.imag], axis=-1)
 
 
-def _cut(points: np.ndarray, heights: np.ndarray) -> np.ndarray | None:
-    """Where a convex cell meets the plane on which `heights` are zero."""
-    a, b = np.array(list(combinations(range(len(points)), 2))).T
-    crossing = (heights[a] > 0) != (heights[b] > 0)
-    a, b = a[crossing], b[crossing]
-    share = heights[a] / (heights[a] - heights[b])
-    return _outline(points[a] + share[:, None] * (points[b] - points[a]))
+def _cuts(points: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Points that span where each convex cell meets the plane on which `heights` are zero."""
+    a, b = np.triu_indices(points.shape[1], 1)
+    crossing = (heights[:, a] > 0) != (heights[:, b] > 0)
+    share = heights[:, a] / np.where(crossing, heights[:, a] - heights[:, b], 1)
+    found = points[:, a] + share * (points[:, b] - points[:, a])
+    return np.where(crossing, found, np.take_along_axis(found, crossing.argmax(1)[:, None], 1))
 
 
 def is_surface(mesh: meshes.Mesh) -> bool:
     return bool(np.isin(mesh.types, [meshes.TRIANGLE, meshes.QUAD, meshes.POLYGON]).all())
 
 
-def polygons(mesh: meshes.Mesh, plane: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
+def polygons(mesh: meshes.Mesh, plane: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """The cells to draw along the axes `plane`, and their outlines."""
     points, (depth,) = mesh.points[:, plane], {0, 1, 2} - set(plane)
     cells = np.where(mesh.cells < 0, mesh.cells[:, :1], mesh.cells)
     if is_surface(mesh):
         order = np.argsort(mesh.mean(mesh.points[:, depth]), kind="stable")  # the far side first
-        return order, list(points[cells[order]])
+        return order, points[cells[order]]
     low, high = mesh.points[:, depth].min(), mesh.points[:, depth].max()
     # A little off the middle, where a regular mesh has nodes.
     heights = mesh.points[:, depth] - (low + 0.5001 * (high - low))
     above = heights[cells] > 0
-    if high > low:
-        cut = np.flatnonzero(above.any(axis=1) & ~above.all(axis=1))
-        shapes = {int(n): _cut(points[cells[n]], heights[cells[n]]) for n in cut}
-    else:
-        shapes = {n: _outline(points[cell]) for n, cell in enumerate(cells)}
-    found = {n: shape for n, shape in shapes.items() if shape is not None}
-    return np.array(list(found), int), list(found.values())
+    corners = (points @ [1, 1j])[cells]
+    if high == low:
+        return np.arange(len(cells)), _outlines(corners)
+    cut = np.flatnonzero(above.any(axis=1) & ~above.all(axis=1))
+    return cut, _outlines(_cuts(corners[cut], heights[cells[cut]]))
 
 
 def fans(mesh: meshes.Mesh, plane: list[int]) -> Triangulation:
