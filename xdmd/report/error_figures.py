@@ -54,8 +54,8 @@ def _draw_curves(axes: Axes, found: dict[str, xr.Dataset], way: str) -> None:
         errors = curve["log_error"].values.clip(_LOWEST, _HIGHEST + 1)
         if len(times) > _MOST_STEPS:
             running = pd.Series(errors).rolling(int(_WINDOW * len(times)), 1, center=True)
-            low, errors, high = running.min(), running.median().to_numpy(), running.max()
-            axes.fill_between(times, low, high, color=look["color"], alpha=0.1, lw=0)
+            low, errors, high = (running.quantile(q).to_numpy() for q in (0.05, 0.5, 0.95))
+            axes.fill_between(times, low, high, color=look["color"], alpha=0.05, lw=0)
         axes.plot(times, errors, marker="." if len(times) < 3 else "", **look)
         axes.set_xlabel(label)
         style.thin_ticks(axes, times)

@@ -96,7 +96,7 @@ def of_experiment(result: Result, groups: dict[str, xr.Dataset]) -> Iterator[Ite
             "Forecast errors beside persistence and the training mean.",
             error_figures.skill(result),
         )
-    text = "Log relative errors in each mode; of a long run, the running median and the range."
+    text = "Log relative errors in each mode; of a long run, the running median and 90% range."
     yield "errors", text, error_figures.curves(result)
     if "source" in grid and any(s.startswith(REORDERED) for s in result.curves("representation")):
         text = (
