@@ -21,7 +21,12 @@ def test_fit_info_and_forecast_on_a_real_record(capsys, tmp_path):
     assert main(["info", "m.nc", "--plots", "plots", "--output", "a.nc"]) == 0
     text = capsys.readouterr().out
     assert all(word in text for word in ("1 calendar month", "persistence", "not identifiable"))
-    assert {path.stem for path in tmp_path.glob("plots/*.png")} == {"modes", "source", "spectrum"}
+    assert {path.stem for path in tmp_path.glob("plots/*.png")} == {
+        "dynamics",
+        "modes",
+        "source",
+        "spectrum",
+    }
 
     forecast, name = xr.load_dataset("f.nc"), "surface_temperature"
     assert str(forecast["time"].values[0])[:13] == "2010-10-16T12"

@@ -1,5 +1,6 @@
 """The bounded basis of `auto` on data of full rank, against the exact compression."""
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,8 @@ from xdmd.data.snapshots import series
 from xdmd.io.runs import read_runs
 from xdmd.model.model import parts_of
 from xdmd.options import Options
+from xdmd.runtime import slabs
+from xdmd.runtime.memory import Budget
 
 TIMES = pd.date_range("2001", periods=600, freq="h")
 
@@ -113,3 +116,17 @@ def test_holes_are_refused_as_in_an_exact_compression(chunks, value, cause):
     data[333, 9] = value
     with pytest.raises(xdmd.InputError, match=cause):
         xdmd.fit(data.chunk(chunks))
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("chunks", [(1, -1), (4, 9000), (-1, 3000)])
+def test_a_given_rank_follows_the_chunks_and_needs_no_copy(chunks, noise, monkeypatch):
+    data = 3 + waves(130, 17_000, 6, noise=noise)
+    data[:, 7] = np.nan
+    with undoubted():
+        expected = xdmd.fit(data, "gdmd", 7).forecast(5)
+        monkeypatch.setattr(Budget, "planned", 16_000_000)
+        monkeypatch.setattr(compressing, "stops_early", lambda *_: True)
+        monkeypatch.setattr(slabs, "keep", None)
+        model = xdmd.fit(da.from_array(data, chunks), "gdmd", 7)
+    close(model.forecast(5), expected, 1e-5 if noise else 1e-11)

@@ -251,3 +251,14 @@ def test_a_named_variant_resamples_and_reports_what_that_costs():
         model = xdmd.fit(two_waves(times) - 5 - np.sin(3 * X), "dmd", 4)
     close(np.sort(model.frequencies)[2:], [0.31, 0.74], 1e-5)
     assert model.dt == pytest.approx(np.diff(times).mean())
+
+
+@pytest.mark.parametrize("variant", ["auto", "dmd"])
+def test_a_last_output_off_the_step_costs_only_its_pair(variant):
+    data = two_waves(np.append(TIME[:30], 2.94))
+    with pytest.warns(xdmd.ModelWarning, match=r"uneven at 1 place.*after time 2\.9;"):
+        model = xdmd.fit(data, variant)
+    xr.testing.assert_allclose(
+        model.forecast(5), two_waves(2.94 + 0.1 * np.arange(1, 6)), atol=1e-9
+    )
+    xr.testing.assert_allclose(model.reconstruct(), data, atol=1e-9)

@@ -58,14 +58,14 @@ def run(arguments: argparse.Namespace) -> None:
 
         Path(arguments.plots).mkdir(parents=True, exist_ok=True)
         kinds = ["modes", "source"] if len(model.eigenvalues) else ["source"]
-        first, *others = [field for field in parts.layout.fields if field.dims] or [None]
+        others = [field for field in parts.layout.fields if field.dims][1:]
         # Single points share a panel; each further field gets files of its own.
-        shared_by = [f.name for f in parts.layout.fields if f is first or not f.dims]
+        shared_by = [f.name for f in parts.layout.fields if f.name not in [o.name for o in others]]
         draw: dict = {kind: (getattr(plot, kind), {"variable": shared_by}) for kind in kinds}
         if len(model.eigenvalues):
             draw["spectrum"] = plot.spectrum, {}
             draw |= {"dynamics": (plot.dynamics, {})} if parts.fitted.training is not None else {}
-        for field, kind in product(filter(None, others), kinds):
+        for field, kind in product(others, kinds):
             draw[f"{kind}_{field.name}"] = getattr(plot, kind), {"variable": field.name}
         for name, (function, options) in draw.items():
             path = Path(arguments.plots) / f"{name}.png"

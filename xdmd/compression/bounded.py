@@ -7,31 +7,33 @@ outside it is kept as a few random projections, which have the same inner produc
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 
 from xdmd.compression.census import Census, centred, first_values
-from xdmd.compression.projection import Source, whole
-from xdmd.compression.svd import orthonormal_rows
+from xdmd.compression.projection import Source
+from xdmd.compression.sweeps import batches, total
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.scheduling import on_cluster
-from xdmd.runtime.slabs import Store, allocate, cut, lazily, running, slabs
+from xdmd.runtime.slabs import Store, allocate, cut, lazily, running, slabs, views
 
 #: Random projections of what the basis leaves out. Their sums of squares are right to 25% in one
 #: snapshot, and are only used pooled over many.
 GHOSTS = 32
 #: A row that is this many roundings from a combination of the others adds no direction.
 _DEPENDENT = 300
+#: Points that are worked on at a time, so that no copy of all rows is made.
+_BAND = 16384
+#: The share of the planned memory that the rows may take, to spare a copy of the data on scratch.
+_WIDE_SHARE = 0.55
 
 
 @dataclass(frozen=True)
 class Sketch:
     """Rows that span the basis, with the ghosts' projections below them, and their products."""
 
-    rows: np.ndarray | da.Array
+    rows: da.Array
     #: rows · rowsᴴ, and snapshots · rowsᴴ.
     gram: np.ndarray
     products: np.ndarray
@@ -53,51 +55,34 @@ class Sketch:
         )
         return mixing, coefficients.T, ghosts.T
 
-    def basis(self, mixing: np.ndarray) -> np.ndarray | da.Array:
-        padded = np.pad(mixing, ((0, 0), (0, GHOSTS)))
-        if isinstance(self.rows, np.ndarray):
-            return padded @ self.rows
-        return Source(self.rows).project(padded)
+    def basis(self, mixing: np.ndarray) -> da.Array:
+        return Source(self.rows).project(np.pad(mixing, ((0, 0), (0, GHOSTS))))
 
 
-def _ghost_rows(signs: np.ndarray, start: int, width: int, dtype: np.dtype) -> np.ndarray:
+def _put_ghosts(rows: np.ndarray, signs: np.ndarray, start: int) -> None:
     """Each point is added to one row with a random sign (Charikar, Chen and Farach-Colton)."""
-    rows, points = np.zeros((GHOSTS, width), dtype), np.arange(start, start + width)
+    points = np.arange(start, start + rows.shape[1])
     rows[points % GHOSTS, points - start] = signs[points]
-    return rows
+
+
+def _double(rows: np.ndarray) -> np.ndarray:
+    return rows.astype(np.result_type(rows, float), copy=False)
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:
-    wide = rows.astype(np.result_type(rows, float))
-    return wide @ wide.conj().T
+    return np.sum([band @ band.conj().T for band in map(_double, _bands(rows))], axis=0)
 
 
-def _products(values: np.ndarray, origin: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """(values + origin) · rowsᴴ, with the large constant part in double precision."""
-    return (
-        values @ rows.conj().T + (rows @ origin.conj().astype(np.result_type(origin, float))).conj()
-    )
-
-
-def _add(*parts: tuple) -> tuple:
-    """Sums of arrays, and lists end to end."""
-    return tuple(sum(items[1:], items[0]) for items in zip(*parts, strict=True))
-
-
-def _total(task: Callable, matrix: da.Array, axis: int, budget: Budget, *shared: Any) -> tuple:
-    """The sum of task(block, its start along `axis`, *shared) over the blocks, in a fixed order."""
-    starts, given = np.cumsum((0, *matrix.chunks[axis])).tolist(), [whole(s) for s in shared]
-    blocks = zip(matrix.to_delayed().ravel(), starts, strict=False)
-    level = [dask.delayed(task)(block, start, *given) for block, start in blocks]
-    while len(level) > 1:
-        level = [dask.delayed(_add)(*level[n : n + 2]) for n in range(0, len(level), 2)]
-    with running(matrix, budget):
-        return level[0].compute()
+def _of_origin(origin: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """origin · rowsᴴ, which is large beside the rest of a product, in double precision."""
+    pairs = zip(_bands(origin[None]), _bands(rows), strict=True)
+    return np.sum([_double(part) @ _double(band).conj().T for part, band in pairs], axis=0)
 
 
 def _search_band(block: np.ndarray, start: int, probe: np.ndarray) -> tuple:
-    values, census = centred(block, first_values(block), probe.dtype)
-    return values @ (probe @ values).conj().T, [census]
+    origin = first_values(block)
+    values, census = centred(block, origin, probe.dtype)
+    return values @ (probe @ values).conj().T, [census], [origin]
 
 
 def _project_band(
@@ -105,32 +90,64 @@ def _project_band(
 ) -> tuple:
     origin = first_values(block)
     values = centred(block, origin, times.dtype)[0]
-    ghosts = _ghost_rows(signs, start, len(origin), times.dtype)
+    ghosts = np.zeros((GHOSTS, len(origin)), times.dtype)
+    _put_ghosts(ghosts, signs, start)
     rows = np.vstack([times @ values, origin.astype(times.dtype), ghosts])
     if store is not None:
         store[:, start : start + len(origin)] = rows
-    return _gram(rows), _products(values, origin, rows), [rows] * (store is None)
+    return _gram(rows), values @ rows.conj().T + _of_origin(origin, rows), [rows] * (store is None)
 
 
-def _search_steps(
-    block: np.ndarray, start: int, probe: np.ndarray, origin: np.ndarray, times: np.ndarray
-) -> tuple:
-    values, census = centred(block, origin, probe.dtype)
-    weights = np.vstack([probe @ values.conj().T, times[:, start : start + len(block)]])
-    return weights @ values, [census.transposed()]
+@dataclass(frozen=True)
+class _Mixer:
+    """Gives each snapshot its weight in some combinations: random projections of it, and `times`.
+
+    The projections repeat one tile along the state, mixed anew each time, and so take no room.
+    """
+
+    tile: np.ndarray
+    mixings: np.ndarray
+    times: np.ndarray
+
+    def weights(self, values: np.ndarray, start: int) -> np.ndarray:
+        bands = (values[:, n : n + _BAND] for n in range(0, values.shape[1], _BAND))
+        random = sum(
+            mixing @ (self.tile[:, : band.shape[1]] @ band.conj().T)
+            for mixing, band in zip(self.mixings, bands, strict=True)
+        )
+        return np.vstack([random, self.times[:, start : start + len(values)]])
+
+
+def _search_steps(block: np.ndarray, start: int, mixer: _Mixer, origin: np.ndarray) -> tuple:
+    values, census = centred(block, origin, mixer.tile.dtype)
+    return mixer.weights(values, start) @ values, [census.transposed()]
 
 
 def _project_steps(block: np.ndarray, start: int, origin: np.ndarray, rows: np.ndarray) -> tuple:
-    return ([_products(centred(block, origin, rows.dtype)[0], origin, rows)],)
+    return ([centred(block, origin, rows.dtype)[0] @ rows.conj().T],)
 
 
-def _orthonormal(leading: np.ndarray, further: np.ndarray) -> np.ndarray:
-    """Orthonormal rows: the principal ones of `leading`, then what `further` adds to them.
+def _bands(rows: np.ndarray) -> list[np.ndarray]:
+    return [rows[:, start : start + _BAND] for start in range(0, rows.shape[1], _BAND)]
+
+
+def _straighten(rows: np.ndarray, leading: int) -> None:
+    """Make `rows` nearly orthonormal in place, the `leading` ones first and principal.
 
     Products with nearly dependent rows would lose their weak directions in single precision.
     """
-    principal = np.linalg.eigh(_gram(leading))[1][:, ::-1].conj().T @ leading
-    return orthonormal_rows(np.vstack([principal, further])).astype(leading.dtype)
+    for first in (True, False):
+        gram, turn = _gram(rows), np.eye(len(rows), dtype=np.result_type(rows, float))
+        if first:
+            turn[:leading, :leading] = np.linalg.eigh(gram[:leading, :leading])[1][:, ::-1].conj().T
+        lengths = np.sqrt(abs((turn @ gram @ turn.conj().T).diagonal()))
+        turn /= np.where(lengths > 0, lengths, np.inf)[:, None]
+        scaled = turn @ gram @ turn.conj().T
+        # What rounding leaves of a dependent row comes out as some further direction, or as zero.
+        lift = _DEPENDENT * np.spacing(1) - 2 * min(0, np.linalg.eigvalsh(scaled)[0])
+        turn = np.linalg.solve(np.linalg.cholesky(scaled + lift * np.eye(len(rows))), turn)
+        for band in _bands(rows):
+            band[...] = turn @ band
 
 
 class Sketcher:
@@ -138,42 +155,84 @@ class Sketcher:
 
     def __init__(self, matrix: da.Array, dtype: np.dtype, size: int, budget: Budget) -> None:
         steps, points = matrix.shape
-        # Each block of snapshots makes a sum as wide as the state, so that must be small.
-        narrow = points * size * dtype.itemsize <= 2 * budget.block
-        self.by_steps = steps > points or (narrow and matrix.numblocks[0] > matrix.numblocks[1])
-        self.blocks = slabs(matrix.T, budget).T if self.by_steps else cut(matrix, budget)
+        room = points * (size + GHOSTS) * dtype.itemsize
+        #: Whether a sum as wide as the state is small enough for each task to make its own.
+        self._narrow = steps > points or room <= 2 * budget.block
+        fits = self._narrow or (room <= _WIDE_SHARE * budget.planned and not on_cluster())
+        self.by_steps = steps > points or (fits and matrix.numblocks[0] > matrix.numblocks[1])
+        self.blocks = (
+            cut(matrix, budget)
+            if not self.by_steps
+            else slabs(matrix.T, budget).T
+            if self._narrow
+            else matrix
+        )
         self.dtype, self.budget = dtype, budget
         self._random = np.random.default_rng(0)
         self._signs = self._random.choice(np.array([-1, 1], np.int8), points)
 
+    def _draws(self, *shape: int) -> np.ndarray:
+        return (self._random.random(shape, np.float32) - 0.5).astype(self.dtype)
+
     def sketch(self, count: int, times: np.ndarray, check: Callable[[Census], None]) -> Sketch:
         """`count` leading directions, and the combinations `times` (one a row) of snapshots."""
-        length = self.blocks.shape[self.by_steps]
-        probe = (self._random.random((count, length), np.float32) - 0.5).astype(self.dtype)
-        passes = self._of_steps if self.by_steps else self._of_bands
-        return passes(probe, times.astype(self.dtype), check)
 
-    def _of_bands(self, probe: np.ndarray, times: np.ndarray, check: Callable) -> Sketch:
+        def checked(census: Census, origin: np.ndarray) -> None:
+            """The sums of squares are only needed roughly, for the size of the rounding."""
+            steps, moving = len(census.row_energy), census.row_energy.sum() / len(origin)
+            with np.errstate(over="ignore"):
+                census.column_energy = steps * abs(_double(origin)) ** 2 + moving
+            census.row_energy = np.full(steps, census.column_energy.sum() / steps)
+            check(census)
+
+        passes = self._of_steps if self.by_steps else self._of_bands
+        return passes(count, times.astype(self.dtype), checked)
+
+    def _of_bands(self, count: int, times: np.ndarray, check: Callable) -> Sketch:
         blocks, budget = self.blocks, self.budget
-        found, censuses = _total(_search_band, blocks, 1, budget, probe)
-        check(Census.join(censuses))
-        times = _orthonormal(found.conj().T, times)
+        found, censuses, origins = total(
+            _search_band, blocks, 1, budget, self._draws(count, len(blocks))
+        )
+        check(Census.join(censuses), np.concatenate(origins))
+        times = np.vstack([found.conj().T, times])
+        _straighten(times, count)
         shape = len(times) + 1 + GHOSTS, blocks.shape[1]
         store = None if on_cluster() else allocate(shape, self.dtype, budget)
-        gram, products, parts = _total(_project_band, blocks, 1, budget, times, self._signs, store)
-        return Sketch(
-            lazily(np.hstack(parts) if store is None else store, blocks.chunks[1]), gram, products
-        )
+        gram, products, parts = total(_project_band, blocks, 1, budget, times, self._signs, store)
+        rows = np.hstack(parts) if store is None else store
+        return Sketch(lazily(rows, blocks.chunks[1]), gram, products)
 
-    def _of_steps(self, probe: np.ndarray, times: np.ndarray, check: Callable) -> Sketch:
-        blocks, budget = self.blocks, self.budget
-        with running(blocks, budget):
-            origins = (first_values(block.compute()) for block in blocks.blocks)
-            origin = next((found for found in origins if found.any()), np.zeros(blocks.shape[1]))
-        found, censuses = _total(_search_steps, blocks, 0, budget, probe, origin, times)
-        check(Census.join(censuses).transposed())
-        ghosts = _ghost_rows(self._signs, 0, len(origin), self.dtype)
-        leading, whole_fields = np.split(found, [len(probe)])
-        rows = np.vstack([_orthonormal(leading, np.vstack([whole_fields, origin])), ghosts])
-        (products,) = _total(_project_steps, blocks, 0, budget, origin, rows)
-        return Sketch(rows, _gram(rows), np.vstack(products))
+    def _origin(self) -> np.ndarray:
+        blocks = self.blocks
+        with running(blocks, self.budget):
+            origins = (first_values(blocks.blocks[n].compute()) for n in range(blocks.numblocks[0]))
+            return next((found for found in origins if found.any()), np.zeros(blocks.shape[1]))
+
+    def _of_steps(self, count: int, times: np.ndarray, check: Callable) -> Sketch:
+        blocks, budget, origin = self.blocks, self.budget, self._origin()
+        points, span = len(origin), count + len(times) + 1
+        mixings = np.linalg.qr(self._draws(-(-points // _BAND), count, count))[0]
+        mixer = _Mixer(self._draws(count, min(points, _BAND)), mixings, times)
+        rows = np.zeros((span + GHOSTS, points), self.dtype)
+        if self._narrow:
+            rows[: span - 1], censuses = total(_search_steps, blocks, 0, budget, mixer, origin)
+        else:
+            censuses = []
+            for start, values, census in batches(blocks, origin, self.dtype, budget):
+                weights, censuses = mixer.weights(values, start), [Census.join([*censuses, census])]
+                for band, part in zip(_bands(rows[: span - 1]), _bands(values), strict=True):
+                    band += weights @ part
+        check(Census.join(censuses).transposed(), origin)
+        rows[span - 1] = origin
+        _straighten(rows[:span], count)
+        _put_ghosts(rows[span:], self._signs, 0)
+        if self._narrow:
+            (products,) = total(_project_steps, blocks, 0, budget, origin, rows)
+        else:
+            products = [
+                values @ rows.conj().T
+                for _, values, _ in batches(blocks, origin, self.dtype, budget)
+            ]
+        return Sketch(
+            views(rows, (-1, _BAND)), _gram(rows), np.vstack(products) + _of_origin(origin, rows)
+        )

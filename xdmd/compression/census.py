@@ -10,6 +10,11 @@ from xdmd.io.missing import mask_default_fill
 _ORDINARY = 1e73
 
 
+def _sum(arrays: list[np.ndarray]) -> np.ndarray:
+    """Those without a stride are all zeros, which wide snapshots without holes share for free."""
+    return sum((array for array in arrays[1:] if any(array.strides)), arrays[0])
+
+
 @dataclass
 class Census:
     row_missing: np.ndarray
@@ -25,6 +30,8 @@ class Census:
     @classmethod
     def join(cls, parts: list["Census"]) -> "Census":
         """The census of matrices that stand side by side."""
+        if len(parts) == 1:
+            return parts[0]
         first, offset = (0, 0), 0
         for part in parts:
             if part.infinite:
@@ -32,9 +39,9 @@ class Census:
                 break
             offset += len(part.column_missing)
         return cls(
-            np.sum([part.row_missing for part in parts], axis=0),
+            _sum([part.row_missing for part in parts]),
             np.concatenate([part.column_missing for part in parts]),
-            np.sum([part.row_energy for part in parts], axis=0),
+            _sum([part.row_energy for part in parts]),
             np.concatenate([part.column_energy for part in parts]),
             sum(part.infinite for part in parts),
             first,
@@ -108,19 +115,20 @@ def first_values(block: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(row), row, 0)
 
 
-def centred(block: np.ndarray, origin: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, Census]:
-    """`block` less `origin`, in `dtype`, with zeros for what is missing; and its census."""
-    wide = np.result_type(block.dtype, dtype)
+def centred(
+    block: np.ndarray, origin: np.ndarray, dtype: np.dtype, out: np.ndarray | None = None
+) -> tuple[np.ndarray, Census]:
+    """`block` less `origin`, in `dtype`, with zeros for what is missing; and its census.
+
+    That has the sums of squares of the rows of the result, and none for the columns.
+    """
+    values = np.empty(block.shape, dtype) if out is None else out
     with np.errstate(all="ignore"):
-        values = np.subtract(block, origin, dtype=wide).astype(dtype, copy=False)
+        np.subtract(block, origin, values, dtype=np.result_type(block.dtype, dtype))
     rows, columns = values.shape
-    total = float(_energy(values, 1).sum(dtype=float))
-    census = Census(np.zeros(rows, np.int64), np.zeros(columns, np.int32), np.empty(0), np.empty(0))
-    if not total < _ORDINARY:
+    none = np.broadcast_to(np.int32(0), columns)
+    census = Census(np.zeros(rows, np.int64), none, _energy(values, 1).astype(float), none)
+    if not census.row_energy.sum() < _ORDINARY:
         np.copyto(values, 0, where=_count_holes(block, census))
-        total = float(_energy(values, 1).sum(dtype=float))
-    census.column_energy = (
-        rows * abs(origin.astype(np.result_type(origin, float))) ** 2 + total / columns
-    )
-    census.row_energy = np.full(rows, census.column_energy.sum() / rows)
+        census.row_energy = _energy(values, 1).astype(float)
     return values, census

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from xdmd.compression import refusals
 from xdmd.compression.bounded import GHOSTS, Sketcher
 from xdmd.compression.census import Census
-from xdmd.compression.exact import compress_exactly
+from xdmd.compression.exact import PAST_RANK, compress_exactly, stops_early
 from xdmd.compression.factor import TooRich
-from xdmd.compression.probe import full_rank_spectrum, last_gap
+from xdmd.compression.probe import DECAYED, full_rank_spectrum, last_gap, sampled_spectrum
 from xdmd.compression.result import Compression
 from xdmd.data.cycle import MOST_HARMONICS, Cycle, periods_in_steps
 from xdmd.data.preparation import Prepared
 from xdmd.errors import warn
 from xdmd.options import Options
+from xdmd.runtime.slabs import require_small_chunks
 
 #: Whether a bounded compression should be redone with more leading directions.
 MoreNeeded = Callable[[Compression], bool]
@@ -35,6 +37,10 @@ LAST_SNAPSHOTS = 26
 #: The search squares the singular values. Single precision shows those above this share of the
 #: largest, and its range suits values between `1 / _SINGLE_RANGE` and that.
 _SINGLE_SHOWS, _SINGLE_RANGE = 2e-3, 1e7
+#: With a given rank: squaring leaves ten digits to a singular value of this share of the largest.
+_STRONG = 1e-3
+#: Unless the values past the rank fall to this share, so many times the rank are searched for.
+_CLEAR_GAP, _OVERSAMPLING = 0.1, 3
 #: Multiplications that two cores need about half a minute for, in an exact compression.
 _SLOW = 5e10
 
@@ -42,6 +48,10 @@ _SLOW = 5e10
 def compress(prepared: Prepared, options: Options, more: MoreNeeded | None = None) -> Compression:
     """Compress the matrix; within a bound only if there is a way to tell that `more` is needed."""
     short, long = sorted(prepared.matrix.shape)
+    require_small_chunks(prepared.matrix, options.budget)
+    large = prepared.matrix.nbytes > options.budget.kept
+    if options.count and large and stops_early(short, long, options.count):
+        return _to_a_rank(prepared, options, options.count)
     member = prepared.snapshots.member
     transients = len(member) < _LONG_RUN * (member.max() + 1)
     slow = short**2 * long > _SLOW
@@ -81,9 +91,49 @@ def _precision(prepared: Prepared, spectrum: np.ndarray | None, count: int) -> n
         and spectrum[:count][-1] > _SINGLE_SHOWS * spectrum[0]
         and 1 / _SINGLE_RANGE < spectrum[0] < _SINGLE_RANGE
     )
-    return np.dtype(
-        ("F" if single else "D") if prepared.matrix.dtype.kind == "c" else "f" if single else "d"
+    real = np.dtype(np.float32 if single else np.float64)
+    return np.result_type(real, np.complex64) if prepared.matrix.dtype.kind == "c" else real
+
+
+def _sketched(prepared: Prepared, sketcher: Sketcher, count: int, times: np.ndarray) -> Compression:
+    (steps, points), censuses = prepared.matrix.shape, []
+
+    def check(census: Census) -> None:
+        refusals.check(census, prepared)
+        censuses.append(census)
+
+    sketch, (census,) = sketcher.sketch(count, times, check), censuses
+    mixing, coefficients, ghosts = sketch.orthonormal()
+    valid, present = census.column_missing < steps, census.row_missing < points
+    noise = prepared.rounding.noise(census.row_energy, census.column_energy)
+    return Compression(
+        coefficients, sketch.basis(mixing), valid, present, noise, None, ghosts, count
     )
+
+
+def _coefficients_need(prepared: Prepared, rows: int) -> int:
+    """The bytes of the coefficients, of which the fit makes a few copies."""
+    return 3 * 8 * len(prepared.matrix) * (rows + GHOSTS)
+
+
+def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
+    """A sketch follows the file's chunks, but squares the spectrum: it suits strong directions."""
+    count, budget = rank + PAST_RANK, options.budget
+    budget.require(_coefficients_need(prepared, count), f"rank {rank}", "give a smaller rank")
+    sampled = sampled_spectrum(prepared.matrix, 2 * count, prepared.rounding, budget)
+    values = np.empty(0) if sampled is None else sampled[0]
+    # The mean is one of the rank's directions, but none of the sample's.
+    if len(values) < count or values[max(0, rank - 2)] < _STRONG * values[0]:
+        return compress_exactly(prepared, options)
+    (steps, points), (down, across) = prepared.matrix.shape, prepared.matrix.numblocks
+    if values[count - 1] < DECAYED * values[0] and not (steps <= points and down > across):
+        return compress_exactly(prepared, options)  # as quick without noise, and needs no copy
+    if values[count - 1] > _CLEAR_GAP * values[max(0, rank - 2)]:
+        count = _OVERSAMPLING * rank + 2 * PAST_RANK
+    budget.require(_coefficients_need(prepared, count), f"rank {rank}", "give a smaller rank")
+    sketcher = Sketcher(prepared.matrix, _precision(prepared, values, count), count + 2, budget)
+    mean = np.full((1, len(prepared.matrix)), 1 / len(prepared.matrix))
+    return replace(_sketched(prepared, sketcher, count, mean), ghosts=None, leading=None)
 
 
 def _bounded(
@@ -91,28 +141,15 @@ def _bounded(
 ) -> Compression:
     times, budget = _whole_fields(prepared, options), options.budget
     count = max(_FIRST_COUNT, 0 if spectrum is None else last_gap(spectrum) + _PAST_GAP)
-    steps, points = prepared.matrix.shape
-    dtype = _precision(prepared, spectrum, count)
-    sketcher = Sketcher(prepared.matrix, dtype, count + len(times), budget)
-    censuses: list[Census] = []
-
-    def check(census: Census) -> None:
-        refusals.check(census, prepared)
-        censuses.append(census)
-
-    def needs(count: int) -> int:
-        """The bytes of the coefficients, of which the fit makes a few copies."""
-        return 3 * 8 * steps * (count + len(times) + GHOSTS)
-
-    budget.require(needs(count), f"a record of {steps} steps", "fit a part of it")
+    need = _coefficients_need(prepared, count + len(times))
+    budget.require(need, f"a record of {len(prepared.matrix)} steps", "fit a part of it")
     while True:
-        sketch, census = sketcher.sketch(count, times, check), censuses.pop()
-        mixing, coefficients, ghosts = sketch.orthonormal()
-        valid, present = census.column_missing < steps, census.row_missing < points
-        noise = prepared.rounding.noise(census.row_energy, census.column_energy)
-        found = Compression(
-            coefficients, sketch.basis(mixing), valid, present, noise, None, ghosts, count
+        dtype = _precision(prepared, spectrum, count)
+        found = _sketched(
+            prepared, Sketcher(prepared.matrix, dtype, count + len(times), budget), count, times
         )
-        if 2 * count > _MOST_COUNT or needs(2 * count) > budget.available or not more(found):
-            return found
         count *= 2
+        affordable = _coefficients_need(prepared, count + len(times)) <= budget.available
+        if count > _MOST_COUNT or not affordable or not more(found):
+            return found
+        del found

@@ -26,6 +26,8 @@ from xdmd.runtime.memory import Budget
 from xdmd.runtime.scheduling import on_cluster
 from xdmd.runtime.slabs import Store, allocate, cut, running, slab_width
 
+#: Directions that are kept past a given rank, so that those within it are accurate.
+PAST_RANK = 16
 _SMALLER_RANK = "give a smaller rank"
 
 
@@ -84,17 +86,21 @@ def _require_room(found: np.ndarray, budget: Budget) -> None:
     budget.require(12 * found.nbytes, f"data of rank {found.shape[1]} or more", _SMALLER_RANK)
 
 
+def stops_early(short: int, long: int, rank: int) -> bool:
+    """Going on to full rank is exact, but costs short² a column: too much on large, long data."""
+    return short > 12 * (rank + PAST_RANK) and long * short**2 > 1e10
+
+
 def first_pass(
     source: da.Array, rank: int | None, most: float, rounding: Rounding, budget: Budget
 ) -> tuple[np.ndarray, np.ndarray, Census, Source]:
     """The left singular vectors and singular values of `source`, its census, and what
     the second pass reads."""
     short, long = source.shape
-    # Going on to full rank is exact, but costs short² a column: too much on large, long data.
-    partial = rank is not None and short > 12 * (rank + 16) and long * short**2 > 1e10
+    partial = rank is not None and stops_early(short, long, rank)
     target = Target(EPS * max(1, long / 64), rank, partial, most)
     if rank is not None:
-        kept = min(short, rank + 16) if partial else short
+        kept = min(short, rank + PAST_RANK) if partial else short
         _require_room(np.broadcast_to(0.0, (short, kept)), budget)
     width = slab_width(source, budget)
     # Keeping the thin factors of slabs of low rank saves reading them a second time.
@@ -145,7 +151,7 @@ def compress_exactly(prepared: Prepared, options: Options, most: float = np.inf)
     else:
         if rank is not None:
             # On long records, directions far past the rank would be most of the cost.
-            affordable = max(rank + 16, int(np.sqrt(3e8 / steps)))
+            affordable = max(rank + PAST_RANK, int(np.sqrt(3e8 / steps)))
             left = left[:, : max(rank, min(affordable, budget.kept // (8 * steps)))]
         _require_coefficients(left.shape[1], steps, budget)
         basis = np.ascontiguousarray(left.T)

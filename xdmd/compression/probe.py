@@ -15,7 +15,7 @@ _SIZES = (64, 320)
 #: The longer side is thinned to this many times the shorter, which leaves room for masks.
 _WIDTH = 8
 #: A spectrum that falls by this factor within the sample is a smooth simulation's.
-_DECAYED = 1e-6
+DECAYED = 1e-6
 #: The last values of a nearly square matrix fall even for white noise; this share does not.
 _BULK = 0.8
 #: Between two of these, noise never falls to this share.
@@ -44,22 +44,31 @@ def _sample(matrix: da.Array, size: int, budget: Budget) -> np.ndarray:
         return np.block(list(dask.compute(*parts)))
 
 
+def sampled_spectrum(
+    matrix: da.Array, size: int, rounding: Rounding, budget: Budget
+) -> tuple[np.ndarray, float] | None:
+    """A sample's singular values about its mean, and its rounding; None if it shows too little."""
+    sample = zero_filled(_sample(matrix, size, budget))
+    sample = sample[sample.any(axis=1)]
+    sample = sample[:, (sample != sample[:1]).any(axis=0)]
+    if min(sample.shape) < size // _WIDTH:  # masked or still here
+        return None
+    with np.errstate(all="ignore"):
+        noise = rounding.coarsest().slab_noise(np.linalg.norm(sample) ** 2, sample.shape)
+        sample = sample - sample.mean(axis=0)
+        scale = abs(sample).max()
+        unit = (sample if len(sample) < sample.shape[1] else sample.T) / scale
+    squares = np.linalg.eigvalsh(unit @ unit.conj().T)[::-1]
+    return scale * np.sqrt(abs(squares[: int(_BULK * len(squares))])), noise
+
+
 def full_rank_spectrum(matrix: da.Array, rounding: Rounding, budget: Budget) -> np.ndarray | None:
-    """A sample's singular values about its mean, if they neither decay nor sink into rounding."""
+    """A sample's singular values, if they neither decay nor sink into rounding."""
     for size in _SIZES:
-        sample = zero_filled(_sample(matrix, size, budget))
-        sample = sample[sample.any(axis=1)]
-        sample = sample[:, (sample != sample[:1]).any(axis=0)]
-        if min(sample.shape) < size // 8:  # masked or still here; the exact pass has its own cap
+        if (found := sampled_spectrum(matrix, size, rounding, budget)) is None:
             return None
-        with np.errstate(all="ignore"):
-            noise = rounding.coarsest().slab_noise(np.linalg.norm(sample) ** 2, sample.shape)
-            sample = sample - sample.mean(axis=0)
-            scale = abs(sample).max()
-            unit = (sample if len(sample) < sample.shape[1] else sample.T) / scale
-        squares = np.linalg.eigvalsh(unit @ unit.conj().T)[::-1]
-        values = scale * np.sqrt(abs(squares[: int(_BULK * len(squares))]))
-        if not values[-1] > max(_DECAYED * values[0], noise):
+        values, noise = found
+        if not values[-1] > max(DECAYED * values[0], noise):
             return None
     return values
 

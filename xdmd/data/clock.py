@@ -27,6 +27,8 @@ _DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond
 _JITTER = 0.02
 #: How far from a step a time lies that was meant to be on it.
 _ROUNDED = 1e-9
+#: With this share of the distances even, leaving out the other pairs beats interpolating all.
+_MOSTLY = 0.8
 #: Months explain uneven times if they lie this many times nearer to them than a fixed step does.
 _CLEARLY = 4
 #: Numbers without units that are only roughly months apart are years if they look like years.
@@ -267,7 +269,7 @@ def _follows_the_wall(times: np.ndarray, wall: np.ndarray) -> bool:
 def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, np.ndarray]:
     """The step of sorted `times` with `attrs`, and the number of the step that each is at.
 
-    Uneven times are merely numbered.
+    Uneven times are merely numbered; if most are even, with a gap where they are not.
     """
     kind, attrs = kind_of(times), attrs or {}
     if ZONE in attrs and _follows_the_wall(times, wall := to_wall(times, attrs[ZONE])):
@@ -295,6 +297,9 @@ def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, 
     if not off.any():
         near = kind != "number" and abs(step - round(step)) * steps[-1] < min(1, slack)
         return replace(clock, step=float(round(step)) if near and step > 0.5 else step), steps
-    # Such as a solver's last output, off the step that all others keep.
-    step = usual if np.mean(abs(apart - usual) <= slack) > 0.5 else elapsed[-1] / len(apart)
-    return replace(clock, step=float(step), uneven=True), np.arange(len(times))
+    even = abs(apart - usual) <= slack
+    if even.mean() < _MOSTLY:
+        return replace(clock, step=elapsed[-1] / len(apart), uneven=True), np.arange(len(times))
+    # Such as a solver's last output, or a restart, off the step that all others keep.
+    steps = np.cumsum([0, *np.where(even, 1, np.maximum(2, counts))]).astype(np.int64)
+    return replace(clock, step=float(apart[even].mean()), uneven=True), steps

@@ -219,10 +219,9 @@ def series(given: list[Run], options: Options) -> Snapshots:
                 f"run {number} has a step of {theirs.describe()} ({theirs.kind}), but run 0 of "
                 f"{ours.describe()} ({ours.kind}); resample the runs to one step"
             )
-    if uneven:  # then all runs are numbered, and share their mean step
+    if uneven:  # then all runs share their mean step
         length = float(np.average([clock.step for clock in clocks], weights=list(map(len, steps))))
         clocks[-1] = replace(clocks[-1], step=length, months=0, zone="", uneven=True)
-        steps = [np.argsort(np.argsort(step)) for step in steps]
     matrix, rounding = _stack(runs, layout, layout.dim, budget)
     member = np.repeat(np.arange(len(runs)), [len(step) for step in steps])
     every = np.concatenate(steps), np.concatenate(times)

@@ -37,11 +37,16 @@ class Timeline:
     def dated(self, times: np.ndarray) -> dict:
         return {self.clock.name or self.dim: (self.dim, times, self.clock.attrs)}
 
-    def training_times(self, columns: np.ndarray, phases: np.ndarray, even: bool) -> np.ndarray:
-        """The times of training `columns`; if they were resampled to `even` steps, of those."""
-        if self.times is None or (even and self.clock.uneven):
-            return self.clock.after(self.end, phases)
-        return self.times[columns]
+    def training_times(self, phases: np.ndarray) -> np.ndarray:
+        """The times of the training snapshots, which are at `phases`, perhaps by resampling."""
+        times = self.times
+        assert times is not None
+        own = (
+            len(times) == len(phases) and np.allclose(self.phases(times), phases)
+            if self.clock.uneven
+            else True
+        )
+        return times if own else self.clock.after(self.end, phases)
 
     def read_times(self, given: Any) -> np.ndarray:
         """`given`, which may be text or other kinds of dates, as times of the data's kind."""

@@ -15,6 +15,8 @@ from xdmd.runtime.caching import kept
 
 #: Columns that are worked on at a time, where a copy of all would double the memory.
 BLOCK = 8192
+#: Twice the jitter that even times may have, as a share of the step.
+ON_STEP = 0.05
 
 
 def as_slice(columns: np.ndarray) -> np.ndarray | slice:
@@ -89,6 +91,12 @@ class Record:
         place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         found = (keys[place] == wanted) & (step >= 0) & (step < stride)
         return np.where(found, self.columns[place], -1)
+
+    def are_apart(
+        self, first: np.ndarray, second: np.ndarray, steps: int | np.ndarray
+    ) -> np.ndarray:
+        """Whether these columns truly are `steps` apart, which uneven times need not be."""
+        return abs(self.phase[second] - self.phase[first] - steps) <= ON_STEP
 
     def with_history(self, columns: np.ndarray, delays: int) -> np.ndarray:
         """Those of `columns` that have delays - 1 snapshots directly before them."""

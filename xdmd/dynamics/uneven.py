@@ -7,7 +7,7 @@ import numpy as np
 
 from xdmd.dynamics.record import Record
 
-#: One snapshot in this many is held out to measure the error of interpolating.
+#: One snapshot in this many is held out at a time, to measure the error of interpolating.
 _HELD_OUT = 5
 Interpolant = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
@@ -31,7 +31,7 @@ def _error(record: Record, runs: list[np.ndarray], method: Interpolant) -> float
     """The mean squared error at snapshots that are held out."""
     squares = [0.0] if all(len(run) < 3 for run in runs) else []
     for run in runs:
-        for first in range(1, min(len(run) - 1, 3)):
+        for first in range(1, min(len(run) - 1, 1 + _HELD_OUT)):
             out = run[first:-1:_HELD_OUT]
             rest = run[~np.isin(run, out)]
             found = method(record.phase[rest], record.coefficients[:, rest], record.phase[out])
@@ -40,11 +40,14 @@ def _error(record: Record, runs: list[np.ndarray], method: Interpolant) -> float
 
 
 def resampled(record: Record) -> Record:
-    """`record` on whole steps back from the end of each run.
+    """`record` on whole steps back from the end of each run, unless its pairs are even already.
 
     Smooth data are best interpolated by a spline of high degree, which would amplify the noise
     between close times; the degree is the one that does best on held-out snapshots.
     """
+    starts = record.starts()
+    if len(starts) and record.are_apart(starts, record.later(starts, 1), 1).all():
+        return record
     runs = [run for run in record.runs(record.columns) if len(run) > 1]
     errors = {method: _error(record, runs, method) for method in map(_spline, (1, 3, 5))}
     best = min(errors, key=errors.__getitem__)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xdmd.dynamics.record import Record
+from xdmd.dynamics.record import ON_STEP, Record
 from xdmd.errors import InputError
 from xdmd.io.runs import read_run
 from xdmd.io.times import order
@@ -57,7 +57,7 @@ def _window(parts: Parts, record: Record) -> tuple[np.ndarray, dict, dict]:
     """The training columns, as the sizes of the dimensions that they lie along, and coordinates."""
     timeline, columns = parts.timeline, record.columns
     members, runs = timeline.members, record.member[columns]
-    times = timeline.training_times(columns, record.phase[columns], parts.operator.delays > 1)
+    times = timeline.training_times(record.phase)[columns]
     if members is not None and len(columns) % members.size == 0:
         table = record.phase[columns].reshape(members.size, -1)
         if runs.max() + 1 == members.size and (table == table[0]).all():
@@ -134,18 +134,14 @@ def project(parts: Parts, given: Any) -> xr.DataArray:
     if len(times) == count and timeline.clock.accepts(times) and timeline.end is not None:
         data = data.isel({dim: order(times)})
         phases = timeline.phases(times := np.sort(times))
-        uneven = timeline.clock.uneven or count == 1
-        steps = np.arange(count) if uneven else np.rint(phases - phases[0]).astype(int)
-        if delays > 1 and not np.allclose(phases - phases[0], steps, atol=0.05):
-            raise InputError(
-                f"with delays, the data must be {timeline.clock.describe()} apart; resample them"
-            )
+        steps = np.cumsum([0, *np.where(abs(np.diff(phases) - 1) <= ON_STEP, 1, 2)])
     else:  # taken to start where the training data did
         steps, record = np.arange(count), parts.fitted.training
         phases = steps + (0.0 if record is None else record.phase[record.columns[0]])
-    if count < delays:
+    if not (steps[delays - 1 :] - steps[: max(0, count - delays + 1)] == delays - 1).any():
         raise InputError(
-            f"this model's state is {delays} consecutive snapshots; give that many or more"
+            f"this model's state is {delays} snapshots, each {timeline.clock.dt:.6g} after the one "
+            "before; give such a run of them"
         )
     sizes = {dim: count} | {d: data.sizes[d] for d in batch}
     runs = int(np.prod(list(sizes.values()))) // count

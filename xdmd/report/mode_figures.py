@@ -90,7 +90,7 @@ def _draw(strip: Strip, axes: list[Axes], grid: xr.Dataset, titled: bool) -> Non
 
 def _draw_line(axes: Axes, state: xr.DataArray, label: str) -> None:
     names = state[state.dims[0]].values if state.ndim else np.empty(0)
-    if names.dtype.kind in "OU" and len(names) <= 30:  # sensors, which lie in no order
+    if names.dtype.kind in "OU" and 1 < len(names) <= 30:  # sensors, which lie in no order
         axes.bar(range(len(names)), state.values, color="#0072B2")
         axes.set_xticks(range(len(names)), map(style.plain, names), rotation=45, ha="right")
     else:

@@ -137,17 +137,21 @@ def keep(matrix: da.Array, budget: Budget) -> np.ndarray | da.Array:
     return store if isinstance(store, np.ndarray) else lazily(store, width)
 
 
+def require_small_chunks(matrix: da.Array, budget: Budget) -> None:
+    budget.require(
+        3 * largest_block(matrix),
+        f"reading chunks of {format_size(largest_block(matrix))}",
+        "store or open the data in smaller chunks",
+    )
+
+
 def slabs(matrix: da.Array, budget: Budget, *, reread: bool = False) -> da.Array:
     """`matrix` with whole columns in every block.
 
     Slicing against the stored chunks would read each again for every slab, so a matrix stored
     by rows is copied once. So is one that will be `reread` more often than compression does.
     """
-    budget.require(
-        3 * largest_block(matrix),
-        f"reading chunks of {format_size(largest_block(matrix))}",
-        "store or open the data in smaller chunks",
-    )
+    require_small_chunks(matrix, budget)
     width = slab_width(matrix, budget)
     along = len(matrix.chunks[0]) == 1 or max(matrix.chunks[1]) <= 2 * width
     if along and not reread:

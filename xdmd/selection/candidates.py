@@ -100,7 +100,10 @@ class DirectFit:
         """The states to forecast from: the snapshots, or the fitted trajectories run on."""
         record, states = self.record, self.record.states(columns, self.operator.delays)
         for member, (end, state) in self.ends.items():
-            ours = record.member[columns] == member
+            on_step = record.are_apart(
+                np.array(end), columns, record.step[columns] - record.step[end]
+            )
+            ours = (record.member[columns] == member) & on_step
             ahead = record.step[columns[ours]] - record.step[end]
             if ours.any() and ahead.min() >= 0:
                 delays, size = self.operator.delays, self.operator.size

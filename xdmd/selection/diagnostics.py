@@ -193,7 +193,15 @@ def outside_span(inside: np.ndarray, whole: np.ndarray, residual: bool) -> str |
 
 
 def _gaps(snapshots: Snapshots, record: Record) -> str | None:
-    record = record.raw or record
+    if snapshots.clock.uneven:
+        left_out = len(record.columns) - len(record.runs(record.columns)) - len(record.starts())
+        first = record.columns[np.argmax(record.later(record.columns, 1) < 0)]
+        text = (
+            f"the times are uneven at {left_out} place(s), the first after "
+            f"{snapshots.when(first)}; the pairs that are not {snapshots.clock.dt:.6g} apart are "
+            "left out, and a forecast starts from the last snapshot"
+        )
+        return text if left_out else None
     ends = np.zeros(snapshots.member.max() + 1, int)
     np.maximum.at(ends, snapshots.member, snapshots.step)
     absent = int((ends + 1).sum()) - len(record.columns)

@@ -36,7 +36,7 @@ class Profile:
 
     @cached_property
     def _about_the_mean(self) -> tuple[np.ndarray, np.ndarray]:
-        record = self.record
+        record = self.record.raw or self.record
         sample = spaced(record.columns, max(4096, _SAMPLED * record.directions))
         centred = (record.coefficients[:, sample] - record.mean[:, None])[: record.directions]
         lower = lower_triangle(centred) if len(sample) > 2 * len(centred) else centred

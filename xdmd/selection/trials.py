@@ -164,6 +164,7 @@ class Trials:
     def _targets(self, origins: np.ndarray, leads: np.ndarray) -> np.ndarray:
         """The column that each lead reaches from each origin; -1 if there is none."""
         targets = self.record.later(origins, leads[:, None])
+        targets = np.where(self.record.are_apart(origins, targets, leads[:, None]), targets, -1)
         # A forecast cannot cross a gap in its inputs.
         unbroken = self.record.depth[targets] > leads[:, None]
         return np.where(unbroken, targets, -1) if len(self.record.inputs) else targets
