@@ -6,9 +6,9 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from benchmarks import large, scaling, skill, speed
+from benchmarks import default, large, scaling, skill, speed
 
-PARTS = ("speed", "scaling", "skill", "large")
+PARTS = ("default", "files", "skill", "speed", "scaling", "large")
 
 
 def main() -> None:
@@ -16,6 +16,14 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {PARTS}; by default all")
     parser.add_argument("--gigabytes", type=float, default=8, help="the size of the large records")
     parser.add_argument("--layout", action="append", choices=large.LAYOUTS, help="only these")
+    parser.add_argument(
+        "--record",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("FILE", "HORIZON"),
+        help="a further record to backtest",
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
@@ -23,9 +31,11 @@ def main() -> None:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "dask", "pydmd"))
     print(f"{os.cpu_count()} cores, {platform.machine()}, {libraries}")
     parts = {
+        "default": default.run,
+        "files": lambda: default.from_files(arguments.gigabytes),
         "speed": speed.run,
         "scaling": scaling.run,
-        "skill": skill.run,
+        "skill": lambda: skill.run(arguments.record),
         "large": lambda: large.run(arguments.gigabytes, arguments.layout or large.LAYOUTS),
     }
     for name in arguments.parts or PARTS:

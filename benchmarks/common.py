@@ -1,7 +1,9 @@
 """Test data, timing and tables."""
 
+import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,14 @@ def timed(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
         result = work()
         best = min(best, time.perf_counter() - began)
     return best, result
+
+
+def uncache(folder: Path) -> None:
+    """A record that does not fit in memory is not in the page cache either."""
+    os.sync()
+    for path in folder.glob("*.nc"):
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def log_error(guess: Any, truth: Any) -> float:

@@ -1,7 +1,6 @@
 """Records larger than the memory that a fit takes: its peak, and its time beside reading them."""
 
 import multiprocessing
-import os
 import resource
 import tempfile
 import warnings
@@ -14,7 +13,7 @@ import netCDF4
 import numpy as np
 
 import xdmd
-from benchmarks.common import header, log_error, row, timed, waves
+from benchmarks.common import header, log_error, row, timed, uncache, waves
 
 LAYOUTS = ("space", "step", "files", "long")
 _WORDS = {
@@ -86,14 +85,6 @@ def _read(folder: Path) -> None:
                     u[step : step + depth, start : start + height]
 
 
-def _uncache(folder: Path) -> None:
-    """A record that does not fit in memory is not in the page cache either."""
-    os.sync()
-    for path in folder.glob("*.nc"):
-        with path.open("rb") as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 def _fit(folder: Path, rank: int | None) -> tuple[float, float, np.ndarray]:
     """Seconds to fit, the peak in GB with saving and forecasting, and the forecast's first rows."""
     warnings.simplefilter("ignore")
@@ -137,9 +128,9 @@ def run(gigabytes: float, layouts: Iterable[str]) -> None:
             ):
                 folder = Path(name)
                 pool.submit(_write, folder, layout, steps, rows, noise).result()
-                _uncache(folder)
+                uncache(folder)
                 reading, cached = (timed(partial(_read, folder), 1)[0] for _ in range(2))
-                _uncache(folder)
+                uncache(folder)
                 seconds, peak, forecast = pool.submit(_fit, folder, rank).result()
                 cut = pool.submit(_fit_cut, folder, rank).result()
             pairs = (forecast, truth), (cut, truth), (forecast, cut)
