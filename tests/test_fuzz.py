@@ -49,7 +49,7 @@ def test_sizes():
         size, number = parse_size(text), text.strip().lower().rstrip("kmgtib")
         unit = text.strip().lower()[len(number) :]
         power = "kmgt".find(unit[:1] or "b") + 1
-        exact = Fraction(float(number)) * (1024 if "i" in unit else 1000) ** power
+        exact = Fraction(float(number.strip())) * (1024 if "i" in unit else 1000) ** power
         assert abs(size - exact) <= 1
 
     assert len(fuzz(2000, make, attempt)) == 2

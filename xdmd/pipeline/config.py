@@ -133,7 +133,12 @@ class Experiment(_section("compress", "fit")):  # type: ignore[misc]
         settings = {"name": settings} if isinstance(settings, str) else settings
         if not isinstance(settings, dict) or settings.get("name") not in problems.names():
             raise ValueError(f"give a name, one of {', '.join(problems.names())}, and its settings")
-        return problems.from_settings(settings)
+        try:
+            return problems.from_settings(settings)
+        except ArithmeticError:
+            raise ValueError(
+                "a setting is too large or too small to compute with; mend it"
+            ) from None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -204,6 +204,8 @@ def _check_links(config: Config, name: str, experiment: Experiment) -> None:
 def _check_problem(key: str, experiment: Experiment, problem: problems.Problem) -> None:
     steps, members = getattr(problem, "steps", 1), getattr(problem, "members", 1)
     limits.STEPS.check(f"{key}.problem.steps", steps)
+    if spin_up := getattr(problem, "spin_up", 0):
+        limits.STEPS.check(f"{key}.problem.spin_up", spin_up / getattr(problem, "dt", 1))
     limits.SIMULATED.check(f"{key}.problem", problem.points * (steps + 1) * members)
     limits.BLOCKS.check(f"{key}.blocks", experiment.blocks)
     if isinstance(problem, problems.Ensemble):

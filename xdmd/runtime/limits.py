@@ -19,7 +19,7 @@ class Limit(NamedTuple):
 
 
 #: A thousand years of hours. Each step is dated, driven and rolled out in memory.
-STEPS = Limit(10**7, "steps", "ask for fewer, and go on from the last state with predict")
+STEPS = Limit(10**7, "steps", "ask for fewer, or take longer ones")
 #: A year of hours. The regression is cubic in the delays.
 DELAYS = Limit(10**4, "delays", "use fewer, or thin the record")
 #: A petabyte is more than any machine has.
