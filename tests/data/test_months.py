@@ -121,3 +121,10 @@ def test_runs_and_files_in_other_units_are_converted(tmp_path):
     timed(12, "hours")[:10].to_netcdf(tmp_path / "a.nc")
     timed(0.5, "days")[10:].to_netcdf(tmp_path / "b.nc")
     close(xdmd.open_snapshots(tmp_path)["time"], np.arange(24) * 12)
+
+
+def test_the_30th_falls_on_the_last_day_of_february():
+    times = pd.to_datetime([f"2023-{month}-30 06:00" for month in range(3, 13)])
+    model = xdmd.fit(xr.DataArray(0.5 ** np.arange(10), {"time": times}))
+    dates = model.forecast(14)["time"].values[[0, 1, 2, 13]].astype("M8[h]").astype(str)
+    assert list(dates) == ["2024-01-30T06", "2024-02-29T06", "2024-03-30T06", "2025-02-28T06"]

@@ -4,6 +4,7 @@ import xarray as xr
 from support import undoubted, waves
 
 import xdmd
+from xdmd.dynamics.rank import hard_threshold
 
 
 def graded(values, points=1000):
@@ -62,3 +63,13 @@ def test_the_cut_of_packed_data_follows_their_step(tmp_path):
 def test_a_bad_rule_is_refused(rule):
     with pytest.raises(xdmd.InputError, match=next(iter(rule))):
         xdmd.fit(waves(10, 5), **rule)
+
+
+@pytest.mark.parametrize("shape", [(300, 300), (200, 400), (80, 800)])
+def test_the_noise_threshold_is_gavish_and_donohos_for_the_true_noise(shape):
+    """Their equation 11 needs the noise's level, which ours estimates from the median."""
+    values = np.linalg.svd(np.random.default_rng(0).standard_normal(shape), compute_uv=False)
+    aspect = shape[0] / shape[1]
+    inner = 8 * aspect / (aspect + 1 + np.sqrt(aspect**2 + 14 * aspect + 1))
+    known = np.sqrt(2 * (aspect + 1) + inner) * np.sqrt(shape[1])
+    assert hard_threshold(values, shape) == pytest.approx(known, rel=0.02)

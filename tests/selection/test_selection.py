@@ -114,3 +114,13 @@ def test_intervals_say_when_they_cannot_be_had():
         model.interval(1, 90)
     with pytest.warns(xdmd.ModelWarning, match="is a guess"):
         model.interval(100)
+
+
+@pytest.mark.parametrize("size", [20, 100])
+def test_a_system_without_a_gap_keeps_all_its_directions(size):
+    """A ring that turns by one point a step, seen through a trace of noise."""
+    random = np.random.default_rng(0)
+    first = random.standard_normal(size)
+    clean = np.array([np.roll(first, step) for step in range(420)])
+    model = xdmd.fit(clean[:400] + 1e-6 * random.standard_normal((400, size)))
+    close(model.forecast(20), clean[400:], 1e-4)

@@ -64,7 +64,7 @@ def strips_of(name: str, modes: dict[str, xr.DataArray], polar: bool) -> list[St
     magnitude = Normalize(0, fields.span(*sizes.values()).vmax)
     return [
         Strip(f"{name}magnitude", sizes, magnitude, style.SEQUENTIAL),
-        Strip(f"{name}phase (rad)", phases, Normalize(-np.pi, np.pi), "twilight"),
+        Strip(f"{name}phase (rad)", phases, Normalize(-np.pi, np.pi), "hsv"),
     ]
 
 
@@ -84,7 +84,11 @@ def _draw(strip: Strip, axes: list[Axes], grid: xr.Dataset, titled: bool) -> Non
     if is_map:
         extend: Any = "neither" if strip.norm else "both"
         axes[0].figure.colorbar(
-            drawn, ax=axes, label=style.plain(strip.label), extend=extend, aspect=12
+            drawn,
+            ax=axes,
+            label=style.plain(strip.label),
+            extend=extend,
+            aspect=12 * len({one.get_position().y0 for one in axes}),
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from xdmd.compression.bounded import GHOSTS
 from xdmd.compression.compress import LAST_SNAPSHOTS
+from xdmd.data.cycle import Cycle
 from xdmd.dynamics.periods import find_periods
 from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record
@@ -22,7 +23,7 @@ from xdmd.selection.candidates import (
 )
 from xdmd.selection.profile import Profile
 from xdmd.selection.task import Task
-from xdmd.selection.trials import Trials
+from xdmd.selection.trials import MOST_FOLDS, Trials
 
 #: Squared errors within this factor of the best are a tie, which the simplest model of the
 #: best one's family wins. A tie as wide as the standard error forecasts real records 3% worse.
@@ -33,8 +34,30 @@ _CLEARLY = 2
 _EXAMINED = 12
 #: A squared error below this share of the variance leaves nothing for a cycle or a memory.
 _CLEAN = 1e-4
+#: All directions are fitted on if that lowers the squared error by this factor.
+_WIDER = 1.2
 #: More delays are tried until they have failed twice in a row to gain this factor.
 _GAIN = 1.03
+
+
+def _needs_every_direction(profile: Profile, task: Task) -> bool:
+    """Whether a map of all directions clearly beats those of the leading ones, in one fold.
+
+    Transport has no gap in its spectrum either, and yet no direction of it is noise.
+    """
+    record, width = profile.record, profile.width
+    if width == record.directions or record.ghosts or task.rule.is_fixed:
+        return False
+    base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle, record.directions)
+    every = [base, *direct.damped(profile, base)[1::3]]
+    leading: list[Candidate] = [*direct.damped(profile, replace(base, width=width))[1::3]]
+    if not task.paired:
+        cycle = Cycle.of(task.periods, 2, False)
+        leading += [Remembering(cycle, base.delays, rank, damping=0.02) for rank in (0, 12)]
+    trials = Trials(record, task.leads, base.delays, width, folds=1)
+    trials.run([*every, *leading])
+    best = [min(trials.scores[c].error for c in some) for some in (every, leading) if trials.folds]
+    return bool(best) and _WIDER * best[0] < best[1]
 
 
 class Auto:
@@ -42,6 +65,8 @@ class Auto:
 
     def __init__(self, record: Record, task: Task) -> None:
         self.task, self.profile = task, Profile(record, task.rule)
+        if _needs_every_direction(self.profile, task):
+            self.profile.as_all_signal()
         record, width = self.profile.record, self.profile.width
         self._base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle, width)
         # A forecast starts from the last snapshots, so no model may need more than there are.
@@ -56,7 +81,9 @@ class Auto:
         if not self._exact:
             history += [*self._delays, *(self._grid.lags if self._grid else ())]
         scored = record if self._exact else record.reduced(width, GHOSTS)
-        self.trials = Trials(scored, task.leads, max(history), width, thorough=not self._exact)
+        self.trials = Trials(
+            scored, task.leads, max(history), width, None if self._exact else MOST_FOLDS
+        )
         self.on_whole = self.trials if scored is record else self.trials.on(record)
         self.on_whole.whole = self._whole
 
@@ -110,9 +137,10 @@ class Auto:
             self._grid.search(self._best_of)
         if not (base.rule.is_fixed or base.cycle.size or base.delays > 1 or self.task.paired):
             trials.run(BASELINES)
-        return self._simplest_of_the_best()
+        return self.pick()
 
-    def _simplest_of_the_best(self) -> Candidate:
+    def pick(self) -> Candidate:
+        """The one rule: of the best that were scored, the simplest that is stable."""
         ranked = sorted(self.trials.scores, key=self._error)
         least = self._error(ranked[0])
         kin = [c for c in ranked if type(c) is type(ranked[0]) and self._error(c) <= _TIE * least]

@@ -48,7 +48,7 @@ def choose(
             )
             return {AUTO: fitted if turn is None else fitted.rebased(turn.conj().T, turn)}
         delays = task.delays or 1
-        trials = Trials(record, task.leads, delays, record.directions, thorough=False)
+        trials = Trials(record, task.leads, delays, record.directions)
         named = {n: Direct(PAPER_VARIANTS[n], task.rule, delays, task.given_cycle) for n in names}
         return {
             n: _fitted(n, candidate, trials, trials, examiner) for n, candidate in named.items()

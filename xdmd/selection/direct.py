@@ -98,13 +98,14 @@ def _ranks(profile: Profile, like: Direct) -> list[RankRule]:
     every = [RankRule()] if size < 0.9 * pairs or size <= _RANKS[-1] else []
     if profile.is_noisy and like.delays == 1:
         # Within the noise the errors jump from rank to rank, and the best owes that to luck.
-        most, every = min(most, profile.signal + _PAST_SIGNAL), []
+        most = min(most, profile.signal + _PAST_SIGNAL)
+        every = every if size == profile.record.directions < 0.9 * pairs else []
     return every + [RankRule(rank) for rank in sorted(ranks, reverse=True) if rank <= most]
 
 
-def _damped(profile: Profile, base: Direct) -> list[Direct]:
+def damped(profile: Profile, base: Direct) -> list[Direct]:
     """For a spectrum without a gap, where any sharp cut is arbitrary."""
-    values = profile.values[: min(_RANKS[-1], profile.width)]
+    values = profile.values[: base.width]
     if base.rule.is_fixed or len(values) < 3:
         return []
     count = min(20, 2 + int(2 * np.log2(values[0] / values[-1])))
@@ -149,7 +150,7 @@ def ladder(profile: Profile, base: Direct) -> Iterator[Direct]:
     for residual in (False, True):
         form = CENTRED._replace(residual=residual)
         yield from (replace(base, form=form, rule=rule) for rule in _ranks(profile, base))
-    yield from _damped(profile, base)
+    yield from damped(profile, base)
 
 
 def delayed(profile: Profile, base: Direct, delays: int) -> list[Direct]:

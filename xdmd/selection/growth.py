@@ -24,7 +24,7 @@ _HARMONICS, _RIDGE = 2, 1e-3
 def _gains(prepared: Prepared, options: Options, compression: Compression) -> bool:
     record, count = record_of(prepared, compression), compression.leading or 0
     task = Task.of(prepared.snapshots, record, record, options)
-    trials = Trials(record, task.leads, 1, count, thorough=False)
+    trials = Trials(record, task.leads, 1, count, folds=1)
     cycle = Cycle.of(task.periods, _HARMONICS, False)
     sizes = [Remembering(cycle, rank=count // part, damping=_RIDGE) for part in (4, 2)]
     trials.run(sizes)

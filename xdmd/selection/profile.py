@@ -70,6 +70,11 @@ class Profile:
         least = record.leading or (rule.count or self.signal) + _PAST_SIGNAL
         return min(record.directions, max(_WIDTH, least))
 
+    def as_all_signal(self) -> None:
+        """Take note that the weak directions have proved to be dynamics, and no noise."""
+        self.is_noisy = self.is_weather = False
+        self.signal = self.width = self.record.directions
+
     @cached_property
     def is_weather(self) -> bool:
         """Whether what lies past the signal has a memory, so that no few modes can be all."""

@@ -16,6 +16,7 @@ from xdmd.selection.candidates import Candidate, Window
 SKETCH = 48
 #: Where a series is cut, as shares of its length, by the most work that a fit may then take.
 _CUTS = {4e7: (0.5, 0.6, 0.7, 0.8, 0.9), 1e8: (0.6, 0.72, 0.85), 4e9: (0.65, 0.8), np.inf: (0.75,)}
+MOST_FOLDS = 5
 #: The origins of a fold: of a series, and of held-out runs.
 _ORIGINS, _RUN_ORIGINS = 24, 200
 #: The leads that stand for all.
@@ -88,10 +89,11 @@ class Trials:
     """The folds of one record, and the scores of the candidates tried on them.
 
     `history` is the most delays that any candidate has, so that all share their origins.
+    Without a most for the `folds`, only a small record gets more than one.
     """
 
     def __init__(
-        self, record: Record, leads: np.ndarray, history: int, width: int, thorough: bool
+        self, record: Record, leads: np.ndarray, history: int, width: int, folds: int | None = None
     ) -> None:
         self.record, self.history, self.width = record, history, width
         self.starts = record.starts()
@@ -100,7 +102,8 @@ class Trials:
         self.leads = leads
         short, long = sorted((len(record.coefficients), len(self.starts)))
         cuts = [cuts for most, cuts in _CUTS.items() if short**2 * long < most]
-        self._cuts = cuts[0] if thorough or len(cuts) == len(_CUTS) else cuts[-1]
+        most = folds or (MOST_FOLDS if len(cuts) == len(_CUTS) else 1)
+        self._cuts = next(shares for shares in cuts if len(shares) <= most)
         self._by_member = len(np.unique(record.member[self.starts])) >= _MANY_RUNS
         #: The squared error of a state that is exact but for rounding.
         self.floor = max(record.floor**2, 1 / _HUGE)
@@ -148,11 +151,7 @@ class Trials:
         np.maximum.at(ends, record.member[record.columns], record.step[record.columns])
         cuts = np.unique(np.floor(np.outer([*self._cuts, 1], ends)), axis=0)[:, record.member]
         past = record.step >= cuts
-        count = (
-            _ORIGINS * len(_CUTS[min(_CUTS)]) // len(self._cuts)
-            if len(self._cuts) > 1
-            else _ORIGINS
-        )
+        count = _ORIGINS * MOST_FOLDS // len(self._cuts) if len(self._cuts) > 1 else _ORIGINS
         return [
             (
                 self.starts[~this[self.starts]],
