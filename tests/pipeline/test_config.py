@@ -103,7 +103,6 @@ def test_an_unsound_file_is_refused(raw, cause, tmp_path):
         ("burgers", {"weights": "coslat"}, "burgers.weights: weights='coslat' needs"),
         ("burgers", {"problem": {"steps": 10**10}}, "burgers.problem.steps is past the limit"),
         ("mine", {"problem": {"name": "navier_stokes", "dt": 1e-300}}, "spin_up is past the limit"),
-        ("burgers", {"problem": {"dx": 5e-324}}, "too large or too small"),
         ("burgers", {"delays": 10**6}, "limit of 10,000 delays"),
         ("burgers", {"memory": "1e999"}, "burgers.memory: memory is past the limit"),
         *(

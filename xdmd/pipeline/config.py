@@ -133,12 +133,7 @@ class Experiment(_section("compress", "fit")):  # type: ignore[misc]
         settings = {"name": settings} if isinstance(settings, str) else settings
         if not isinstance(settings, dict) or settings.get("name") not in problems.names():
             raise ValueError(f"give a name, one of {', '.join(problems.names())}, and its settings")
-        try:
-            return problems.from_settings(settings)
-        except ArithmeticError:
-            raise ValueError(
-                "a setting is too large or too small to compute with; mend it"
-            ) from None
+        return problems.from_settings(settings)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
