@@ -188,9 +188,10 @@ def test_the_seasons_that_auto_took_are_modes_too(tmp_path):
     close(model.project(data[100:130])[-10:], model.dynamics[120:130], 1e-9)
 
 
-def test_members_are_forecast_followed_and_rebuilt_under_their_labels(tmp_path):
+@pytest.mark.parametrize("labels", ["member", pd.Index(["a", "b", "c"], name="member")])
+def test_members_are_forecast_followed_and_rebuilt_under_their_labels(labels, tmp_path):
     runs = [two_waves(TIME[:40] + shift).assign_coords(time=TIME[:40]) for shift in (0, 1.3, 2.1)]
-    data = xr.concat(runs, pd.Index(["a", "b", "c"], name="member")).transpose("time", ...)
+    data = xr.concat(runs, labels).transpose("time", ...)
     xdmd.fit(data[:30]).save(tmp_path / "model.nc")
     model = xdmd.load(tmp_path / "model.nc")
     xr.testing.assert_allclose(model.forecast(10), data[30:], atol=1e-9)

@@ -26,7 +26,7 @@ from xdmd.runtime.seal import changed, seal
 
 FORMAT_VERSION = 2
 _STAMP = {"title": "xdmd model", "source": f"xdmd {__version__}", "format_version": FORMAT_VERSION}
-_VECTOR = "xdmd_vector"
+_VECTOR, _MEMBERS = "xdmd_vector", "xdmd_members"
 #: How often a file is opened again that is replaced while it is being opened.
 _ATTEMPTS = 20
 #: What a file of other content than `write_parts` gives it may raise while it is read.
@@ -52,8 +52,9 @@ def write_parts(parts: Parts, path: str | os.PathLike) -> None:
         vectors[name].encoding["_FillValue"] = None
     with atomic(path) as partial:
         append_group(conform(to_root(parts).assign_attrs(_STAMP)), partial)
-        if parts.timeline.members is not None:
-            append_group(conform(parts.timeline.members.coords.to_dataset()), partial, "members")
+        if (members := parts.timeline.members) is not None:
+            numbered = members.copy(data=np.arange(members.size)).to_dataset(name=_MEMBERS)
+            append_group(conform(numbered), partial, "members")
         append_group(conform(weights), partial, "weights")
         append_group(vectors, partial, "basis")
         seal(partial)
@@ -109,7 +110,7 @@ def _check_version(attrs: dict, path: Path, sealed: bool) -> None:
 def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
     settings = json.loads(root.attrs["settings"])
     along = settings.get("members")
-    members = None if along is None else file.group("members").load()[along].drop_encoding()
+    members = None if along is None else file.group("members").load().drop_encoding()[_MEMBERS].rename(along)
     fitted, timeline = from_root(root, settings, members)
     layout, rows = _read_basis(file, settings, budget)
     weights = layout.stack(file.group("weights"), [])[0]
