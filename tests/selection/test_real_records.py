@@ -142,3 +142,9 @@ def test_a_memory_that_grows_too_slowly_to_show_is_held_at_no_growth():
     model = xdmd.fit(data.values, horizon=5, periods=())
     assert model.delays > 8 and abs(model.eigenvalues).max() < 1 + 2e-5
     assert abs(model.forecast(20_000) - 10).max() < 20 and model.diagnostics == ()
+
+
+def test_a_cycle_is_found_whole_where_a_harmonic_is_its_strongest_part():
+    angles = 2 * np.pi * np.arange(300)[:, None] / 12 + np.arange(20)
+    cycle = np.cos(2 * angles) + 3 * np.cos(3 * angles) + np.cos(5 * angles)
+    assert xdmd.fit(cycle + seasonal(np.arange(300), 9, amplitude=0)[0].values).periods == (12,)

@@ -12,6 +12,8 @@ _DIRECTIONS = 16
 _NEIGHBOURS = 8
 #: Noise exceeds r times its median power about once in 2^r frequencies.
 _PROMINENT = 25
+#: A harmonic is looked for at a few frequencies only, and so need not stand out as far.
+_ALSO = 10
 #: The least share of the variance that a peak holds, and the fewest times that its period recurs.
 _STRONG, _LEAST_CYCLES = 0.01, 4
 #: Such as a day and a year, or two tides.
@@ -28,13 +30,23 @@ def _power(series: np.ndarray, frequencies: np.ndarray, steps: np.ndarray) -> np
     return (products * (np.linalg.pinv(waves @ waves.swapaxes(1, 2), 1e-10) @ products)).sum((1, 2))
 
 
+def _order(peak: float, power: np.ndarray) -> int:
+    """Which harmonic of its cycle the `peak` is: that whose other harmonics hold most `power`."""
+    totals = []
+    for order in range(1, min(MOST_HARMONICS, int(peak / _LEAST_CYCLES)) + 1):
+        places = np.rint(peak / order * np.arange(1, MOST_HARMONICS + 1)).astype(int)
+        totals.append(power[places[places < len(power)]].sum())
+    return 1 + int(np.argmax(totals or [0]))
+
+
 def _strongest(series: np.ndarray, steps: np.ndarray, length: int) -> float | None:
     """The period of the highest prominent peak, if there is one."""
     regular = np.zeros((length, series.shape[1]))
     regular[steps] = series
     power = (abs(np.fft.rfft(regular, axis=0)) ** 2).sum(axis=1)
     around = sliding_window_view(np.pad(power, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    peaks = (power > _PROMINENT * np.median(around, axis=1)) & (power > _STRONG * power.sum())
+    noise = np.median(around, axis=1)
+    peaks = (power > _PROMINENT * noise) & (power > _STRONG * power.sum())
     peaks[:_LEAST_CYCLES] = False
     if not peaks.any():
         return None
@@ -42,6 +54,8 @@ def _strongest(series: np.ndarray, steps: np.ndarray, length: int) -> float | No
     for reach in 1 / length / 4.0 ** np.arange(4):
         tried = np.minimum(frequency + reach * np.linspace(-1, 1, 9), 0.5)
         frequency = tried[np.argmax(_power(series, tried, steps))]
+    order = _order(frequency * length, power * (power > _ALSO * noise))
+    frequency, length = frequency / order, length * order
     whole = round(1 / frequency)
     return float(whole if abs(1 / whole - frequency) * length < _WHOLE else 1 / frequency)
 
@@ -56,19 +70,12 @@ def find_periods(record: Record, known: tuple[float, ...]) -> tuple[float, ...]:
         cycle = Cycle.of([*known, *found], MOST_HARMONICS, True)
         normal = record.fitted_by(cycle, columns, rows) @ cycle.with_constant(record.phase[columns])
         rest = np.ascontiguousarray((rows[:, columns] - normal).T)
-        if (rest**2).sum().real <= _STRONG**2 * (record.distances**2).sum() and not np.iscomplexobj(
-            rest
-        ):
+        if np.linalg.norm(rest) <= _STRONG * np.linalg.norm(record.distances):
             break
         period = _strongest(rest.view(float), steps, steps[-1] + 1)
         if period is None or any(
             abs(1 / period - 1 / p) * len(steps) < 1 for p in (*known, *found)
         ):
             break
-        found = [p for p in found if not _is_harmonic(p, period, len(steps))] + [period]
+        found.append(period)
     return tuple(found)
-
-
-def _is_harmonic(short: float, long: float, length: int) -> bool:
-    order = round(long / short)
-    return 2 <= order <= MOST_HARMONICS and abs(order / long - 1 / short) * length < _WHOLE * order

@@ -60,7 +60,7 @@ def epoch_of(attrs: Mapping) -> cftime.datetime | None:
     """The date from which numeric times count, if their units give one."""
     since = str(attrs.get("units")).partition(" since ")[2]
     try:
-        calendar = str(attrs.get("calendar", "standard")).lower()
+        calendar = str(attrs.get("calendar") or "standard").lower()
         return cftime.num2date(0, f"days since {since}", calendar) if since else None
     except (ValueError, TypeError):
         return None

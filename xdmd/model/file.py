@@ -110,7 +110,11 @@ def _check_version(attrs: dict, path: Path, sealed: bool) -> None:
 def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
     settings = json.loads(root.attrs["settings"])
     along = settings.get("members")
-    members = None if along is None else file.group("members").load().drop_encoding()[_MEMBERS].rename(along)
+    members = (
+        None
+        if along is None
+        else file.group("members").load().drop_encoding()[_MEMBERS].rename(along)
+    )
     fitted, timeline = from_root(root, settings, members)
     layout, rows = _read_basis(file, settings, budget)
     weights = layout.stack(file.group("weights"), [])[0]

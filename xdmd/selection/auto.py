@@ -122,13 +122,10 @@ class Auto:
         if not trials.folds:
             cautious = RankRule(max(1, len(trials.record.starts(base.delays)) - 2))
             return base if base.rule.is_fixed else replace(base, rule=cautious)
-        best = [
-            self._error(
-                self._best_of(
-                    [*direct.ladder(profile, base), *direct.refined(profile, base, self._delays)]
-                )
-            )
-        ]
+        first = [*direct.ladder(profile, base), *direct.refined(profile, base, self._delays)]
+        # Many delays of weather are a memory's work; a direct fit to them is slow and no better.
+        remembered = self._grid and profile.is_weather and base.delays > direct.FIELD_DELAYS
+        best = [np.inf if remembered else self._error(self._best_of(first))]
         for delays in self._delays:
             best.append(self._error(self._best_of(direct.delayed(profile, base, delays))))
             if len(best) > 2 and min(best[:-2]) < _GAIN * min(best[-2:]):

@@ -18,7 +18,7 @@ _DELAYS = (2, 3, 4, 6, 8, 12, 16, 24)
 #: The most numbers in a delayed state, and the most work that its regression may take.
 _STACKED, _DELAYED_WORK = 200, 3e7
 #: A field has its dynamics in a few snapshots, if in any; and delays that the pairs must leave.
-_FIELD_DELAYS, _PAIRS_LEFT = 3, 0.6
+FIELD_DELAYS, _PAIRS_LEFT = 3, 0.6
 #: The most pairs for each unknown that a rank may use up.
 _PAIRS_USED = 0.6
 #: Weak signal may reach this many directions into the noise.
@@ -82,7 +82,7 @@ def useful_delays(profile: Profile) -> list[int]:
         delays
         for delays in _DELAYS
         if len(record.starts(delays)) >= max(_PAIRS_LEFT * pairs, 1.5 * delays * size, 3)
-        if delays * size <= _STACKED and (record.directions <= FEW or delays <= _FIELD_DELAYS)
+        if delays * size <= _STACKED and (record.directions <= FEW or delays <= FIELD_DELAYS)
         if delays == _DELAYS[0] or (delays * size) ** 2 * pairs <= _DELAYED_WORK
     ]
 
