@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from benchmarks import default, large, scaling, skill, speed
 
-PARTS = ("default", "files", "skill", "speed", "scaling", "large")
+PARTS = ("default", "files", "skill", "modes", "speed", "scaling", "large")
 
 
 def main() -> None:
@@ -33,6 +33,7 @@ def main() -> None:
     parts = {
         "default": default.run,
         "files": lambda: default.from_files(arguments.gigabytes),
+        "modes": speed.eigenvalues,
         "speed": speed.run,
         "scaling": scaling.run,
         "skill": lambda: skill.run(arguments.record),

@@ -6,7 +6,7 @@ from itertools import islice
 import dask
 import dask.array as da
 import numpy as np
-from pydmd import DMD
+from pydmd import BOPDMD, DMD
 
 import xdmd
 from benchmarks.common import header, log_error, record, row, timed
@@ -92,6 +92,31 @@ def _synthetic(work: str, steps: int, points: int, noise: float, rank: int | Non
         "dask's SVD": lambda: _dask_svd(data, 40),
     }
     _race(work, truth, contestants)
+
+
+def _eigenvalues(steps: int, points: int) -> None:
+    """Three decaying waves under noise as large as one of them."""
+    random, times = np.random.default_rng(0), np.arange(steps, dtype=float)
+    exact = -np.array([0, 1, 2]) / steps + 1j * np.array([0.2, 0.53, 1.1])
+    shapes = random.standard_normal((3, 2 * points)).view(complex)
+    data = (np.exp(times[:, None] * exact) @ shapes).real + random.standard_normal((steps, points))
+    contestants = {
+        "xdmd, auto": lambda: np.log(xdmd.fit(data).eigenvalues),
+        "xdmd, auto, `rank=6`": lambda: np.log(xdmd.fit(data, rank=6).eigenvalues),
+        "BOPDMD, rank 6": lambda: BOPDMD(svd_rank=6).fit(data.T, times).eigs,
+        "DMD, rank 6, `opt=True`": lambda: np.log(DMD(6, opt=True).fit(data.T).eigs),
+    }
+    work = f"{points:,} x {steps:,}"
+    for name, fit in contestants.items():
+        seconds, rates = timed(fit, 3)
+        row(work, name, f"{seconds:.2f}", f"{abs(rates - exact[:, None]).min(axis=1).max():.1e}")
+        work = ""
+
+
+def eigenvalues() -> None:
+    header("noisy waves", "method", "seconds", "worst error of ln λ")
+    _eigenvalues(200, 100)
+    _eigenvalues(1000, 5000)
 
 
 def run() -> None:

@@ -7,10 +7,14 @@ import xarray as xr
 from support import VARIANTS, affine_system, close, undoubted
 
 import xdmd
-from xdmd.data.cycle import Cycle
+from xdmd.data.clock import read_clock
+from xdmd.data.cycle import Cycle, periods_in_steps
 from xdmd.dynamics.anomalies import Anomalies, lagged_products
 from xdmd.dynamics.memory import Memory
+from xdmd.dynamics.periods import find_periods
 from xdmd.dynamics.record import Record
+from xdmd.dynamics.regression import Regression
+from xdmd.dynamics.spectrum import Spectrum
 
 
 def draws(random, *shape, complex_=False):
@@ -46,6 +50,9 @@ def test_a_roll_is_the_recursion_and_its_eigenvalues_those_of_the_dense_map(seed
     leads = np.array([1, 2, 5, 9])
     close(memory.roll(start, leads, inputs), np.array(path).swapaxes(1, 2)[leads - 1])
     dense = np.linalg.eigvals(np.vstack([np.hstack(blocks), np.eye(10, 15)]))
+    assert all(
+        abs(dense - value).min() < 1e-9 for value in Spectrum(memory.on_directions(), 9).eigenvalues
+    )
     assert memory.radius() == pytest.approx(abs(dense).max(), rel=5e-3)
     assert memory.within(0.5).radius() == pytest.approx(0.5, rel=1e-2)
     steady = memory.steady_state(start[:, :1])
@@ -161,3 +168,48 @@ def test_energy_keeps_its_share_of_the_squared_singular_values(share, rank):
         assert xdmd.fit(np.vstack([states, states[:1]]), "dmd", energy=share).rank == rank
     with pytest.raises(xdmd.InputError, match="rank and energy"):
         xdmd.fit(states, rank=2, energy=share)
+
+
+def test_alpha_and_b_are_the_dense_least_squares_with_an_input_that_has_a_memory():
+    random, steps = np.random.default_rng(0), np.arange(300)
+    pump, rows = random.standard_normal(300).cumsum(), random.standard_normal((3, 300))
+    rows[:, 1:] += np.outer([1, 2, 3], pump[:-1])
+    record = Record(rows, pump[None], 0 * steps, steps, steps - 299.0, steps, 3, 0)
+    memory = Anomalies(record, record.starts(), Cycle(), 3).fit(1, 2, 1, 0.3)
+    states, pump = (rows - rows.mean(axis=1, keepdims=True)).T, (pump - pump.mean())[:-1, None]
+    now, then = (part - pump @ np.linalg.lstsq(pump, part)[0] for part in (states[:-1], states[1:]))
+    alpha = np.vdot(now, then) / np.vdot(now, now)
+    close(memory.weights, [alpha])
+    leading, rest = now @ memory.directions, (then - alpha * now) @ memory.directions
+    ridge = 0.3 * np.linalg.norm(leading) ** 2 / 2 * np.eye(2)
+    close(memory.coupling.T, np.linalg.solve(leading.T @ leading + ridge, leading.T @ rest))
+
+
+def test_damping_is_tikhonovs_solution():
+    rows, steps = np.random.default_rng(0).standard_normal((4, 30)), np.arange(30)
+    record = Record(rows, rows[:0], 0 * steps, steps, steps - 29.0, steps, 4, 0)
+    damped = Regression(record, record.starts(), "none", 1).damped(3.0, 4)
+    x, y = rows[:, :-1], rows[:, 1:]
+    close(damped.lift @ damped.read, y @ x.T @ np.linalg.inv(x @ x.T + 9 * np.eye(4)))
+
+
+def test_ghosts_keep_the_sum_of_squares_of_what_they_replace():
+    rows, steps = np.random.default_rng(0).standard_normal((200, 300)), np.arange(300)
+    reduced = Record(rows, rows[:0], 0 * steps, steps, steps - 299.0, steps, 200, 0).reduced(10, 32)
+    assert np.sum(reduced.coefficients[10:] ** 2) == pytest.approx(np.sum(rows[10:] ** 2), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("days", "periods"), [(1, ()), (2, (24,)), (547, (24,)), (548, (24, 8765.82))]
+)
+def test_a_calendars_period_counts_once_the_record_holds_one_and_a_half(days, periods):
+    clock = read_clock(pd.date_range("2001", periods=3, freq="h").values)[0]
+    assert periods_in_steps(None, clock, 24 * days) == pytest.approx(periods)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_has_no_period(seed):
+    rows, steps = np.random.default_rng(seed).standard_normal((1, 200)), np.arange(200)
+    assert (
+        find_periods(Record(rows, rows[:0], 0 * steps, steps, steps - 199.0, steps, 1, 0), ()) == ()
+    )

@@ -4,6 +4,7 @@ import xarray as xr
 from support import undoubted, waves
 
 import xdmd
+from xdmd.data.rounding import Rounding
 from xdmd.dynamics.rank import hard_threshold
 
 
@@ -73,3 +74,18 @@ def test_the_noise_threshold_is_gavish_and_donohos_for_the_true_noise(shape):
     inner = 8 * aspect / (aspect + 1 + np.sqrt(aspect**2 + 14 * aspect + 1))
     known = np.sqrt(2 * (aspect + 1) + inner) * np.sqrt(shape[1])
     assert hard_threshold(values, shape) == pytest.approx(known, rel=0.02)
+
+
+def test_the_rounding_level_is_twice_the_norm_of_the_rounding_errors():
+    values = waves(200, 500)
+    errors = np.linalg.norm(np.round(values, 2) - values, 2)
+    noise = Rounding(absolute=0.01).noise((values**2).sum(axis=1), (values**2).sum(axis=0))
+    assert noise == pytest.approx(2 * errors, rel=0.05)
+
+
+def test_a_mode_whose_image_leaves_the_span_has_that_as_its_residual():
+    with undoubted():
+        model = xdmd.fit_pairs(
+            np.array([[1.0, 0], [2, 0]]), np.array([[0.5, 0.3], [1, 0.6]]), variant="dmd"
+        )
+    np.testing.assert_allclose([*model.eigenvalues, *model.residuals], [0.5, 0.3])

@@ -34,6 +34,7 @@ def test_one_dated_snapshot_gives_the_best_forecast_that_it_can(fitted):
     )
     assert rmse(two, truth[::3]) < 1.03 * ideal
     assert model.predict(data[1105], 1)["time"][1] == data["time"][1106]
+    xr.testing.assert_allclose(model.predict(data[:1100], 12)[1:], model.forecast(12))
     gapped = data.isel(time=[1100, 1105])
     xr.testing.assert_allclose(model.predict(gapped, 2), model.predict(data[1105], 2))
 

@@ -263,3 +263,27 @@ def test_a_last_output_off_the_step_costs_only_its_pair(variant):
         model.forecast(5), two_waves(2.94 + 0.1 * np.arange(1, 6)), atol=1e-9
     )
     xr.testing.assert_allclose(model.reconstruct(), data, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_eigenvalues_of_noisy_waves_are_as_close_as_bopdmds(seed):
+    pydmd = pytest.importorskip("pydmd")
+    data = 2 * wave(TIME, 1, 0.31, -0.05) + wave(TIME, 2, 0.74)
+    data += 0.3 * np.random.default_rng(seed).standard_normal(data.shape)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        theirs = pydmd.BOPDMD(svd_rank=4).fit(data.T, TIME).eigs
+    model = xdmd.fit(data, dt=0.1)
+    exact = np.array([[-0.05 + 0.62j * np.pi], [1.48j * np.pi]])
+    ours = model.growth_rates + 2j * np.pi * model.frequencies
+    misses = [np.linalg.norm(abs(found - exact).min(axis=1)) for found in (ours, theirs)]
+    assert misses[0] < 1.1 * misses[1] < 0.01
+
+
+def test_between_steps_the_seasons_keep_their_curve():
+    def forced(time):
+        return np.exp(-0.1 * time) + np.cos(2 * np.pi * time / 7)
+
+    with undoubted():
+        model = xdmd.fit(forced(np.arange(40.0)), "xdmd", periods=[7])
+    close(model.forecast(times=[39.5, 45.2]), forced(np.array([39.5, 45.2])), 1e-8)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
-from support import close, snakemake, waves
+from support import close, seasonal, snakemake, waves
 
 import xdmd
 from xdmd.cli.command import main
@@ -105,3 +105,22 @@ def test_workers_read_a_basis_from_its_file_and_from_scratch(
     with Client(cluster):
         close(model.forecast(5), expected)
         close(xdmd.load(tmp_path / "model.nc").forecast(5), expected)
+
+
+@pytest.mark.parametrize("chunks", [(60, -1), (-1, 100)])
+def test_the_default_call_on_full_rank_survives_a_worker_too(cluster, chunks, tmp_path):
+    values = seasonal(np.arange(540), 12, 600)[0].values.astype("f4")
+    marker, parent = tmp_path / "killed", os.getpid()
+
+    def die_once(block, block_id=None):
+        if sum(block_id) == 5 and not marker.exists() and os.getpid() != parent:
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return block
+
+    lazy = da.from_array(values, chunks).map_blocks(die_once, meta=np.empty((0, 0), "f4"))
+    alone = xdmd.fit(lazy)
+    with Client(cluster):
+        shared = xdmd.fit(lazy)
+    assert marker.exists() and repr(shared) == repr(alone)
+    close(shared.forecast(5), alone.forecast(5), 1e-6)

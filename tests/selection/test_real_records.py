@@ -148,3 +148,9 @@ def test_a_cycle_is_found_whole_where_a_harmonic_is_its_strongest_part():
     angles = 2 * np.pi * np.arange(300)[:, None] / 12 + np.arange(20)
     cycle = np.cos(2 * angles) + 3 * np.cos(3 * angles) + np.cos(5 * angles)
     assert xdmd.fit(cycle + seasonal(np.arange(300), 9, amplitude=0)[0].values).periods == (12,)
+
+
+@pytest.mark.parametrize("amplitude", [3, 3000])
+def test_the_calendars_year_is_preferred_to_a_fitted_frequency(amplitude):
+    times = pd.date_range("2001", periods=120, freq="MS")
+    assert xdmd.fit(seasonal(times, 12, memory=0, amplitude=amplitude)[0]).periods == (365.2425,)

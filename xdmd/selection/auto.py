@@ -34,6 +34,8 @@ _CLEARLY = 2
 _EXAMINED = 12
 #: A squared error below this share of the variance leaves nothing for a cycle or a memory.
 _CLEAN = 1e-4
+#: So does one within this factor of the variance of white noise.
+_AT_NOISE = 1.05
 #: All directions are fitted on if that lowers the squared error by this factor.
 _WIDER = 1.2
 #: More delays are tried until they have failed twice in a row to gain this factor.
@@ -91,11 +93,9 @@ class Auto:
         task, width = self.task, self.profile.width
         if task.paired or (task.rule.is_fixed and not 0 < (task.rule.count or 0) <= width):
             return None
-        periods = task.periods
-        if task.may_drop_periods and not (
-            self.profile.is_noisy and direct.refined(self.profile, self._base)
-        ):
-            periods += find_periods(record, periods)
+        periods = task.periods + (
+            find_periods(record, task.periods) if task.may_drop_periods else ()
+        )
         most = min(deepest, max(2, LAST_SNAPSHOTS // len(task.last))) if record.ghosts else deepest
         ranks = {min(rank, width) for rank in remembering.RANKS if rank <= max(32, width // 2)}
         return remembering.Grid(
@@ -122,7 +122,29 @@ class Auto:
         if not trials.folds:
             cautious = RankRule(max(1, len(trials.record.starts(base.delays)) - 2))
             return base if base.rule.is_fixed else replace(base, rule=cautious)
-        first = [*direct.ladder(profile, base), *direct.refined(profile, base, self._delays)]
+        refined = direct.refined(profile, base, self._delays)
+        if not self._leave_only_noise(refined):
+            self._search([*direct.ladder(profile, base), *refined])
+        if not (base.rule.is_fixed or base.cycle.size or base.delays > 1 or self.task.paired):
+            trials.run(BASELINES)
+        return self.pick()
+
+    def _leave_only_noise(self, refined: list[Direct]) -> bool:
+        """Whether as many eigenvalues as the signal has directions forecast all but the noise."""
+        profile, rank = self.profile, self.task.rule.count or self.profile.signal
+        likely = [c for c in refined if c.delays == 1 and rank <= (c.rule.count or 0) <= rank + 1]
+        if self.task.periods or not (likely and profile.is_noisy):
+            return False
+        # A mode that is fitted to half the snapshots takes in this share of the noise.
+        fitted = 2 * (rank + 1) / len(profile.record.columns)
+        # What looks like noise may be many fast modes, which a map of all directions would show.
+        best = self._best_of([*likely, self._base])
+        return best in likely and self._error(best) <= (_AT_NOISE + fitted) * profile.noise_past(
+            rank
+        )
+
+    def _search(self, first: list[Direct]) -> None:
+        base, profile = self._base, self.profile
         # Many delays of weather are a memory's work; a direct fit to them is slow and no better.
         remembered = self._grid and profile.is_weather and base.delays > direct.FIELD_DELAYS
         best = [np.inf if remembered else self._error(self._best_of(first))]
@@ -130,17 +152,20 @@ class Auto:
             best.append(self._error(self._best_of(direct.delayed(profile, base, delays))))
             if len(best) > 2 and min(best[:-2]) < _GAIN * min(best[-2:]):
                 break
-        if self._grid and min(best) > _CLEAN * np.mean(trials.record.distances**2):
+        clean = min(best) <= _CLEAN * np.mean(self.trials.record.distances**2)
+        if self._grid and (self.task.periods or not clean):
             self._grid.search(self._best_of)
-        if not (base.rule.is_fixed or base.cycle.size or base.delays > 1 or self.task.paired):
-            trials.run(BASELINES)
-        return self.pick()
 
     def pick(self) -> Candidate:
         """The one rule: of the best that were scored, the simplest that is stable."""
         ranked = sorted(self.trials.scores, key=self._error)
         least = self._error(ranked[0])
-        kin = [c for c in ranked if type(c) is type(ranked[0]) and self._error(c) <= _TIE * least]
+        near = [c for c in ranked if self._error(c) <= _TIE * least]
+        # A period that is known stays right for ever, where a fitted frequency drifts.
+        family = type(
+            next((c for c in near if set(c.cycle.periods) & {*self.task.periods}), near[0])
+        )
+        kin = [c for c in near if type(c) is family]
         tied = sorted(kin, key=lambda candidate: candidate.complexity)
         close = [c for c in ranked if c not in kin and self._error(c) <= _CLEARLY * least]
         return next(filter(self._is_stable, [*tied, *close][:_EXAMINED]), tied[0])

@@ -70,6 +70,14 @@ class Profile:
         least = record.leading or (rule.count or self.signal) + _PAST_SIGNAL
         return min(record.directions, max(_WIDTH, least))
 
+    def noise_past(self, rank: int) -> float:
+        """The mean square of a snapshot's noise, if all but `rank` directions are white noise."""
+        record = self.record.raw or self.record
+        rest = (record.distances**2).sum() - (self.values[:rank] ** 2).sum()
+        return (
+            rest * record.points / max(1, (record.points - rank) * (len(record.columns) - rank - 1))
+        )
+
     def as_all_signal(self) -> None:
         """Take note that the weak directions have proved to be dynamics, and no noise."""
         self.is_noisy = self.is_weather = False

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import product
 
-import numpy as np
-
 from xdmd.data.cycle import MOST_HARMONICS, Cycle
 from xdmd.dynamics.record import Record
 from xdmd.selection.candidates import Remembering
@@ -19,6 +17,8 @@ _LAGS = (1, 2, 4, 8, 16, 32, 64, 128)
 _PERIODS_BACK = (1, 2, 4, 7)
 #: The most lags; the most for a state of many directions, times those; their share of a run.
 _MOST_LAGS, _LAGGED_NUMBERS, _LAG_SHARE = 200, 5000, 0.2
+#: However many directions a state has, about this many are scored.
+_SCORED = 96
 #: The share of the pairs that must have such a history.
 _PAIRS_LEFT = 0.6
 RANKS = (4, 12, 32, 64, 128)
@@ -34,7 +34,7 @@ def useful_lags(record: Record, periods: Iterable[float], most: int) -> list[int
     most = min(
         most,
         _MOST_LAGS,
-        _LAGGED_NUMBERS // min(len(record.coefficients), 96),
+        _LAGGED_NUMBERS // min(len(record.coefficients), _SCORED),
         int(_LAG_SHARE * record.length),
     )
     pairs = len(record.starts())
@@ -104,7 +104,8 @@ class Grid:
             coupled = [replace(found[0], lags=lags, rank=r, damping=ridge) for r, ridge in sizes]
             if coupled := list(filter(self._allows, coupled)):
                 best = best_of(coupled)
-                near = [ridge for ridge in _RIDGES if abs(np.log10(ridge / best.damping)) < 2.1]
+                place = _RIDGES.index(best.damping)
+                near = _RIDGES[place - 1 : place + 2]
                 sweep({"reach": reach, "damping": ridge} for reach in _REACHES for ridge in near)
                 found.append(best)
         best = best_of(found)
