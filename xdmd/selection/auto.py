@@ -25,8 +25,8 @@ from xdmd.selection.profile import Profile
 from xdmd.selection.task import Task
 from xdmd.selection.trials import MOST_FOLDS, Trials
 
-#: Squared errors within this factor of the best are a tie, which the simplest model of the
-#: best one's family wins. A tie as wide as the standard error forecasts real records 3% worse.
+#: Squared errors within this factor of the best, and not surely above it, are a tie, which the
+#: simplest model of one family wins. Ties of a whole standard error forecast real records 3% worse.
 _TIE = 1.01
 #: A model that grows must halve the squared error of all stable ones: then the data really grow.
 _CLEARLY = 2
@@ -161,6 +161,8 @@ class Auto:
         ranked = sorted(self.trials.scores, key=self._error)
         least = self._error(ranked[0])
         near = [c for c in ranked if self._error(c) <= _TIE * least]
+        scores = self.trials.scores
+        near = [c for c in near if not scores[c].is_surely_above(scores[ranked[0]])]
         # A period that is known stays right for ever, where a fitted frequency drifts.
         family = type(
             next((c for c in near if set(c.cycle.periods) & {*self.task.periods}), near[0])

@@ -137,6 +137,9 @@ def refined(profile: Profile, base: Direct, more_delays: Sequence[int] = ()) -> 
     else:
         ranks = []
     found = [replace(base, rule=RankRule(rank), refined=True) for rank in ranks]
+    if profile.is_noisy:  # the directions past these could only lend the eigenvalues their noise
+        width = profile.signal
+        found = [replace(c, width=max(width, c.rule.count or 0)) for c in found]
     # A standing wave, or one sensor, has more eigenvalues than directions. At even steps plain
     # delays find them.
     for delays in more_delays if record.raw and not base.rule.is_fixed else ():

@@ -48,6 +48,13 @@ class Score:
     error: float
     #: The rank in the last fold.
     rank: int
+    #: The logarithms of the errors in some stretches of the held-out data.
+    parts: tuple[float, ...] = ()
+
+    def is_surely_above(self, other: "Score") -> bool:
+        """By two standard errors of the difference, in which the noise that both meet cancels."""
+        gaps = np.subtract(self.parts, other.parts)
+        return len(gaps) > 2 and bool(gaps.mean() > 2 * gaps.std(ddof=1) / np.sqrt(len(gaps)))
 
 
 @dataclass(frozen=True)
@@ -184,20 +191,25 @@ class Trials:
     def run(self, candidates: Iterable[Candidate]) -> None:
         """Score those of `candidates` that are new. Neighbours share their factorisations."""
         new = [c for c in dict.fromkeys(candidates) if c not in self.scores]
+        if not (new and self.folds):
+            return
+        pieces = -(-MOST_FOLDS // len(self.folds))
 
-        def on(fold: Fold) -> list[tuple[float, int, int]]:
-            found = self._errors(fold, new, self.leads)
-            return [(squares.sum(), known.sum(), rank) for _, squares, known, rank in found]
+        def on(fold: Fold) -> list[np.ndarray]:
+            """For each candidate, by stretch of origins: squared errors, their count, the rank."""
+            stretches = np.arange(len(fold.origins)) * pieces // len(fold.origins)
+            member = stretches[:, None] == np.arange(pieces)
+            return [
+                np.array([squares.sum(axis=0) @ member, known.sum(axis=0) @ member, [rank] * pieces])
+                for _, squares, known, rank in self._errors(fold, new, self.leads)
+            ]
 
-        if new and self.folds:
-            results = np.array(side_by_side(on, self.folds, self.record.coefficients.size), float)
-            for candidate, (sums, counts, ranks) in zip(
-                new, results.transpose(1, 2, 0), strict=True
-            ):
-                logs = np.log(sums / counts + self.floor)
-                self.scores[candidate] = Score(
-                    float(np.exp(np.average(logs, weights=counts))), int(ranks[-1])
-                )
+        results = np.array(side_by_side(on, self.folds, self.record.coefficients.size), float)
+        for candidate, (sums, counts, ranks) in zip(new, results.transpose(1, 2, 0, 3), strict=True):
+            logs = np.log(sums.sum(axis=1) / counts.sum(axis=1) + self.floor)
+            error = float(np.exp(np.average(logs, weights=counts.sum(axis=1))))
+            parts = np.log(sums[counts > 0] / counts[counts > 0] + self.floor)
+            self.scores[candidate] = Score(error, int(ranks[-1, 0]), tuple(parts))
 
     def errors(self, candidate: Candidate) -> Errors:
         """At the leads of the score, and further, as far as the record can tell."""
