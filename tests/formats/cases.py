@@ -35,6 +35,11 @@ def several():
     return xr.Dataset({"u": states[:, :3], "v": 100 * states[:, 3:].rename(x="y")})
 
 
+def weather():
+    wander = np.random.default_rng(2).standard_normal((STEPS, 3)).cumsum(axis=0)
+    return series() + wander + 3 * np.cos(2 * np.pi * np.arange(STEPS) / 7)[:, None]
+
+
 #: The data and the options of each form.
 CASES = {
     "delays": (lambda: series()[:, :1], {"variant": "xdmd", "delays": 3}),
@@ -43,6 +48,8 @@ CASES = {
     "complex": (lambda: series(6)[:, :3] + 1j * series(6).values[:, 3:], {"variant": "dmd"}),
     "several": (several, {"variant": "xdmd", "scale": True}),
     "auto": (lambda: series(noise=0.05), {}),
+    # Since version 2.
+    "memory": (weather, {"periods": [7], "trend": True}),
 }
 
 

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from formats.cases import CASES, answers
+from formats.cases import answers
 from support import ROOT
 
 import xdmd
@@ -13,8 +13,10 @@ from xdmd.io.snapshot_file import SnapshotFile
 FOLDERS = sorted((ROOT / "tests/formats").glob("version_*"))
 
 
-@pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+STORED = [(f, name) for f in FOLDERS for name in json.loads((f / "answers.json").read_text())]
+
+
+@pytest.mark.parametrize(("folder", "name"), STORED, ids=lambda part: getattr(part, "name", part))
 def test_a_stored_model_gives_its_stored_answers(folder, name, tmp_path):
     stored = json.loads((folder / "answers.json").read_text())[name]
     model = xdmd.load(folder / f"{name}.xdmd")

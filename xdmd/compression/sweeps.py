@@ -59,7 +59,8 @@ def batches(
         tasks = [
             [task(block, i, j) for j, block in enumerate(blocks[i])] for i in range(first, stop)
         ]
-        found = dask.compute(*tasks, scheduler="sync", optimize_graph=True)
+        with running(matrix, budget):
+            found = dask.compute(*tasks)
         return int(edges[first]), values, Census.join([Census.join(r).transposed() for r in found])
 
     with ThreadPoolExecutor(1) as reader:

@@ -200,12 +200,16 @@ class Trials:
             stretches = np.arange(len(fold.origins)) * pieces // len(fold.origins)
             member = stretches[:, None] == np.arange(pieces)
             return [
-                np.array([squares.sum(axis=0) @ member, known.sum(axis=0) @ member, [rank] * pieces])
+                np.array(
+                    [squares.sum(axis=0) @ member, known.sum(axis=0) @ member, [rank] * pieces]
+                )
                 for _, squares, known, rank in self._errors(fold, new, self.leads)
             ]
 
         results = np.array(side_by_side(on, self.folds, self.record.coefficients.size), float)
-        for candidate, (sums, counts, ranks) in zip(new, results.transpose(1, 2, 0, 3), strict=True):
+        for candidate, (sums, counts, ranks) in zip(
+            new, results.transpose(1, 2, 0, 3), strict=True
+        ):
             logs = np.log(sums.sum(axis=1) / counts.sum(axis=1) + self.floor)
             error = float(np.exp(np.average(logs, weights=counts.sum(axis=1))))
             parts = np.log(sums[counts > 0] / counts[counts > 0] + self.floor)
