@@ -36,8 +36,10 @@ def several():
 
 
 def weather():
-    wander = np.random.default_rng(2).standard_normal((STEPS, 3)).cumsum(axis=0)
-    return series() + wander + 3 * np.cos(2 * np.pi * np.arange(STEPS) / 7)[:, None]
+    anomalies = np.random.default_rng(2).standard_normal((STEPS, 40))
+    for step in range(1, STEPS):
+        anomalies[step] += 0.7 * anomalies[step - 1]
+    return series(40).copy(data=anomalies + 3 * np.cos(2 * np.pi * np.arange(STEPS) / 7)[:, None])
 
 
 #: The data and the options of each form.
@@ -49,7 +51,7 @@ CASES = {
     "several": (several, {"variant": "xdmd", "scale": True}),
     "auto": (lambda: series(noise=0.05), {}),
     # Since version 2.
-    "memory": (weather, {"periods": [7], "trend": True}),
+    "memory": (weather, {"periods": [7]}),
 }
 
 

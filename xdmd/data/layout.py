@@ -279,7 +279,7 @@ class Layout:
                 order = field.flatten(np.arange(field.size).reshape(1, *field.shape))[0]
                 place = np.unravel_index(order[point - part.start], field.shape)
                 where = [
-                    f"{dim}={self.grid[dim].values[n]}"
+                    f"{dim}={self.grid[dim].values[n]!s}"
                     if dim in self.grid.coords
                     else f"{dim}[{n}]"
                     for dim, n in zip(field.dims, place, strict=True)

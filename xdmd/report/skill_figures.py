@@ -1,6 +1,7 @@
 """A backtest: its errors by lead and by place, and a forecast beside the truth."""
 
 from collections.abc import Callable
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ _ROOM = 2.5
 _GAINS = 5, 50
 #: Up to this many points that form no map are drawn as bars, each with its name.
 _MOST_BARS = 40
+#: The title that fits over half a page.
+_TITLE_CHARACTERS = 45
 
 
 def _name(result: xr.Dataset, variable: str | None) -> str:
@@ -137,7 +140,7 @@ def forecast(
     low, high = fields.limits(truth, margin=2)
     axes.set_ylim(max(low, axes.get_ylim()[0]), min(high, axes.get_ylim()[1]))
     axes.set(xlabel=label, ylabel=style.caption(result[f"{name}_truth"]))
-    axes.set_title(style.plain(example["example_point"].item()))
+    axes.set_title(style.plain(fill(example["example_point"].item(), _TITLE_CHARACTERS)))
     style.thin_ticks(axes, times)
     axes.legend(ncols=3, fontsize="small")
     return figure
