@@ -129,7 +129,7 @@ def dynamics(model: Model, count: int = 4, *, ax: Axes | None = None) -> Figure:
             ax.plot(times, series.real, lw=1.1, label=style.plain(title))
         ax.set(xlabel=label, ylabel="coefficient, real part")
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, labelspacing=0.9)
-    return ax.get_figure(root=True)  # type: ignore[return-value]
+    return ax.figure.figure  # past a subfigure, if there is one
 
 
 def skill(result: xr.Dataset, variable: str | None = None, *, ax: Axes | None = None) -> Figure:

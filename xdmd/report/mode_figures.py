@@ -112,7 +112,7 @@ def draw(strips: list[Strip], grid: xr.Dataset, subplots: Callable, ax: Axes | N
                 "one variable, or leave ax out"
             )
         _draw(strips[0], [ax], grid, True)
-        return ax.get_figure(root=True)  # type: ignore[return-value]
+        return ax.figure.figure  # past a subfigure, if there is one
     columns = count if len(strips) > 1 else min(count, _ACROSS)
     rows = len(strips) if len(strips) > 1 else -(-count // columns)
     width = 6.0 if columns == 1 else 4.4 if columns == _ACROSS else 3.4
