@@ -130,3 +130,25 @@ def test_a_given_rank_follows_the_chunks_and_needs_no_copy(chunks, noise, monkey
         monkeypatch.setattr(slabs, "keep", None)
         model = xdmd.fit(da.from_array(data, chunks), "gdmd", 7)
     close(model.forecast(5), expected, 1e-5 if noise else 1e-11)
+
+
+def test_close_frequencies_are_not_taken_for_noise_and_copied(monkeypatch):
+    random = np.random.default_rng(0)
+    angles = np.arange(400)[:, None] * np.array([1.0, 1.02, 1.04])
+    data = np.hstack([np.cos(angles), np.sin(angles)]) @ random.standard_normal((6, 17_000))
+    data += 0.02 * random.standard_normal(data.shape)
+    monkeypatch.setattr(compressing, "stops_early", lambda *_: True)
+    monkeypatch.setattr(Budget, "planned", 8_000_000)
+    monkeypatch.setattr(slabs, "keep", None)
+    with undoubted():
+        model = xdmd.fit(da.from_array(data, (1, -1)), "dmd", 6)
+    close(np.sort(np.angle(model.eigenvalues))[3:], angles[1], 1e-3)
+
+
+def test_a_long_record_to_a_rank_holds_no_sketch_of_every_step(monkeypatch):
+    monkeypatch.setattr(compressing, "stops_early", lambda *_: True)
+    monkeypatch.setattr(Budget, "planned", 16_000_000)
+    monkeypatch.setattr(compressing, "Sketcher", None)
+    with undoubted():
+        model = xdmd.fit(da.from_array(waves(6000, 200, 6, noise=0.01), (500, -1)), "dmd", 6)
+    close(abs(model.eigenvalues), np.ones(6), 1e-2)

@@ -120,12 +120,14 @@ def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
     """A sketch follows the file's chunks, but squares the spectrum: it suits strong directions."""
     count, budget = rank + PAST_RANK, options.budget
     budget.require(_coefficients_need(prepared, count), f"rank {rank}", "give a smaller rank")
-    sampled = sampled_spectrum(prepared.matrix, 2 * count, prepared.rounding, budget)
+    (steps, points), (down, across) = prepared.matrix.shape, prepared.matrix.numblocks
+    if steps > points and down >= across:
+        return compress_exactly(prepared, options)  # needs no copy, and holds fewer coefficients
+    sampled = sampled_spectrum(prepared.matrix, 2 * count, prepared.rounding, budget, scattered=True)
     values = np.empty(0) if sampled is None else sampled[0]
     # The mean is one of the rank's directions, but none of the sample's.
     if len(values) < count or values[max(0, rank - 2)] < _STRONG * values[0]:
         return compress_exactly(prepared, options)
-    (steps, points), (down, across) = prepared.matrix.shape, prepared.matrix.numblocks
     if values[count - 1] < DECAYED * values[0] and not (steps <= points and down > across):
         return compress_exactly(prepared, options)  # as quick without noise, and needs no copy
     if values[count - 1] > _CLEAR_GAP * values[max(0, rank - 2)]:

@@ -26,12 +26,14 @@ def _thinned(block: np.ndarray, steps: int, points: int) -> np.ndarray:
     return np.array(block[::steps, ::points])
 
 
-def _sample(matrix: da.Array, size: int, budget: Budget) -> np.ndarray:
-    """Some of the middle blocks' values: `size` along the axis that has more blocks."""
+def _sample(matrix: da.Array, size: int, budget: Budget, scattered: bool) -> np.ndarray:
+    """Some values of the middle blocks, or of any: `size` along the axis that has more blocks."""
     axis = int(matrix.numblocks[1] > matrix.numblocks[0])
     blocks, lengths = matrix.to_delayed(), matrix.chunks[axis]
     count = min(len(lengths), int(np.ceil(size / np.median(lengths))))
     chosen = np.arange(count) + (len(lengths) - count) // 2
+    if scattered:
+        chosen = np.sort(np.random.default_rng(0).choice(len(lengths), count, replace=False))
     along = sum(lengths[n] for n in chosen)
     strides = [max(1, matrix.shape[1 - axis] // (_WIDTH * size))] * 2
     strides[axis] = max(1, along // (size if matrix.shape[1 - axis] >= along else _WIDTH * size))
@@ -45,10 +47,14 @@ def _sample(matrix: da.Array, size: int, budget: Budget) -> np.ndarray:
 
 
 def sampled_spectrum(
-    matrix: da.Array, size: int, rounding: Rounding, budget: Budget
+    matrix: da.Array, size: int, rounding: Rounding, budget: Budget, scattered: bool = False
 ) -> tuple[np.ndarray, float] | None:
-    """A sample's singular values about its mean, and its rounding; None if it shows too little."""
-    sample = zero_filled(_sample(matrix, size, budget))
+    """A sample's singular values about its mean, and its rounding; None if it shows too little.
+
+    Neighbouring snapshots understate the rank, as close frequencies look alike in them.
+    `scattered` ones show how strong each direction is in the whole record.
+    """
+    sample = zero_filled(_sample(matrix, size, budget, scattered))
     sample = sample[sample.any(axis=1)]
     sample = sample[:, (sample != sample[:1]).any(axis=0)]
     if min(sample.shape) < size // _WIDTH:  # masked or still here
