@@ -123,7 +123,9 @@ def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
     (steps, points), (down, across) = prepared.matrix.shape, prepared.matrix.numblocks
     if steps > points and down >= across:
         return compress_exactly(prepared, options)  # needs no copy, and holds fewer coefficients
-    sampled = sampled_spectrum(prepared.matrix, 2 * count, prepared.rounding, budget, scattered=True)
+    sampled = sampled_spectrum(
+        prepared.matrix, 2 * count, prepared.rounding, budget, scattered=True
+    )
     values = np.empty(0) if sampled is None else sampled[0]
     # The mean is one of the rank's directions, but none of the sample's.
     if len(values) < count or values[max(0, rank - 2)] < _STRONG * values[0]:
