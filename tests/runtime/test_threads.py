@@ -84,3 +84,12 @@ def test_another_threads_graph_keeps_its_scheduler():
         thread.start()
         thread.join()
     assert callers == [thread]
+
+
+def test_blas_is_restored_by_another_thread_than_the_one_that_limited_it():
+    before, first = threadpool_info(), sharing_cores(2)
+    with dask.config.set(num_workers=2), ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
+        with sharing_cores(2):
+            other.submit(first.__exit__, None, None, None).result()
+        assert threadpool_info() == before

@@ -64,10 +64,26 @@ def _pool(workers: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def _blas_limit(count: int) -> Iterator[None]:
+    """A limit that any thread can lift.
+
+    threadpoolctl ignores all other threads until the one that set a limit leaves a `with` block.
+    """
+    limit = _pools().limit(limits=count)
+    try:
+        with _pools().limit(limits=None):
+            pass
+        yield
+    finally:
+        with limit:
+            pass
+
+
 _SCHEDULER = Setting(
     lambda get: dask.config.set(scheduler=partial(get, dask.config.get("scheduler", None)))
 )
-_BLAS = Setting(lambda count: _pools().limit(limits=count))
+_BLAS = Setting(_blas_limit)
 
 
 def threads() -> int:
