@@ -8,6 +8,7 @@ from support import close, counted, rmse, seasonal, undoubted, waves
 
 import xdmd
 from xdmd.compression import compress as compressing
+from xdmd.compression.bounded import Sketcher
 from xdmd.data.preparation import prepare
 from xdmd.data.snapshots import series
 from xdmd.io.runs import read_runs
@@ -152,3 +153,16 @@ def test_a_long_record_to_a_rank_holds_no_sketch_of_every_step(monkeypatch):
     with undoubted():
         model = xdmd.fit(da.from_array(waves(6000, 200, 6, noise=0.01), (500, -1)), "dmd", 6)
     close(abs(model.eigenvalues), np.ones(6), 1e-2)
+
+
+@pytest.mark.parametrize("spacing", [1, 1021, 1024, 1031])
+def test_lone_points_are_found_at_any_spacing(spacing, monkeypatch):
+    angles = np.arange(300)[:, None] * np.linspace(0.3, 2.7, 4)
+    data = 0.03 * np.random.default_rng(0).standard_normal((300, 8300))
+    data[:, : 8 * spacing : spacing] += np.hstack([np.cos(angles), np.sin(angles)])
+    sketcher = Sketcher(da.from_array(data, (30, -1)), np.dtype("f4"), 17, Budget())
+    sketch = sketcher.sketch(16, np.full((1, 300), 1 / 300), lambda census: None)
+    basis = np.asarray(sketch.basis(sketch.orthonormal()[0]))
+    assert (
+        sketcher.by_steps and np.linalg.norm(basis[:, : 8 * spacing : spacing], axis=0).min() > 0.8
+    )

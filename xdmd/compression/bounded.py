@@ -5,8 +5,9 @@ snapshots that a model needs whole: the mean, the cycle's fields and the last sn
 outside it is kept as a few random projections, which have the same inner products on average.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -15,7 +16,7 @@ from xdmd.compression.census import Census, centred, first_values
 from xdmd.compression.projection import Source
 from xdmd.compression.sweeps import batches, total
 from xdmd.runtime.memory import Budget
-from xdmd.runtime.scheduling import on_cluster
+from xdmd.runtime.scheduling import on_cluster, side_by_side
 from xdmd.runtime.slabs import Store, allocate, cut, lazily, running, slabs, views
 
 #: Random projections of what the basis leaves out. Their sums of squares are right to 25% in one
@@ -23,46 +24,46 @@ from xdmd.runtime.slabs import Store, allocate, cut, lazily, running, slabs, vie
 GHOSTS = 32
 #: A row that is this many roundings from a combination of the others adds no direction.
 _DEPENDENT = 300
-#: Points that are worked on at a time, so that no copy of all rows is made.
-_BAND = 16384
+#: Points or steps that are worked on at a time, so that no copy of all is made.
+_BAND = 512 * GHOSTS
+#: A snapshot is folded to these widths before its dense random projection. They are primes, so
+#: points that fall together in one fold, such as a column of a grid, stay apart in the other.
+_FOLDS = (1021, 1031)
 #: The share of the planned memory that the rows may take, to spare a copy of the data on scratch.
 _WIDE_SHARE = 0.55
 
 
 @dataclass(frozen=True)
 class Sketch:
-    """Rows that span the basis, with the ghosts' projections below them, and their products."""
+    """Rows that span the basis, and their products."""
 
     rows: da.Array
-    #: rows · rowsᴴ, and snapshots · rowsᴴ.
+    #: rows · rowsᴴ, and snapshots · rowsᴴ, each with the ghosts' projections as further columns.
     gram: np.ndarray
     products: np.ndarray
 
     def orthonormal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What takes the rows to a basis, strongest first; the coefficients; and the ghosts."""
-        span = slice(len(self.gram) - GHOSTS)
-        lengths = np.sqrt(self.gram.diagonal().real[span])
+        gram, ghosts_of_rows = np.hsplit(self.gram, [-GHOSTS])
+        products, ghosts = np.vsplit(self.products.T, [-GHOSTS])
+        lengths = np.sqrt(gram.diagonal().real)
         lengths[lengths == 0] = np.inf
-        values, vectors = np.linalg.eigh(self.gram[span, span] / np.outer(lengths, lengths))
+        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
         least = max((_DEPENDENT * np.finfo(self.rows.dtype).eps) ** 2, _DEPENDENT * np.spacing(1))
         kept = values > least * values[-1]
         mixing = (vectors[:, kept] / np.sqrt(values[kept])).conj().T / lengths
-        coefficients = self.products[:, span] @ mixing.conj().T
-        turn = np.linalg.eigh(coefficients.conj().T @ coefficients)[1][:, ::-1]
-        mixing, coefficients = turn.conj().T @ mixing, coefficients @ turn
-        ghosts = self.products[:, span.stop :] - coefficients @ (
-            mixing @ self.gram[span, span.stop :]
-        )
-        return mixing, coefficients.T, ghosts.T
+        turn = np.linalg.eigh(_gram(mixing.conj() @ products))[1][:, ::-1]
+        mixing = turn.T @ mixing
+        coefficients = mixing.conj() @ products
+        return mixing, coefficients, ghosts - (mixing @ ghosts_of_rows).T @ coefficients
 
     def basis(self, mixing: np.ndarray) -> da.Array:
-        return Source(self.rows).project(np.pad(mixing, ((0, 0), (0, GHOSTS))))
+        return Source(self.rows).project(mixing)
 
 
-def _put_ghosts(rows: np.ndarray, signs: np.ndarray, start: int) -> None:
-    """Each point is added to one row with a random sign (Charikar, Chen and Farach-Colton)."""
-    points = np.arange(start, start + rows.shape[1])
-    rows[points % GHOSTS, points - start] = signs[points]
+def _bands(*arrays: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+    starts = range(0, arrays[0].shape[-1], _BAND)
+    return [tuple(array[..., start : start + _BAND] for array in arrays) for start in starts]
 
 
 def _double(rows: np.ndarray) -> np.ndarray:
@@ -70,13 +71,31 @@ def _double(rows: np.ndarray) -> np.ndarray:
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:
-    return np.sum([band @ band.conj().T for band in map(_double, _bands(rows))], axis=0)
+    bands = (_double(band) for (band,) in _bands(rows))
+    return np.sum([band @ band.conj().T for band in bands], axis=0)
 
 
-def _of_origin(origin: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """origin · rowsᴴ, which is large beside the rest of a product, in double precision."""
-    pairs = zip(_bands(origin[None]), _bands(rows), strict=True)
-    return np.sum([_double(part) @ _double(band).conj().T for part, band in pairs], axis=0)
+def _folded(values: np.ndarray, signs: np.ndarray, width: int) -> np.ndarray:
+    """Point n added to column n mod `width`, with its sign (Charikar, Chen and Farach-Colton)."""
+    turns, rest = divmod(len(signs), width)
+    whole = turns * width
+    stacked = values[:, :whole].reshape(len(values), turns, width)
+    folded = np.einsum("ijk,jk->ik", stacked, signs[:whole].reshape(turns, width))
+    folded[:, :rest] += values[:, whole:] * signs[whole:]
+    return folded
+
+
+def _products(values: np.ndarray, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    return np.hstack([values @ rows.conj().T, _folded(values, signs, GHOSTS)])
+
+
+def _own_products(rows: np.ndarray, origin: np.ndarray, signs: np.ndarray) -> list[np.ndarray]:
+    """Those of the rows, and of the origin, which is large beside the rest, in double precision."""
+    both = sum(
+        _products(stack := _double(np.vstack([band, part])), stack, _double(sign))
+        for band, part, sign in _bands(rows, origin, signs)
+    )
+    return np.vsplit(np.delete(both, len(rows), axis=1), [-1])
 
 
 def _search_band(block: np.ndarray, start: int, probe: np.ndarray) -> tuple:
@@ -88,47 +107,64 @@ def _search_band(block: np.ndarray, start: int, probe: np.ndarray) -> tuple:
 def _project_band(
     block: np.ndarray, start: int, times: np.ndarray, signs: np.ndarray, store: Store | None
 ) -> tuple:
-    origin = first_values(block)
+    origin, band = first_values(block), slice(start, start + block.shape[1])
     values = centred(block, origin, times.dtype)[0]
-    ghosts = np.zeros((GHOSTS, len(origin)), times.dtype)
-    _put_ghosts(ghosts, signs, start)
-    rows = np.vstack([times @ values, origin.astype(times.dtype), ghosts])
+    rows = np.vstack([times @ values, origin.astype(times.dtype)])
     if store is not None:
-        store[:, start : start + len(origin)] = rows
-    return _gram(rows), values @ rows.conj().T + _of_origin(origin, rows), [rows] * (store is None)
+        store[:, band] = rows
+    gram, of_origin = _own_products(rows, origin, signs[band])
+    products = _products(values, rows, signs[band]) + of_origin
+    for part in gram, products:  # so that the ghosts do not depend on the chunks
+        part[:, -GHOSTS:] = np.roll(part[:, -GHOSTS:], start, axis=1)
+    return gram, products, [rows] * (store is None)
 
 
 @dataclass(frozen=True)
 class _Mixer:
-    """Gives each snapshot its weight in some combinations: random projections of it, and `times`.
+    """Gives each snapshot its weight in some combinations: random projections, and `times`."""
 
-    The projections repeat one tile along the state, mixed anew each time, and so take no room.
-    """
-
-    tile: np.ndarray
-    mixings: np.ndarray
+    signs: np.ndarray
+    probe: np.ndarray
     times: np.ndarray
 
     def weights(self, values: np.ndarray, start: int) -> np.ndarray:
-        bands = (values[:, n : n + _BAND] for n in range(0, values.shape[1], _BAND))
-        random = sum(
-            mixing @ (self.tile[:, : band.shape[1]] @ band.conj().T)
-            for mixing, band in zip(self.mixings, bands, strict=True)
-        )
-        return np.vstack([random, self.times[:, start : start + len(values)]])
+        """Those of the snapshots from `start` on, up to the last combination that they enter."""
+        if values.shape[1] > self.probe.shape[1]:
+            values = np.hstack([_folded(values, self.signs, width) for width in _FOLDS])
+        given = self.times[:, start : start + len(values)]
+        weights = np.vstack([self.probe @ values.conj().T, given])
+        return weights[: np.flatnonzero(weights.any(axis=1)).max(initial=0) + 1]
 
 
 def _search_steps(block: np.ndarray, start: int, mixer: _Mixer, origin: np.ndarray) -> tuple:
-    values, census = centred(block, origin, mixer.tile.dtype)
-    return mixer.weights(values, start) @ values, [census.transposed()]
+    values, census = centred(block, origin, mixer.probe.dtype)
+    sums = np.zeros((len(mixer.probe) + len(mixer.times), len(origin)), values.dtype)
+    weights = mixer.weights(values, start)
+    np.matmul(weights, values, sums[: len(weights)])
+    return sums, [census.transposed()]
 
 
-def _project_steps(block: np.ndarray, start: int, origin: np.ndarray, rows: np.ndarray) -> tuple:
-    return ([centred(block, origin, rows.dtype)[0] @ rows.conj().T],)
+def _search_batches(batched: Iterable, mixer: _Mixer, rows: np.ndarray) -> list[Census]:
+    def add(weights: np.ndarray, bands: tuple[np.ndarray, ...]) -> None:
+        bands[0][: len(weights)] += weights @ bands[1]
+
+    censuses: list[Census] = []
+    for start, values, census in batched:
+        censuses = [Census.join([*censuses, census])]
+        weights = mixer.weights(values, start)
+        side_by_side(partial(add, weights), _bands(rows, values), len(values) * _BAND)
+    return censuses
 
 
-def _bands(rows: np.ndarray) -> list[np.ndarray]:
-    return [rows[:, start : start + _BAND] for start in range(0, rows.shape[1], _BAND)]
+def _project_steps(
+    block: np.ndarray, start: int, origin: np.ndarray, rows: np.ndarray, signs: np.ndarray
+) -> tuple:
+    return ([_products(centred(block, origin, rows.dtype)[0], rows, signs)],)
+
+
+def _project_batch(values: np.ndarray, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    bands = _bands(values, rows, signs)
+    return np.sum(side_by_side(lambda band: _products(*band), bands, len(values) * _BAND), axis=0)
 
 
 def _straighten(rows: np.ndarray, leading: int) -> None:
@@ -146,7 +182,7 @@ def _straighten(rows: np.ndarray, leading: int) -> None:
         # What rounding leaves of a dependent row comes out as some further direction, or as zero.
         lift = _DEPENDENT * np.spacing(1) - 2 * min(0, np.linalg.eigvalsh(scaled)[0])
         turn = np.linalg.solve(np.linalg.cholesky(scaled + lift * np.eye(len(rows))), turn)
-        for band in _bands(rows):
+        for (band,) in _bands(rows):
             band[...] = turn @ band
 
 
@@ -155,7 +191,7 @@ class Sketcher:
 
     def __init__(self, matrix: da.Array, dtype: np.dtype, size: int, budget: Budget) -> None:
         steps, points = matrix.shape
-        room = points * (size + GHOSTS) * dtype.itemsize
+        room = points * size * dtype.itemsize
         #: Whether a sum as wide as the state is small enough for each task to make its own.
         self._narrow = steps > points or room <= 2 * budget.block
         fits = self._narrow or (room <= _WIDE_SHARE * budget.planned and not on_cluster())
@@ -169,7 +205,9 @@ class Sketcher:
         )
         self.dtype, self.budget = dtype, budget
         self._random = np.random.default_rng(0)
-        self._signs = self._random.choice(np.array([-1, 1], np.int8), points)
+
+    def _signs(self) -> np.ndarray:
+        return self._random.choice(np.array([-1, 1], self.dtype), self.blocks.shape[1])
 
     def _draws(self, *shape: int) -> np.ndarray:
         return (self._random.random(shape, np.float32) - 0.5).astype(self.dtype)
@@ -196,9 +234,9 @@ class Sketcher:
         check(Census.join(censuses), np.concatenate(origins))
         times = np.vstack([found.conj().T, times])
         _straighten(times, count)
-        shape = len(times) + 1 + GHOSTS, blocks.shape[1]
+        shape = len(times) + 1, blocks.shape[1]
         store = None if on_cluster() else allocate(shape, self.dtype, budget)
-        gram, products, parts = total(_project_band, blocks, 1, budget, times, self._signs, store)
+        gram, products, parts = total(_project_band, blocks, 1, budget, times, self._signs(), store)
         rows = np.hstack(parts) if store is None else store
         return Sketch(lazily(rows, blocks.chunks[1]), gram, products)
 
@@ -210,29 +248,21 @@ class Sketcher:
 
     def _of_steps(self, count: int, times: np.ndarray, check: Callable) -> Sketch:
         blocks, budget, origin = self.blocks, self.budget, self._origin()
-        points, span = len(origin), count + len(times) + 1
-        mixings = np.linalg.qr(self._draws(-(-points // _BAND), count, count))[0]
-        mixer = _Mixer(self._draws(count, min(points, _BAND)), mixings, times)
-        rows = np.zeros((span + GHOSTS, points), self.dtype)
+        mixer = _Mixer(self._signs(), self._draws(count, min(len(origin), sum(_FOLDS))), times)
+        rows = np.zeros((count + len(times) + 1, len(origin)), self.dtype)
         if self._narrow:
-            rows[: span - 1], censuses = total(_search_steps, blocks, 0, budget, mixer, origin)
+            rows[:-1], censuses = total(_search_steps, blocks, 0, budget, mixer, origin)
         else:
-            censuses = []
-            for start, values, census in batches(blocks, origin, self.dtype, budget):
-                weights, censuses = mixer.weights(values, start), [Census.join([*censuses, census])]
-                for band, part in zip(_bands(rows[: span - 1]), _bands(values), strict=True):
-                    band += weights @ part
+            censuses = _search_batches(batches(blocks, origin, self.dtype, budget), mixer, rows)
         check(Census.join(censuses).transposed(), origin)
-        rows[span - 1] = origin
-        _straighten(rows[:span], count)
-        _put_ghosts(rows[span:], self._signs, 0)
+        rows[-1], signs = origin, self._signs()
+        _straighten(rows, count)
         if self._narrow:
-            (products,) = total(_project_steps, blocks, 0, budget, origin, rows)
+            (parts,) = total(_project_steps, blocks, 0, budget, origin, rows, signs)
         else:
-            products = [
-                values @ rows.conj().T
-                for _, values, _ in batches(blocks, origin, self.dtype, budget)
-            ]
-        return Sketch(
-            views(rows, (-1, _BAND)), _gram(rows), np.vstack(products) + _of_origin(origin, rows)
-        )
+            batched = batches(blocks, origin, self.dtype, budget)
+            parts = [_project_batch(values, rows, signs) for _, values, _ in batched]
+        gram, of_origin = _own_products(rows, origin, signs)
+        products = np.concatenate(parts, dtype=gram.dtype)
+        products += of_origin
+        return Sketch(views(rows, (-1, _BAND)), gram, products)
