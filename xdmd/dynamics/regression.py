@@ -9,6 +9,7 @@ from xdmd.dynamics.operator import Operator
 from xdmd.dynamics.rank import RankRule, rounding_level
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.variants import Bias
+from xdmd.runtime.scheduling import side_by_side
 
 #: Pairs that are enough to show what the states can mimic.
 _EXAMINED = 20_000
@@ -28,14 +29,18 @@ def gather(record: Record, starts: np.ndarray, delays: int) -> list[np.ndarray]:
         change = record.states(record.later(block, 1)) - x[:rows_each]
         return np.vstack([np.ones((1, len(block))), record.inputs[:, block], x, change])
 
+    def reduced(half: np.ndarray) -> np.ndarray:
+        rows = np.empty((height, 0))
+        for start in range(0, len(half), width):
+            rows = lower_triangle(np.hstack([rows, columns(half[start : start + width])]))
+        return rows
+
     width = max(8 * height, 8192)
     if len(starts) <= width:
         rows = columns(starts)
     else:
-        rows = np.empty((height, 0))
-        for start in range(0, len(starts), width):
-            joined = np.hstack([rows, columns(starts[start : start + width])])
-            rows = lower_triangle(joined)
+        halves = side_by_side(reduced, np.array_split(starts, 2), height * width)
+        rows = lower_triangle(np.hstack(halves))
     ones, inputs, x, change = np.split(rows, np.cumsum([1, len(record.inputs), size]))
     return [ones, inputs, x, np.vstack([change, x[:-rows_each] - x[rows_each:]])]
 
