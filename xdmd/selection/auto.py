@@ -66,18 +66,22 @@ class Auto:
     """The search on one record. The candidates are scored on a copy without its weak directions."""
 
     def __init__(self, record: Record, task: Task) -> None:
-        self.task, self.profile = task, Profile(record, task.rule)
+        base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle)
+        whole = Window(record, record.starts(), record.directions)
+        self._exact = direct.exact(whole, base, [base.delays])
+        self.task, self.profile = task, Profile(record, task.rule, is_exact=bool(self._exact))
         if _needs_every_direction(self.profile, task):
             self.profile.as_all_signal()
         record, width = self.profile.record, self.profile.width
-        self._base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle, width)
+        self._base = replace(base, width=width)
         # A forecast starts from the last snapshots, so no model may need more than there are.
         deepest = min(record.depth[task.last], default=record.length)
         self._delays = (
             [] if task.delays else [d for d in direct.useful_delays(self.profile) if d <= deepest]
         )
-        self._whole = Window(record, record.starts(), width)
-        self._exact = direct.exact(self._whole, self._base, self._delays)
+        if not self._exact:
+            whole = Window(record, record.starts(), width)
+            self._exact = direct.exact(whole, self._base, self._delays)
         self._grid = None if self._exact else self._grid_for(record, deepest)
         history = [(self._exact or self._base).delays]
         if not self._exact:
@@ -87,7 +91,7 @@ class Auto:
             scored, task.leads, max(history), width, None if self._exact else MOST_FOLDS
         )
         self.on_whole = self.trials if scored is record else self.trials.on(record)
-        self.on_whole.whole = self._whole
+        self.on_whole.whole = whole
 
     def _grid_for(self, record: Record, deepest: int) -> remembering.Grid | None:
         task, width = self.task, self.profile.width

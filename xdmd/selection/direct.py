@@ -55,11 +55,11 @@ def _has_bias(window: Window, like: Direct) -> bool:
 
 
 def exact(window: Window, base: Direct, delays: list[int]) -> Direct | None:
-    """The simplest form that holds to rounding at full rank, if one does."""
+    """The simplest form that holds to rounding at full rank with any of `delays`, if one does."""
     record = window.record
     if base.rule.is_fixed or record.ghosts or record.directions >= len(record.columns):
         return None
-    for like in (replace(base, delays=count, width=None) for count in (base.delays, *delays)):
+    for like in (replace(base, delays=count, width=None) for count in delays):
         short, plain = (
             len(record.starts(like.delays)) < _SHORT,
             replace(like, form=Form("none", False)),

@@ -23,10 +23,11 @@ _SAMPLED = 32
 
 
 class Profile:
-    def __init__(self, record: Record, rule: RankRule) -> None:
+    def __init__(self, record: Record, rule: RankRule, is_exact: bool = False) -> None:
         self.record, self.rule = record, rule
         most = min(record.points, len(record.starts()))
-        self.is_noisy = bool(record.ghosts) or record.directions >= max(FEW + 1, _FULL * most)
+        is_full = record.directions >= max(FEW + 1, _FULL * most)
+        self.is_noisy = bool(record.ghosts) or (is_full and not is_exact)
         #: A noisy record is cut short, and so is first turned to the directions about its mean,
         #: which do not depend on the origin of the units.
         self.turn: np.ndarray | None = None
