@@ -136,10 +136,12 @@ class SentinelWatch:
     #: The variable that each column of blocks belongs to.
     names: list[str]
     _told: dict = field(default_factory=dict)
+    _seen: set = field(default_factory=set)
 
     def __call__(self, block: np.ndarray, block_id: Any = (0, 0)) -> np.ndarray:
         name, turn = self.names[block_id[1]], object()
-        value = None if name in self._told else sentinel_in(block)
+        value = None if name in self._told or block_id in self._seen else sentinel_in(block)
+        self._seen.add(block_id)
         if value is not None and self._told.setdefault(name, turn) is turn:
             warn(
                 f"{name!r} holds the value {value:g}, far from all others, and it is fitted as "

@@ -143,9 +143,8 @@ class Auto:
         fitted = 2 * (rank + 1) / len(profile.record.columns)
         # What looks like noise may be many fast modes, which a map of all directions would show.
         best = self._best_of([*likely, self._base])
-        return best in likely and self._error(best) <= (_AT_NOISE + fitted) * profile.noise_past(
-            rank
-        )
+        at_noise = self._error(best) <= (_AT_NOISE + fitted) * profile.noise_past(rank)
+        return at_noise and (best in likely or self.task.rule.is_fixed)
 
     def _search(self, first: list[Direct]) -> None:
         base, profile = self._base, self.profile
