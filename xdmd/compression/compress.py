@@ -11,7 +11,7 @@ from xdmd.compression.bounded import GHOSTS, Sketcher
 from xdmd.compression.census import Census
 from xdmd.compression.exact import PAST_RANK, compress_exactly, stops_early
 from xdmd.compression.factor import TooRich
-from xdmd.compression.probe import DECAYED, full_rank_spectrum, last_gap, sampled_spectrum
+from xdmd.compression.probe import full_rank_spectrum, last_gap, sampled_spectrum
 from xdmd.compression.result import Compression
 from xdmd.data.cycle import MOST_HARMONICS, Cycle, periods_in_steps
 from xdmd.data.preparation import Prepared
@@ -50,7 +50,9 @@ def compress(prepared: Prepared, options: Options, more: MoreNeeded | None = Non
     short, long = sorted(prepared.matrix.shape)
     require_small_chunks(prepared.matrix, options.budget)
     large = prepared.matrix.nbytes > options.budget.kept
-    if options.count and large and stops_early(short, long, options.count):
+    down, across = prepared.matrix.numblocks
+    needs_a_copy = large and len(prepared.matrix) == short and down > across
+    if options.count and needs_a_copy and stops_early(short, long, options.count):
         return _to_a_rank(prepared, options, options.count)
     member = prepared.snapshots.member
     transients = len(member) < _LONG_RUN * (member.max() + 1)
@@ -117,12 +119,9 @@ def _coefficients_need(prepared: Prepared, rows: int) -> int:
 
 
 def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
-    """A sketch follows the file's chunks, but squares the spectrum: it suits strong directions."""
+    """A sketch needs no copy of wide snapshots, but squares the spectrum: it suits strong modes."""
     count, budget = rank + PAST_RANK, options.budget
     budget.require(_coefficients_need(prepared, count), f"rank {rank}", "give a smaller rank")
-    (steps, points), (down, across) = prepared.matrix.shape, prepared.matrix.numblocks
-    if steps > points and down >= across:
-        return compress_exactly(prepared, options)  # needs no copy, and holds fewer coefficients
     sampled = sampled_spectrum(
         prepared.matrix, 2 * count, prepared.rounding, budget, scattered=True
     )
@@ -130,8 +129,6 @@ def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
     # The mean is one of the rank's directions, but none of the sample's.
     if len(values) < count or values[max(0, rank - 2)] < _STRONG * values[0]:
         return compress_exactly(prepared, options)
-    if values[count - 1] < DECAYED * values[0] and not (steps <= points and down > across):
-        return compress_exactly(prepared, options)  # as quick without noise, and needs no copy
     if values[count - 1] > _CLEAR_GAP * values[max(0, rank - 2)]:
         count = _OVERSAMPLING * rank + 2 * PAST_RANK
     budget.require(_coefficients_need(prepared, count), f"rank {rank}", "give a smaller rank")

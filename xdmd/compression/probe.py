@@ -15,7 +15,7 @@ _SIZES = (64, 320)
 #: The longer side is thinned to this many times the shorter, which leaves room for masks.
 _WIDTH = 8
 #: A spectrum that falls by this factor within the sample is a smooth simulation's.
-DECAYED = 1e-6
+_DECAYED = 1e-6
 #: The last values of a nearly square matrix fall even for white noise; this share does not.
 _BULK = 0.8
 #: Between two of these, noise never falls to this share.
@@ -74,7 +74,7 @@ def full_rank_spectrum(matrix: da.Array, rounding: Rounding, budget: Budget) -> 
         if (found := sampled_spectrum(matrix, size, rounding, budget)) is None:
             return None
         values, noise = found
-        if not values[-1] > max(DECAYED * values[0], noise):
+        if not values[-1] > max(_DECAYED * values[0], noise):
             return None
     return values
 
