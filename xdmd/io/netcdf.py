@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xdmd.errors import unreadable
@@ -12,8 +13,19 @@ from xdmd.io.classic import needed_length
 from xdmd.runtime.netcdf_lock import NETCDF
 from xdmd.runtime.seal import check_seal
 
+_ABOVE_BUFFERS = 16_000_000
+
+
+def _let_buffers_be_reused() -> None:
+    """Halve the time to open a file, for which the netCDF library fills buffers of 4 MB.
+
+    glibc maps fresh pages for each, until a larger block has been freed. This one is never touched.
+    """
+    np.empty(_ABOVE_BUFFERS, np.uint8)
+
 
 def open_netcdf(path: Path, **options: Any) -> xr.Dataset:
+    _let_buffers_be_reused()
     check_seal(path)
     data = decode(path, engine="netcdf4", auto_complex=True, **options)
     with path.open("rb") as file:
