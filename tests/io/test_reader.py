@@ -8,6 +8,7 @@ import xarray as xr
 from support import close, field, sample, undoubted, waves
 
 import xdmd
+from xdmd.runtime.memory import Budget
 
 DATA = field(times=pd.date_range("2001-01-01", periods=24, freq="MS"))
 
@@ -170,3 +171,13 @@ def test_nemo_files_are_dated_by_time_centered():
     first = xdmd.open_snapshots(sample("NEMO/*.nc"))["tos"][0]
     assert (forecast["tos"].isnull() == first.isnull()).all()
     assert abs(forecast["tos"] - first).max() < 15
+
+
+@pytest.mark.parametrize(("steps", "whole"), [(10, "time"), (400, "x")])
+def test_an_unchunked_file_is_not_read_in_slivers(steps, whole, tmp_path, monkeypatch):
+    monkeypatch.setattr(Budget, "block", 400_000)
+    values = np.random.default_rng(0).random((steps, 6000), "f4")
+    xr.Dataset({"u": (("time", "x"), values)}, {"time": range(steps)}).to_netcdf(tmp_path / "u.nc")
+    u = xdmd.open_snapshots(tmp_path / "u.nc")["u"]
+    assert [dim for dim, sizes in u.chunksizes.items() if len(sizes) == 1] == [whole]
+    assert (u.values == values).all()

@@ -13,6 +13,9 @@ from xdmd.io.references import attributes
 from xdmd.runtime.memory import Budget
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Variable)
+#: HDF5 reads 64 kB for each run of an unchunked variable. With shorter runs of bytes than this, a
+#: slab through all times costs more than reading whole snapshots does, even with a copy of them.
+_LEAST_RUN = 16_000
 
 
 def follow_storage(given: Labelled, dim: str, budget: Budget) -> Labelled:
@@ -25,6 +28,9 @@ def follow_storage(given: Labelled, dim: str, budget: Budget) -> Labelled:
     chunks = {name: min(size, stored.get(name, 1)) for name, size in sizes.items()}
     space: list = [name for name in reversed(variable.dims) if name != dim]
     tall = sizes.get(dim, 1) ** 2 <= variable.size
+    if tall and not stored and variable.dims[-1:] != (dim,):
+        width = budget.block // (8 * max(1, sizes.get(dim, 1)))
+        tall = width * variable.dtype.itemsize >= _LEAST_RUN
     # Fill the short axis first, so that a block is a slab and needs no copy to become one.
     for name in [dim, *space] if tall else [*space, dim]:
         if name in sizes:
