@@ -156,7 +156,7 @@ def test_a_long_record_to_a_rank_holds_no_sketch_of_every_step(monkeypatch):
 
 
 @pytest.mark.parametrize("spacing", [1, 1021, 1024, 1031])
-def test_lone_points_are_found_at_any_spacing(spacing, monkeypatch):
+def test_lone_points_are_found_at_any_spacing(spacing):
     angles = np.arange(300)[:, None] * np.linspace(0.3, 2.7, 4)
     data = 0.03 * np.random.default_rng(0).standard_normal((300, 8300))
     data[:, : 8 * spacing : spacing] += np.hstack([np.cos(angles), np.sin(angles)])
