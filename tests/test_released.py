@@ -1,8 +1,11 @@
-"""A program written against release 0.1: every name, argument, flag and config key of it."""
+"""A program written against the releases: every name, argument, flag and config key of them."""
 
 import inspect
+import pickle
+from operator import attrgetter
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import yaml
@@ -140,3 +143,132 @@ def test_the_signatures_spell_out_the_declared_options(function):
     assert set(OPTIONS) - set(parameters) == lacking
     assert set(parameters) - set(OPTIONS) <= {"data", "x", "y", "variant", "variants"}
     assert all(f"{name}: " in xdmd.fit.__doc__ for name in OPTIONS)
+
+
+# What the second release added.
+
+DAYS = pd.date_range("2020-01-01", periods=90)
+WEEKLY = xr.DataArray(
+    5 + np.cos(2 * np.pi * np.arange(90)[:, None] / 7 + np.arange(4)) + np.arange(90)[:, None] / 50,
+    {"time": DAYS, "x": np.arange(4.0)},
+    name="u",
+)
+SEASONS = {"horizon": 5, "periods": [7], "trend": True, "engine": None, "members": False}
+#: The arguments that may be given by position.
+POSITIONAL = {
+    "fit": "data variant rank",
+    "fit_variants": "data variants rank",
+    "fit_pairs": "x y dim variant rank",
+    "load": "path",
+    "open_snapshots": "paths",
+    "backtest": "data horizon origins",
+    "Model.predict": "self initial steps inputs",
+    "Model.forecast": "self steps inputs",
+    "Model.interval": "self steps level inputs",
+    "Model.at": "self points",
+    "plot.modes": "model count variable",
+    "plot.dynamics": "model count",
+    "plot.source": "model variable",
+    "plot.skill": "result variable",
+    "plot.forecast": "result variable",
+}
+
+
+@pytest.mark.parametrize("name", POSITIONAL)
+def test_arguments_keep_their_names_and_places(name):
+    released = POSITIONAL[name].split()
+    assert list(inspect.signature(attrgetter(name)(xdmd)).parameters)[: len(released)] == released
+
+
+def test_seasons_and_forecasts_at_any_time():
+    with undoubted():
+        model = xdmd.fit(WEEKLY[:80], "auto", None, energy=None, missing="refuse", **SEASONS)
+        named = xdmd.fit_variants(WEEKLY[:80], ["gdmd"], energy=1.0, **SEASONS)["gdmd"]
+        for one in model, named:
+            assert (one.periods, one.horizon, one.time_units) == ((7.0,), 5, "days")
+            close(one.forecast(10), WEEKLY[80:], 1e-6)
+            close(one.forecast(times=DAYS[83:85]), WEEKLY[83:85], 1e-6)
+            assert one.source_at(times=DAYS[:3]).shape == (3, 4)
+        close(pickle.loads(pickle.dumps(model)).forecast(2), WEEKLY[80:82], 1e-6)
+    assert {"method", "rank", "delays", "damping", "cycle", "error", "chosen"} <= set(
+        model.selection
+    )
+
+
+def test_modes_in_time_and_models_of_some_modes():
+    data = DATA["u"].rename(step="time")
+    model = xdmd.fit(data, "gdmd", energy=1.0)
+    columns = ["frequency", "period", "growth_rate", "amplitude", "share", "residual"]
+    assert list(model.mode_table) == columns and model.dynamics.dims == ("time", "mode")
+    close(model.project(data=data), model.dynamics)
+    close(model.reconstruct(), STATES, 1e-8)
+    for same in model.select(which=np.ones(6, bool)), model.select(range(6)), model.stabilized():
+        close(same.forecast(2), model.forecast(2), 1e-8)
+    axes = Figure().subplots(3)
+    assert isinstance(xdmd.plot.modes(model, 1, "u", polar=True), Figure)
+    assert xdmd.plot.dynamics(model=model, count=2, ax=axes[0]) is axes[0].figure
+    assert xdmd.plot.source(model, ax=axes[1]) is axes[0].figure
+    assert xdmd.plot.modes(model, 1, ax=axes[2]) is axes[0].figure
+
+
+def test_tables_and_ensembles():
+    table = WEEKLY.to_pandas()
+    with undoubted():
+        forecast = xdmd.fit(table[:80]).forecast(10)
+        assert forecast.index.equals(DAYS[80:]) and np.allclose(forecast, table[80:])
+        assert isinstance(xdmd.fit(table[0.0]).forecast(1), pd.Series)
+        ensemble = xr.concat([WEEKLY, 2 * WEEKLY], "trial")
+        forecast = xdmd.fit(ensemble[:, :80], members="trial").forecast(10)
+        close(forecast.transpose(*ensemble.dims), ensemble[:, 80:], 1e-6)
+
+
+def test_a_backtest_and_its_plots():
+    noisy = WEEKLY + 0.1 * np.random.default_rng(0).standard_normal(WEEKLY.shape)
+    with undoubted():
+        result = xdmd.backtest(data=noisy, horizon=3, origins=2, variant="auto", periods=[7])
+    assert result["rmse"].dims == ("method", "lead") and result["coverage"].dims == ("lead",)
+    assert {"field_rmse", "u_rmse", "u_truth", "u_forecast", "chosen"} <= set(result.variables)
+    assert float(result["rmse"].loc["xdmd"].max()) < 0.2 and result.attrs["headline"]
+    for plot in xdmd.plot.skill, xdmd.plot.forecast:
+        ax = Figure().subplots()
+        assert plot(result=result, variable="u", ax=ax) is ax.figure
+
+
+def test_the_later_flags(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    WEEKLY[:80].to_netcdf("own.nc")
+    assert xdmd.open_snapshots("own.nc", engine="netcdf4")["u"].shape == (80, 4)
+    seasons = "--horizon 3 --periods 7 --trend --members false --engine netcdf4 -q"
+    with undoubted():
+        for line in [
+            "fit own.nc --variant dmd --energy 0.99 --no-trend --periods -q -o model.nc",
+            f"fit own.nc {seasons} --missing refuse --output model.nc",
+            f"backtest own.nc {seasons} --origins 2 --report skill.html --output scores.nc",
+            *(f"forecast model.nc -n 2 -q -o ahead.{end}" for end in ("csv", "tsv", "pvd", "xdmf")),
+            "forecast model.nc -n 2 -q -o ahead.result",
+            "fit own.nc --variant dmd -q -o waves.nc",
+            "info waves.nc -q --plots figures --output modes.pvd",
+        ]:
+            assert main(line.split()) == 0, line
+    close(xr.load_dataset("ahead.result", engine="netcdf4")["u"], WEEKLY[80:82], 1e-6)
+    assert len(pd.read_csv("ahead.csv")) in (2, 8) and "rmse" in xr.load_dataset("scores.nc")
+    written = "skill.html ahead.tsv ahead.pvd.steps ahead.xdmf.h5 modes.pvd figures/dynamics.png"
+    assert all((tmp_path / name).exists() for name in written.split())
+
+
+def test_the_later_config_keys():
+    later = """
+    experiments:
+      own:
+        data: {path: own.csv, dt: 0.5, engine: netcdf4, members: trial}
+        energy: 0.99
+        horizon: 5
+        periods: [7, 365.25]
+        trend: false
+        origins: 0
+    """
+    defaults = config_file.read_yaml(ROOT / "config.yaml")
+    config = config_file.validate(config_file.merge(defaults, yaml.safe_load(later)))
+    own = config.experiments["own"]
+    assert (own.energy, own.horizon, own.periods, own.trend) == (0.99, 5, [7, 365.25], False)
+    assert (own.origins, own.data.dt, own.data.members) == (0, 0.5, "trial")
