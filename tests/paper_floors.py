@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 from support import ROOT, VARIANTS
 
-from xdmd.evaluation import tables
-from xdmd.evaluation.curves import MODES
-from xdmd.evaluation.results import read_results
+from xdmd.evaluation.paper import tables
+from xdmd.evaluation.paper.curves import MODES
+from xdmd.evaluation.paper.results import read_results
 
 RESULTS = ROOT / "results"
 #: xDMD's median log error may not exceed these, in the order of MODES.

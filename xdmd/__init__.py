@@ -8,7 +8,7 @@ from xdmd.errors import InputError, ModelWarning
 
 if TYPE_CHECKING:
     from xdmd import plot
-    from xdmd.evaluation.backtest import backtest
+    from xdmd.evaluation.backtest.refits import backtest
     from xdmd.fitting import fit, fit_pairs, fit_variants
     from xdmd.io.reader import open_snapshots
     from xdmd.model.model import Model, load
@@ -30,7 +30,7 @@ __all__ = [
 # Imported on first use, so that the Snakefile and `xdmd --help` do not wait for xarray and dask.
 _HOMES = {
     "Model": "model.model",
-    "backtest": "evaluation.backtest",
+    "backtest": "evaluation.backtest.refits",
     "fit": "fitting",
     "fit_pairs": "fitting",
     "fit_variants": "fitting",

@@ -13,7 +13,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import xdmd
 from xdmd.cli.command import main
-from xdmd.io import openfoam
+from xdmd.io.readers.openfoam import case as openfoam
 
 FUTURE = waves(11, 55)[8:]
 
@@ -92,7 +92,9 @@ def test_polyhedra_survive_the_model_file():
     points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 3], [0, 0, -6.0]])
     sides = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [2, 0, 3]])
     sides = np.vstack([sides, np.where(sides == 3, 4, sides)[:, ::-1]])
-    grid = xdmd.io.meshes.as_grid(openfoam.from_sides(points, np.repeat([0, 1], 4), sides))
+    grid = xdmd.io.conventions.meshes.as_grid(
+        openfoam.from_sides(points, np.repeat([0, 1], 4), sides)
+    )
     attrs = {"mesh": "mesh", "location": "cell"}
     data = grid.assign(c=(("time", "cell"), waves(9, 2, rank=2), attrs))
     xdmd.fit(data, "dmd").save("m.nc")

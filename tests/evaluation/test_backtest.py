@@ -5,7 +5,7 @@ import xarray as xr
 from support import affine_system, close, counted, field, undoubted, waves
 
 import xdmd
-from xdmd.evaluation.skill import headline
+from xdmd.evaluation.backtest.skill import headline
 from xdmd.runtime.memory import Budget
 
 NAMED = {"variant": "gdmd", "rank": 3}

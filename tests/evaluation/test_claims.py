@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from xdmd.evaluation.claims import COLUMNS, judge
-from xdmd.evaluation.curves import Curves
-from xdmd.evaluation.inversion import sample, split_r_hat
-from xdmd.evaluation.results import Result
+from xdmd.evaluation.paper.claims import COLUMNS, judge
+from xdmd.evaluation.paper.curves import Curves
+from xdmd.evaluation.paper.inversion import sample, split_r_hat
+from xdmd.evaluation.paper.results import Result
 
 THREE = [(mode, "training") for mode in ("representation", "extrapolation", "interpolation")]
 

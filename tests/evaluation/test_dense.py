@@ -3,8 +3,8 @@ import pytest
 from support import VARIANTS, affine_system, close, dense, iterate, undoubted
 
 import xdmd
-from xdmd.evaluation import theorems
-from xdmd.evaluation.dense import LITERAL, REORDERED, DenseMap, leading_svd
+from xdmd.evaluation.paper import theorems
+from xdmd.evaluation.paper.dense import LITERAL, REORDERED, DenseMap, leading_svd
 from xdmd.problems.advection_1d import Advection1D
 from xdmd.problems.diffusion_1d import Diffusion1D
 

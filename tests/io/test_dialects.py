@@ -5,7 +5,7 @@ import xarray as xr
 from support import close, field, waves
 
 import xdmd
-from xdmd.io.cf import state_names
+from xdmd.io.conventions.cf import state_names
 
 DATES = pd.date_range("2005-08-28", periods=24, freq="3h")
 U = waves(24, 20).reshape(24, 4, 5)

@@ -5,7 +5,7 @@ import xarray as xr
 from support import close, field, waves
 
 import xdmd
-from xdmd.io.writer import write
+from xdmd.io.writers.netcdf import write
 
 FACES = np.array([[0, 1, 2, -1], [1, 3, 4, 2]], "i4")
 

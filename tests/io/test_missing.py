@@ -7,7 +7,7 @@ import xarray as xr
 from support import close, field, undoubted
 
 import xdmd
-from xdmd.io.missing import sentinel_in
+from xdmd.io.conventions.missing import sentinel_in
 
 
 def random_file(path, random):

@@ -13,7 +13,7 @@ from support import close
 
 import xdmd
 from xdmd import open_snapshots
-from xdmd.io import meshes
+from xdmd.io.conventions import meshes
 
 
 @pytest.mark.parametrize("write", [files.pvd, files.legacy, files.xdmf, files.exodus])

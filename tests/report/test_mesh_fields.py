@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay
 from solver_files import POINTS, QUADS, TRIANGLES
 from support import close
 
-from xdmd.io import meshes
+from xdmd.io.conventions import meshes
 from xdmd.report import fields
 
 

@@ -28,9 +28,9 @@ def run(arguments: argparse.Namespace) -> None:
         shared.protect(output, [*files, *shared.input_files(arguments)])
     if len({Path(output).resolve() for output in outputs}) < len(outputs):
         raise InputError("--output and --report name one file; give each its own")
-    from xdmd.evaluation import skill
-    from xdmd.evaluation.backtest import backtest
-    from xdmd.io.writer import write
+    from xdmd.evaluation.backtest import skill
+    from xdmd.evaluation.backtest.refits import backtest
+    from xdmd.io.writers.netcdf import write
 
     with shared.working(arguments):
         result = backtest(files, origins=arguments.origins, **shared.fit_arguments(arguments))

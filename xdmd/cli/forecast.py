@@ -32,8 +32,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     signals = shared.input_files(arguments)
     shared.protect(arguments.output, [arguments.model, *signals])
-    from xdmd.io.outputs import save
     from xdmd.io.reader import open_snapshots
+    from xdmd.io.writers.outputs import save
     from xdmd.model import exports
     from xdmd.model.model import load, parts_of
 

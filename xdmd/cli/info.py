@@ -31,7 +31,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from xdmd.io.outputs import save
+    from xdmd.io.writers.outputs import save
     from xdmd.model import exports
     from xdmd.model.details import details
     from xdmd.model.model import load, parts_of

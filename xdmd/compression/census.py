@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xdmd.io.missing import mask_default_fill
+from xdmd.io.conventions.missing import mask_default_fill
 
 #: NaN, inf and netCDF's default fill value all take a sum of squares past this.
 _ORDINARY = 1e73

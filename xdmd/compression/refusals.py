@@ -5,7 +5,7 @@ import numpy as np
 from xdmd.compression.census import Census
 from xdmd.data.preparation import Prepared
 from xdmd.errors import InputError
-from xdmd.io.missing import mask_default_fill
+from xdmd.io.conventions.missing import mask_default_fill
 
 
 def check(census: Census, prepared: Prepared) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from xdmd.data import months as calendar_months
 from xdmd.data.months import NEAR, SAME, Anchor, Stamp
-from xdmd.io.times import (
+from xdmd.io.conventions.times import (
     DAY,
     ZONE,
     Kind,

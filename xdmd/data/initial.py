@@ -9,7 +9,7 @@ import xarray as xr
 from xdmd.data.layout import Kind, Layout, kind_of
 from xdmd.data.timeline import Timeline
 from xdmd.errors import InputError
-from xdmd.io.times import in_units
+from xdmd.io.conventions.times import in_units
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from xdmd.data.clock import Clock
 from xdmd.data.layout import numbers
 from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
-from xdmd.io import cf, dialects
+from xdmd.io.conventions import cf, dialects
+from xdmd.io.conventions.times import AWARE, ZONE, in_units, order, show
 from xdmd.io.runs import trajectories
-from xdmd.io.times import AWARE, ZONE, in_units, order, show
 
 
 def table(

@@ -15,12 +15,12 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xdmd.data import tables
 from xdmd.errors import InputError
-from xdmd.io import cf, dialects
-from xdmd.io.arrays import axis_number
-from xdmd.io.grids import grid_of, on_grid
-from xdmd.io.missing import decoded, mask_default_fill, masked
-from xdmd.io.references import attributes, without_dangling
-from xdmd.io.times import with_zones
+from xdmd.io.conventions import cf, dialects
+from xdmd.io.conventions.grids import grid_of, on_grid
+from xdmd.io.conventions.missing import decoded, mask_default_fill, masked
+from xdmd.io.conventions.references import attributes, without_dangling
+from xdmd.io.conventions.times import with_zones
+from xdmd.io.readers.arrays import axis_number
 from xdmd.runtime.slabs import views
 
 Data = xr.Dataset | xr.DataArray | np.ndarray

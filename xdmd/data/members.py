@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError
-from xdmd.io import cf
+from xdmd.io.conventions import cf
 
 
 def member_dim(

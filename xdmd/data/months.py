@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from xdmd.io.times import DAY
+from xdmd.io.conventions.times import DAY
 
 #: The start, middle or end of the month; the midnight before its middle; the middle of a step
 #: of several months.

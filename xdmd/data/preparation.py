@@ -15,8 +15,8 @@ from xdmd.data.layout import Layout, numbers
 from xdmd.data.rounding import Rounding
 from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
-from xdmd.io.grids import on_grid
-from xdmd.io.missing import SentinelWatch, mask_default_fill
+from xdmd.io.conventions.grids import on_grid
+from xdmd.io.conventions.missing import SentinelWatch, mask_default_fill
 from xdmd.options import Missing, Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import cut, running, slabs, views

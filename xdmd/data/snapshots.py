@@ -14,12 +14,12 @@ from xdmd.data.layout import TABLES, UNNAMED, Kind, Layout, as_dataset, kind_of
 from xdmd.data.members import member_dim, split
 from xdmd.data.rounding import Rounding
 from xdmd.errors import InputError
-from xdmd.io import cf, dialects
-from xdmd.io.chunks import as_field
+from xdmd.io.assembly.chunks import as_field
+from xdmd.io.conventions import cf, dialects
+from xdmd.io.conventions.references import without_dangling
+from xdmd.io.conventions.times import in_common, order, show
 from xdmd.io.reader import LEFT_OUT
-from xdmd.io.references import without_dangling
 from xdmd.io.runs import Run
-from xdmd.io.times import in_common, order, show
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import slab_width

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xdmd.errors import InputError, warn
-from xdmd.io.times import with_zones, without_zones
+from xdmd.io.conventions.times import with_zones, without_zones
 
 Table: TypeAlias = pd.DataFrame | pd.Series
 COLUMN = "column"

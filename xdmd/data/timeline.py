@@ -10,7 +10,7 @@ import xarray as xr
 from xdmd.data.clock import Clock
 from xdmd.data.inputs import at_steps, require_complete
 from xdmd.errors import InputError
-from xdmd.io.times import convert_times, in_units, order, show
+from xdmd.io.conventions.times import convert_times, in_units, order, show
 from xdmd.runtime import limits
 
 

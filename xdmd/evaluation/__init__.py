@@ -1,1 +1,1 @@
-"""The four modes, the error measures and the claims of the paper."""
+"""How good a model is."""

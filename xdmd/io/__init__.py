@@ -1,1 +1,1 @@
-"""Between files and lazy, labelled Datasets. One format a file, found through `formats`."""
+"""The way in: paths, the table of formats, and the reader."""

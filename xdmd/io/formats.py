@@ -31,7 +31,7 @@ class Opened:
 @dataclass(frozen=True)
 class Format:
     name: str
-    #: module.function in this package; it takes a path and the options, and returns an Opened.
+    #: module.function in `readers`; it takes a path and the options, and returns an Opened.
     opener: str
     #: In the order in which a folder is searched for them.
     suffixes: tuple[str, ...] = ()
@@ -46,7 +46,7 @@ _HDF5 = rb"(.{512}|.{1024})?\x89HDF\r\n"
 _MODFLOW = rb"(.{4})?.{2}\0\0.{2}\0\0.{8}(.{8})?(?=[ -`]{16}.{3}\0) *(HEAD|DRAWDOWN|CONC|TEMP)"
 NETCDF = Format("netCDF", "openers.netcdf", (".nc", ".nc4", ".cdf"), rb"CDF[\1\2\5]|" + _HDF5)
 ZARR = Format("Zarr", "openers.zarr")
-OPENFOAM = Format("OpenFOAM", "openfoam.open_case", (".foam", ".openfoam"))
+OPENFOAM = Format("OpenFOAM", "openfoam.case.open_case", (".foam", ".openfoam"))
 _VTK = (".vtm", *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
 _GRIB = (".grib", ".grib2", ".grib1", ".grb2")
 #: An index comes before the files that it lists, since a folder stands for its first kind.
@@ -54,9 +54,11 @@ FORMATS = (
     NETCDF,
     ZARR,
     OPENFOAM,
-    Format("PVD", "vtk.open_index", (".pvd", ".series"), rb".*<VTKFile[^>]*type=.Collection"),
-    Format("XDMF", "xdmf.open_xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3"), rb".*<Xdmf", True),
-    Format("VTK", "vtk.open_files", _VTK, rb"# vtk DataFile|.*<VTKFile", True),
+    Format("PVD", "vtk.files.open_index", (".pvd", ".series"), rb".*<VTKFile[^>]*type=.Collection"),
+    Format(
+        "XDMF", "xdmf.grids.open_xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3"), rb".*<Xdmf", True
+    ),
+    Format("VTK", "vtk.files.open_files", _VTK, rb"# vtk DataFile|.*<VTKFile", True),
     Format("Exodus II", "openers.netcdf", (".e", ".exo", ".ex2", ".exii")),
     Format("HDF5", "hdf5.open_hdf5", (".h5", ".hdf5", ".hdf", ".he5"), _HDF5, True),
     Format("GRIB", "grib.open_grib", _GRIB, rb".{0,64}GRIB...[\1\2]"),
@@ -64,7 +66,7 @@ FORMATS = (
     Format(".npy", "openers.npy", (".npy",), rb"\x93NUMPY"),
     Format(".npz", "npz.open_npz", (".npz",), rb"PK\x03\x04.{26}[^\0]*\.npy"),
     Format(".mat", "openers.matlab", (".mat",), rb"MATLAB \d"),
-    Format("CSV", "tables.open_tables", (".csv", ".tsv", ".tab"), joins=True),
+    Format("CSV", "tables.opener.open_tables", (".csv", ".tsv", ".tab"), joins=True),
 )
 #: Lines of text with numbers in them, or text in UTF-16; no markup.
 _TABLE = rb"\xff\xfe|\xfe\xff|(?!\s*(<|{|%PDF))(?=[^\0-\x08]*\Z)[^\n]*\n.*\d"
@@ -130,7 +132,7 @@ def half_written(step: object, cause: str) -> InputError:
 
 
 def open_parts(files: list[Path], options: Options) -> Iterator[Opened]:
-    from xdmd.io import meshes
+    from xdmd.io.conventions import meshes
 
     first = None
     for part in _parts(files, options):
@@ -143,8 +145,8 @@ def open_parts(files: list[Path], options: Options) -> Iterator[Opened]:
 def _parts(files: list[Path], options: Options) -> Iterator[Opened]:
     other = Format(str(options.engine), "openers.backend")
     for kind, group in groupby(files, lambda path: other if options.engine else format_of(path)):
-        module, function = kind.opener.split(".")
-        opener = getattr(importlib.import_module(f"xdmd.io.{module}"), function)
+        module, function = kind.opener.rsplit(".", 1)
+        opener = getattr(importlib.import_module(f"xdmd.io.readers.{module}"), function)
         for paths in [list(group)] if kind.joins else ([path] for path in group):
             with explaining(paths[0], kind.name):
                 parts = opener(paths, options) if kind.joins else [opener(paths[0], options)]

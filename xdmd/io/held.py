@@ -13,7 +13,7 @@ import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 
 from xdmd.errors import InputError
-from xdmd.io.netcdf import decode
+from xdmd.io.readers.netcdf import decode
 from xdmd.runtime.netcdf_lock import NETCDF
 from xdmd.runtime.seal import stamp, verify
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import xarray as xr
 
 from xdmd.errors import InputError
-from xdmd.io import cf, dialects
-from xdmd.io.chunks import as_field, follow_storage
+from xdmd.io.assembly.chunks import as_field, follow_storage
+from xdmd.io.assembly.joining import Part, Series
+from xdmd.io.assembly.orientation import doubt_columns, doubt_frames
+from xdmd.io.conventions import cf, dialects
+from xdmd.io.conventions.references import referenced, without_dangling
+from xdmd.io.conventions.times import AWARE, order
 from xdmd.io.formats import Opened, open_parts
-from xdmd.io.joining import Part, Series
-from xdmd.io.orientation import doubt_columns, doubt_frames
 from xdmd.io.paths import Paths, expand
-from xdmd.io.references import referenced, without_dangling
-from xdmd.io.times import AWARE, order
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from xdmd.errors import InputError, unreadable
-from xdmd.io.orientation import doubt_columns, doubt_frames
+from xdmd.io.assembly.orientation import doubt_columns, doubt_frames
 from xdmd.io.reader import read
 from xdmd.options import Options
 from xdmd.runtime.netcdf_lock import few_open_files

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xdmd._version import __version__
 from xdmd.errors import InputError
-from xdmd.io.netcdf import open_netcdf
+from xdmd.io.readers.netcdf import open_netcdf
 
 FORMAT_VERSION = 1
 TESTS = "tests"

@@ -8,8 +8,8 @@ import xarray as xr
 
 from xdmd.dynamics.record import ON_STEP, Record
 from xdmd.errors import InputError
+from xdmd.io.conventions.times import order
 from xdmd.io.runs import read_run
-from xdmd.io.times import order
 from xdmd.model.parts import Parts
 from xdmd.options import Options
 

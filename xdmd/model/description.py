@@ -3,7 +3,7 @@
 import textwrap
 
 from xdmd.data.layout import Field
-from xdmd.io.times import show
+from xdmd.io.conventions.times import show
 from xdmd.model.parts import Parts
 
 

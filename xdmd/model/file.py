@@ -13,10 +13,10 @@ from xdmd._version import __version__
 from xdmd.compression.basis import Basis
 from xdmd.data.layout import Layout
 from xdmd.errors import InputError
-from xdmd.io.chunks import follow_storage
+from xdmd.io.assembly.chunks import follow_storage
 from xdmd.io.held import HeldFile, Replaced
-from xdmd.io.store import append_group
-from xdmd.io.writer import conform
+from xdmd.io.writers.netcdf import conform
+from xdmd.io.writers.store import append_group
 from xdmd.model.parts import Parts
 from xdmd.model.stored import from_root, to_root
 from xdmd.runtime.atomic import atomic

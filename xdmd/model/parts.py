@@ -15,7 +15,7 @@ from xdmd.dynamics.memory import Map, Memory
 from xdmd.dynamics.spectrum import NEUTRAL
 from xdmd.dynamics.variants import AUTO
 from xdmd.errors import InputError, warn
-from xdmd.io.times import show
+from xdmd.io.conventions.times import show
 from xdmd.model.between import between
 from xdmd.model.history import History
 from xdmd.model.modal import Modal

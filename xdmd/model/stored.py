@@ -14,7 +14,7 @@ from xdmd.data.timeline import Timeline
 from xdmd.dynamics.memory import Map, Memory
 from xdmd.dynamics.operator import Operator
 from xdmd.dynamics.record import Record
-from xdmd.io.writer import storable
+from xdmd.io.writers.netcdf import storable
 from xdmd.model.parts import Parts
 from xdmd.selection.fitted import Fitted
 

@@ -10,10 +10,10 @@ from xdmd.compression.result import Compression
 from xdmd.data.preparation import Prepared, prepare
 from xdmd.data.snapshots import pairs, series
 from xdmd.dynamics.variants import AUTO
-from xdmd.io.netcdf import open_netcdf
+from xdmd.io.readers.netcdf import open_netcdf
 from xdmd.io.runs import Run, reading
 from xdmd.io.snapshot_file import SnapshotFile
-from xdmd.io.writer import write
+from xdmd.io.writers.netcdf import write
 from xdmd.options import Options
 from xdmd.pipeline.ingest import training_length
 from xdmd.pipeline.job import Job

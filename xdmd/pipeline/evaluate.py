@@ -8,12 +8,12 @@ import xarray as xr
 
 from xdmd.dynamics.variants import AUTO
 from xdmd.errors import InputError, ModelWarning
-from xdmd.evaluation import skill
-from xdmd.evaluation.backtest import backtest
-from xdmd.evaluation.modes import Evaluation
+from xdmd.evaluation.backtest import skill
+from xdmd.evaluation.backtest.refits import backtest
+from xdmd.evaluation.paper.modes import Evaluation
 from xdmd.io.snapshot_file import SnapshotFile
-from xdmd.io.store import append_group
-from xdmd.io.writer import conform, write
+from xdmd.io.writers.netcdf import conform, write
+from xdmd.io.writers.store import append_group
 from xdmd.model.model import load
 from xdmd.options import of_stages
 from xdmd.pipeline.ingest import training_length

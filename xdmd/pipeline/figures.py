@@ -5,7 +5,7 @@ import json
 
 import xarray as xr
 
-from xdmd.evaluation.results import read_results
+from xdmd.evaluation.paper.results import read_results
 from xdmd.pipeline.job import Job
 from xdmd.report import error_figures, gallery, style
 

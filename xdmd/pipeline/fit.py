@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from xdmd.dynamics.record import record_of
-from xdmd.evaluation.subset import random_pairs
+from xdmd.evaluation.paper.subset import random_pairs
 from xdmd.io.runs import reading
 from xdmd.model.making import make_models
 from xdmd.pipeline.compress import read_compression, training

@@ -8,9 +8,10 @@ import xarray as xr
 from xdmd.data.clock import Clock, read_clock
 from xdmd.dynamics.record import ON_STEP
 from xdmd.errors import InputError
-from xdmd.io import cf, snapshot_file
+from xdmd.io import snapshot_file
+from xdmd.io.conventions import cf
 from xdmd.io.reader import read
-from xdmd.io.writer import write
+from xdmd.io.writers.netcdf import write
 from xdmd.options import Options
 from xdmd.pipeline.job import Job
 from xdmd.runtime.memory import Budget

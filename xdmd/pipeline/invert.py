@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from xdmd.evaluation import inversion
-from xdmd.io.writer import write
+from xdmd.evaluation.paper import inversion
+from xdmd.io.writers.netcdf import write
 from xdmd.model.model import load
 from xdmd.pipeline.job import Job, read_times
 from xdmd.problems import from_settings

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from xdmd.io.snapshot_file import SnapshotFile, chunked
-from xdmd.io.writer import write
+from xdmd.io.writers.netcdf import write
 from xdmd.pipeline.job import Job
 
 

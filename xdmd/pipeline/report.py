@@ -1,6 +1,6 @@
 """Write the HTML page, of all experiments or of one."""
 
-from xdmd.evaluation.results import read_results
+from xdmd.evaluation.paper.results import read_results
 from xdmd.pipeline.job import Job
 from xdmd.report import page
 from xdmd.runtime.atomic import atomic

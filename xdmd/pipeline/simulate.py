@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from xdmd.io import snapshot_file
-from xdmd.io.netcdf import open_netcdf
-from xdmd.io.store import append_group
-from xdmd.io.writer import conform
+from xdmd.io.readers.netcdf import open_netcdf
+from xdmd.io.writers.netcdf import conform
+from xdmd.io.writers.store import append_group
 from xdmd.pipeline.job import Job, read_times
 from xdmd.problems import Ensemble, Evolution, Problem, from_settings
 from xdmd.runtime.atomic import atomic

@@ -4,8 +4,8 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from xdmd.evaluation import claims, tables
-from xdmd.evaluation.results import read_results
+from xdmd.evaluation.paper import claims, tables
+from xdmd.evaluation.paper.results import read_results
 from xdmd.pipeline.job import Job
 from xdmd.runtime.atomic import atomic
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
-from xdmd.evaluation.dense import LITERAL, REORDERED
-from xdmd.evaluation.results import Result
+from xdmd.evaluation.paper.dense import LITERAL, REORDERED
+from xdmd.evaluation.paper.results import Result
 from xdmd.report import style
 
 _ERROR = r"log$_{10}(|u - \hat{u}|^2 \, / \, |u|^2)$"

@@ -9,8 +9,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.tri import Triangulation
 
-from xdmd.io import meshes
-from xdmd.io.places import places
+from xdmd.io.conventions import meshes
+from xdmd.io.conventions.places import places
 from xdmd.report import sections, style
 
 #: Fewer scattered points than this are stations, between which nothing is known.

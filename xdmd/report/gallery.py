@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xdmd.evaluation.dense import REORDERED
-from xdmd.evaluation.results import Result
-from xdmd.evaluation.skill import BACKTEST
-from xdmd.evaluation.theorems import RANKS
+from xdmd.evaluation.backtest.skill import BACKTEST
+from xdmd.evaluation.paper.dense import REORDERED
+from xdmd.evaluation.paper.results import Result
+from xdmd.evaluation.paper.theorems import RANKS
 from xdmd.report import error_figures, field_figures, fields, inversion_figure, skill_figures, style
 from xdmd.report.spectrum import draw_circle
 

@@ -11,9 +11,10 @@ import xarray as xr
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from xdmd._version import __version__
-from xdmd.evaluation import claims, skill, tables
-from xdmd.evaluation.dense import LITERAL, REORDERED
-from xdmd.evaluation.results import Result
+from xdmd.evaluation.backtest import skill
+from xdmd.evaluation.paper import claims, tables
+from xdmd.evaluation.paper.dense import LITERAL, REORDERED
+from xdmd.evaluation.paper.results import Result
 from xdmd.report import gallery, style
 from xdmd.runtime.atomic import atomic
 

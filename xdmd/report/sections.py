@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.tri import Triangulation
 
-from xdmd.io import meshes
+from xdmd.io.conventions import meshes
 
 #: A triangle between scattered points spans a hole if it is this much longer than its neighbours.
 _HOLE = 4

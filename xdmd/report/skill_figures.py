@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from xdmd.errors import InputError
-from xdmd.evaluation.skill import LEVEL, MODEL, ahead, best_rival, overall
+from xdmd.evaluation.backtest.skill import LEVEL, MODEL, ahead, best_rival, overall
 from xdmd.report import fields, style
 
 #: Makes a figure and its grid of axes, as `style.panels` does.

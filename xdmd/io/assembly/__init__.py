@@ -1,0 +1,1 @@
+"""From steps and files to one lazy Dataset."""

@@ -1,0 +1,1 @@
+"""What labels mean: CF, times, missing values, grids and meshes."""
