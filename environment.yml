@@ -5,6 +5,7 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
+  - av>=14.0
   - cftime>=1.6.4
   - dask-core>=2025.5
   - distributed>=2025.5
@@ -16,11 +17,14 @@ dependencies:
   - matplotlib-base>=3.9
   - netcdf4>=1.7.2
   - numpy>=2.0
+  - openpyxl>=3.1.2
+  - pyarrow>=17.0
   - pydantic>=2.11
   - pygments>=2.18
   - pyyaml>=6.0
   - scipy>=1.15
   - threadpoolctl>=3.5
+  - tifffile>=2024.8.30
   - vtk>=9.3
   - xarray>=2026.1
   - zarr>=3.0.8
