@@ -47,6 +47,8 @@ _MODFLOW = rb"(.{4})?.{2}\0\0.{2}\0\0.{8}(.{8})?(?=[ -`]{16}.{3}\0) *(HEAD|DRAWD
 NETCDF = Format("netCDF", "openers.netcdf", (".nc", ".nc4", ".cdf"), rb"CDF[\1\2\5]|" + _HDF5)
 ZARR = Format("Zarr", "openers.zarr")
 OPENFOAM = Format("OpenFOAM", "openfoam.case.open_case", (".foam", ".openfoam"))
+_TABLES = "tables.opener.open_tables"
+TEXT = Format("CSV", _TABLES, (".csv", ".tsv", ".tab"), joins=True)
 _VTK = (".vtm", *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
 _GRIB = (".grib", ".grib2", ".grib1", ".grb2")
 #: An index comes before the files that it lists, since a folder stands for its first kind.
@@ -66,7 +68,9 @@ FORMATS = (
     Format(".npy", "openers.npy", (".npy",), rb"\x93NUMPY"),
     Format(".npz", "npz.open_npz", (".npz",), rb"PK\x03\x04.{26}[^\0]*\.npy"),
     Format(".mat", "openers.matlab", (".mat",), rb"MATLAB \d"),
-    Format("CSV", "tables.opener.open_tables", (".csv", ".tsv", ".tab"), joins=True),
+    TEXT,
+    Format("Excel", _TABLES, (".xlsx", ".xlsm"), rb"PK\3\4.*(\[Content_Types]|xl/)", True),
+    Format("Parquet", _TABLES, (".parquet", ".pq"), rb"PAR1", True),
 )
 #: Lines of text with numbers in them, or text in UTF-16; no markup.
 _TABLE = rb"\xff\xfe|\xfe\xff|(?!\s*(<|{|%PDF))(?=[^\0-\x08]*\Z)[^\n]*\n.*\d"
@@ -94,7 +98,7 @@ def format_of(path: Path) -> Format:
     if signed:
         return signed[-1] if start.startswith(b"MATLAB") else signed[0]
     if re.match(_TABLE, start, re.S):
-        return FORMATS[-1]
+        return TEXT
     raise InputError(
         f"{path} is {'in no format that xdmd reads' if start else 'empty'}; convert it to one of "
         f"{', '.join(kind.name for kind in FORMATS)}, or name an xarray backend with engine"
