@@ -156,12 +156,13 @@ class Options:
         str | None,
         metavar="NAME",
     )
-    scale: bool = _option(
-        "let each variable count alike, whatever its units",
+    scale: bool | None = _option(
+        "whether each variable counts alike, whatever its units; by default auto decides, and a "
+        "named variant leaves the variables as they are",
         "compress",
-        bool,
-        default=False,
-        action="store_true",
+        bool | None,
+        (lambda scale: scale in (True, False), "give True, False or None"),
+        action=BooleanOptionalAction,
     )
     missing: Missing = _option(
         "for values missing now and then: 'refuse' them, 'drop' those points, or 'interpolate' "
