@@ -1,6 +1,9 @@
 """The one reader of the library, the command and the pipeline: files in, one lazy Dataset out."""
 
-from collections.abc import Sequence
+import importlib
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
 
 import xarray as xr
 
@@ -8,11 +11,13 @@ from xdmd.errors import InputError
 from xdmd.io.assembly.chunks import as_field, follow_storage
 from xdmd.io.assembly.joining import Part, Series
 from xdmd.io.assembly.orientation import doubt_columns, doubt_frames
-from xdmd.io.conventions import cf, dialects
+from xdmd.io.assembly.series import as_dataset
+from xdmd.io.conventions import cf, dialects, meshes
 from xdmd.io.conventions.references import referenced, without_dangling
 from xdmd.io.conventions.times import AWARE, order
-from xdmd.io.formats import Opened, open_parts
+from xdmd.io.formats import Format, Opened, explaining, format_of
 from xdmd.io.paths import Paths, expand
+from xdmd.io.steps import Steps
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 
@@ -39,7 +44,9 @@ def read(paths: Paths, options: Options) -> tuple[xr.Dataset, str]:
     """The Dataset, and the name by which `cf.find_time` finds its time again."""
     dim, budget, series = options.dim, options.budget, Series()
     bare: list[xr.Variable] = []
-    for opened in open_parts(expand(paths), options):
+    for opened in _datasets(expand(paths), options):
+        if hasattr(series, "first") and not meshes.same_mesh(series.first.data, opened.data):
+            raise meshes.changes(opened.path, series.first.path)
         try:
             part = _part_of(opened, options, budget)
         except InputError as error:
@@ -66,6 +73,26 @@ def read(paths: Paths, options: Options) -> tuple[xr.Dataset, str]:
             variable.encoding = {k: v for k, v in variable.encoding.items() if k != "coordinates"}
     data.encoding = {LEFT_OUT: series.first.left_out}
     return data, time or along
+
+
+def _opened(files: list[Path], options: Options) -> Iterator[Opened | Steps]:
+    other = Format(str(options.engine), "openers.backend")
+    for kind, group in groupby(files, lambda path: other if options.engine else format_of(path)):
+        module, function = kind.opener.rsplit(".", 1)
+        opener = getattr(importlib.import_module(f"xdmd.io.readers.{module}"), function)
+        for paths in [list(group)] if kind.joins else ([path] for path in group):
+            with explaining(paths[0], kind.name):
+                parts = opener(paths, options) if kind.joins else [opener(paths[0], options)]
+            yield from parts
+
+
+def _datasets(files: list[Path], options: Options) -> Iterator[Opened]:
+    for kind, group in groupby(_opened(files, options), type):
+        if kind is Steps:
+            parts: list = list(group)
+            yield Opened(parts[0].path, as_dataset(parts, options), "time")
+        else:
+            yield from group
 
 
 def _with_time_dimension(data: xr.Dataset, time: str, budget: Budget) -> xr.Dataset:

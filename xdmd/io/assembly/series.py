@@ -1,11 +1,10 @@
 """A series that is stored a step at a time, as one lazy Dataset on one unchanging grid."""
 
-import hashlib
 import re
 import uuid
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
@@ -18,65 +17,11 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xdmd.errors import InputError, warn
 from xdmd.io.conventions import meshes
+from xdmd.io.conventions.names import ORIGINAL_NAME, is_even, named, numbers_in, storable_names  # noqa: F401
 from xdmd.io.formats import explaining, half_written
 from xdmd.io.indexes import NUMBER
+from xdmd.io.steps import Frame, Step, Steps
 from xdmd.options import Options
-
-#: The attribute that keeps a name which netCDF cannot hold, for the formats that can.
-ORIGINAL_NAME = "original_name"
-
-
-@dataclass(frozen=True)
-class Frame:
-    """One step."""
-
-    fields: dict[str, xr.Variable]
-    #: Makes the coordinates and the mesh, which is done for one step only.
-    grid: Callable[[], xr.Dataset] = xr.Dataset
-    #: The arrays that must be the same at every step.
-    geometry: Sequence[np.ndarray] = ()
-    time: Any = None
-
-    def digest(self) -> bytes:
-        # Single precision, since a restart may write the same mesh with other digits.
-        arrays = (
-            a.astype("f4") + 0 if a.dtype.kind == "f" else a.astype("i8") for a in self.geometry
-        )
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
-
-
-@dataclass(frozen=True)
-class Step:
-    #: For messages.
-    name: Any
-    time: Any
-    #: Reads the fields that it is given, or with None all. It is sent to workers.
-    read: Callable[[Collection[str] | None], Frame] = field(repr=False)
-
-    def frame(self, names: Collection[str] | None, kind: str, last: bool = False) -> Frame:
-        with explaining(self.name, kind, last):
-            return self.read(names)
-
-
-def storable_names(names: Sequence[str], taken: Collection = ()) -> dict[str, str]:
-    """For each of `names`, one that netCDF can hold and that is not `taken`."""
-    given: dict[str, str] = {}
-    used = {*taken, *names}
-    for name in names:
-        new = re.sub(r"^(?![^\0-\x7f])\W|[/\0-\x1f\x7f]", "_", name.strip()) or "_"
-        while new in taken or (new != name and new in used):
-            new += "_"
-        used.add(given.setdefault(name, new))
-    return given
-
-
-def named(variables: dict[str, xr.Variable], grid: xr.Dataset) -> xr.Dataset:
-    """`grid` with `variables`, each on its mesh and under a name that can be stored."""
-    names = storable_names(list(variables), {*grid.variables, *grid.dims})
-    for name, variable in variables.items():
-        variable.attrs |= meshes.placed(grid, variable.dims)
-        variable.attrs |= {ORIGINAL_NAME: name} if names[name] != name else {}
-    return grid.assign({names[name]: variable for name, variable in variables.items()})
 
 
 def dated_files(paths: list[Path], reader: Callable, kind: str, options: Options) -> list[Step]:
@@ -110,32 +55,7 @@ def in_name_order(paths: list[Path], options: Options) -> list[tuple[Any, Path]]
     if times is None:
         return [(None, path) for path in paths]
     order = sorted(zip(times, paths, strict=True))
-    return [(None, path) for _, path in order] if options.dt and _is_even(times) else order
-
-
-def _is_even(times: np.ndarray) -> bool:
-    gaps = np.diff(np.sort(times)).astype(float)
-    return bool(np.ptp(gaps) <= 1e-3 * gaps.max())
-
-
-def numbers_in(names: list[str]) -> np.ndarray | None:
-    """A distinct time from each name: of the ways to read one, the likeliest that is even."""
-    date = (
-        r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?([0-3]\d)(?:[T_ -]?([0-2]\d)[:-]?(\d\d)?)?(?!\d)"
-    )
-    dates = [re.search(date, name) for name in names]
-    if all(dates):
-        stamps = ["{}-{}-{}T{}:{}".format(*match.groups("00")) for match in dates if match]
-        if len(set(stamps)) == len(names):
-            return np.array(stamps, "datetime64[s]")
-    readings = []
-    # ParaView's flow0.20 is step 20 of block 0, but flow_t0.20 is at the time 0.2.
-    for pattern in rf"(?i)(?<![a-z])t(?:ime)?[_=]?({NUMBER})", r"\d+", NUMBER:
-        found = [re.findall(pattern, name) for name in names]
-        if len({len(numbers) for numbers in found}) == 1:
-            readings += list(np.array(found, float).T[::-1])
-    readings = [times for times in readings if len(set(times)) == len(names)]
-    return next(filter(_is_even, readings), readings[0] if readings else None)
+    return [(None, path) for _, path in order] if options.dt and is_even(times) else order
 
 
 def _choose(
@@ -240,3 +160,17 @@ def lazy_series(
             values = da.Array(graph, own, chunks, meta=np.empty((0,) * len(chunks), dtype))
             variables[name] = xr.Variable(("time", *fields[name].dims), values, fields[name].attrs)
     return named(variables, grid)
+
+
+def as_dataset(parts: list[Steps], options: Options) -> xr.Dataset:
+    first, steps = parts[0], [step for part in parts for step in part.steps]
+    if steps and all(step.time is not None for step in steps):
+        steps.sort(key=lambda step: step.time)
+    elif steps and all(isinstance(step.name, Path) for step in steps):
+        reads = {step.name.absolute(): step.read for step in steps}
+        steps = dated_files([step.name for step in steps], reads.__getitem__, first.kind, options)
+    with explaining(first.path, first.kind):
+        data = lazy_series(steps, first.kind, options, first.grid, first.apart)
+    if "time" in data.coords:
+        data["time"].attrs = first.time_attrs
+    return data
