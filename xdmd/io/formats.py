@@ -69,7 +69,7 @@ FORMATS = (
     Format(".npz", "npz.open_npz", (".npz",), rb"PK\x03\x04.{26}[^\0]*\.npy"),
     Format(".mat", "openers.matlab", (".mat",), rb"MATLAB \d"),
     TEXT,
-    Format("Excel", _TABLES, (".xlsx", ".xlsm"), rb"PK\3\4.*(\[Content_Types]|xl/)", True),
+    Format("Excel", _TABLES, (".xlsx", ".xlsm"), rb"PK\x03\x04.*(\[Content_Types]|xl/)", True),
     Format("Parquet", _TABLES, (".parquet", ".pq"), rb"PAR1", True),
 )
 #: Lines of text with numbers in them, or text in UTF-16; no markup.
