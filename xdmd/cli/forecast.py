@@ -1,9 +1,8 @@
 """xdmd forecast"""
 
 import argparse
-import shlex
 
-from xdmd.cli import shared
+from xdmd.cli import outputs, shared
 
 HELP = "write the states that follow a model's training data"
 
@@ -12,13 +11,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file that xdmd fit wrote")
     add("--steps", "-n", type=int, required=True, help="how many steps to forecast")
-    add(
-        "--output",
-        "-o",
-        required=True,
-        metavar="FILE",
-        help="the file to write: .nc, .csv, .pvd or .xdmf",
-    )
+    outputs.add_flag(parser, "the forecast", outputs.SNAPSHOTS)
     add(
         "--interval",
         type=float,
@@ -31,9 +24,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     signals = shared.input_files(arguments)
-    shared.protect(arguments.output, [arguments.model, *signals])
+    outputs.check(arguments.output, outputs.SNAPSHOTS, [arguments.model, *signals])
     from xdmd.io.reader import open_snapshots
-    from xdmd.io.writers.outputs import save
     from xdmd.model import exports
     from xdmd.model.model import load, parts_of
 
@@ -41,6 +33,5 @@ def run(arguments: argparse.Namespace) -> None:
         model = load(arguments.model, memory=arguments.memory)
         inputs = open_snapshots(signals) if signals else None
         forecast = exports.forecast(model, arguments.steps, arguments.interval, inputs)
-        save(forecast, arguments.output, shlex.join(arguments.words), parts_of(model).basis.budget)
-    if not arguments.quiet:
-        print(f"Wrote {arguments.output}")
+        outputs.write(forecast, arguments, parts_of(model).basis.budget)
+    outputs.announce(arguments, arguments.output)

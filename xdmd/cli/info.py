@@ -2,11 +2,10 @@
 
 import argparse
 import gc
-import shlex
 from itertools import product
 from pathlib import Path
 
-from xdmd.cli import shared
+from xdmd.cli import outputs, shared
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import MB
 
@@ -21,23 +20,16 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="draw the spectrum, modes, dynamics and source into FOLDER",
     )
-    add(
-        "--output",
-        "-o",
-        metavar="FILE",
-        help="write the source, modes and spectrum: .nc, .csv, .pvd or .xdmf",
-    )
+    outputs.add_flag(parser, "the source, modes and spectrum", outputs.FIELDS, required=False)
     shared.add_running_flags(parser, scheduler=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from xdmd.io.writers.outputs import save
+    outputs.check(arguments.output, outputs.FIELDS, [arguments.model])
     from xdmd.model import exports
     from xdmd.model.details import details
     from xdmd.model.model import load, parts_of
 
-    if arguments.output:
-        shared.protect(arguments.output, [arguments.model])
     model = load(arguments.model, memory=arguments.memory)
     parts = parts_of(model)
     if arguments.plots:  # matplotlib's canvases, and four copies of a field
@@ -46,8 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(details(model))
     if arguments.output:
         with shared.working(arguments):
-            history = shlex.join(arguments.words)
-            save(exports.analysis(model), arguments.output, history, parts.basis.budget)
+            outputs.write(exports.analysis(model), arguments, parts.basis.budget)
     if arguments.plots:
         import matplotlib
 
@@ -69,8 +60,9 @@ def run(arguments: argparse.Namespace) -> None:
             draw[f"{kind}_{field.name}"] = getattr(plot, kind), {"variable": field.name}
         for name, (function, options) in draw.items():
             path = Path(arguments.plots) / f"{name}.png"
-            shared.protect(str(path), [arguments.model])
+            outputs.protect(path, [arguments.model])
             with atomic(path) as partial:
                 function(model, **options).savefig(partial, dpi=150, format="png")
             plt.close()
             gc.collect()  # a figure's arrays are held in circles of references
+    outputs.announce(arguments, arguments.output, arguments.plots)

@@ -1,16 +1,13 @@
 """Flags and guards that several subcommands share."""
 
 import argparse
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
-from xdmd.errors import InputError
-from xdmd.io.paths import expand, sources
+from xdmd.io.paths import expand
 from xdmd.options import OPTIONS, Options
-from xdmd.runtime.atomic import require_writable
 
 
 def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
@@ -51,18 +48,6 @@ def add_running_flags(parser: argparse.ArgumentParser, scheduler: bool = True) -
     add("--quiet", "-q", action="store_true", help="print only warnings and errors")
     if scheduler:
         add("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler to use")
-
-
-def protect(output: str, inputs: Iterable[str | Path]) -> None:
-    """Refuse at once an output that cannot be written, or that would replace an input."""
-    target = require_writable(output)
-    named = [path for path in map(Path, inputs) if path.exists()]
-    for path in sources(named) if named else ():
-        same = os.path.exists(target) and target.samefile(path)
-        if same or path.resolve() in target.resolve().parents:
-            raise InputError(
-                f"the output {output} would overwrite the input {path}; choose another name"
-            )
 
 
 @contextmanager

@@ -205,6 +205,17 @@ def table(result: xr.Dataset, most: int = 6) -> list[list[str]]:
     ]
 
 
+def by_method_and_lead(result: xr.Dataset) -> xr.Dataset:
+    """The columns of a table with a row for each method and lead."""
+    time = result["lead_time"]
+    columns = {f"lead_time ({time.attrs['unit']})": time, "rmse": result["rmse"]}
+    if result.sizes["field"] > 1:
+        for name in result["field"].values:
+            columns[f"{name}_rmse"] = result["field_rmse"].sel(field=name)
+    columns["coverage"] = result["coverage"].where(result["method"] == MODEL)
+    return xr.Dataset({name: column.reset_coords(drop=True) for name, column in columns.items()})
+
+
 def legend(result: xr.Dataset) -> str:
     """What the table holds."""
     units, count = result["rmse"].attrs["units"], result.sizes["origin"]

@@ -1,6 +1,5 @@
 """Write CSV or TSV: a row for each step, or for each step and point."""
 
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from xdmd.io.assembly.series import ORIGINAL_NAME
 from xdmd.io.conventions import meshes
 from xdmd.io.conventions.places import places
 from xdmd.io.readers.tables.delimited import FORMULA
+from xdmd.io.writers.outputs import Result
 from xdmd.io.writers.scene import in_blocks, titled
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
@@ -28,22 +28,17 @@ def _stamps(times: np.ndarray) -> np.ndarray:
     return pd.Index(times).astype(str).to_numpy() if times.dtype.kind in "MmO" else times
 
 
-def write_table(
-    data: xr.Dataset,
-    names: list[Hashable],
-    along: Hashable,
-    time: Hashable,
-    path: Path,
-    budget: Budget,
-) -> None:
+def write_table(result: Result, path: Path, budget: Budget) -> None:
+    data, along, time = result.data, result.along, result.time
     fields = {}
-    for name, field in titled(data, names).items():
+    for name, field in titled(data, result.names).items():
         parts = [dim for dim in field.dims if meshes.is_component(dim)]
         for n, index in enumerate(np.ndindex(*(field.sizes[dim] for dim in parts))):
             part = field.isel(dict(zip(parts, index, strict=True)), drop=True)
             fields[f"{name}:{n}" if parts else name] = part
     widest = max(fields.values(), key=lambda field: len({along, *field.dims}))
-    dims = [along, *(dim for dim in widest.dims if dim != along)]
+    within = [dim for dim in widest.dims if dim != along]
+    dims = within if along is None else [along, *within]
     if other := [name for name, field in fields.items() if not set(field.dims) <= set(dims)]:
         raise InputError(
             f"{other[0]} is on other points than {widest.name}, so they make no one table; "
@@ -51,10 +46,12 @@ def write_table(
         )
     located = {coord.name: coord for coord in places(widest).values()}
     covered = {dim for coord in located.values() for dim in coord.dims}
-    keys = {dim: widest[dim] for dim in dims[1:] if dim in widest.coords or dim not in covered}
-    title = data[time].attrs.get(ORIGINAL_NAME, time)
-    columns = {title: xr.Variable(along, _stamps(data[time].values))}
-    columns |= {name: entry.variable for name, entry in (keys | located | fields).items()}
+    keys = {dim: widest[dim] for dim in within if dim in widest.coords or dim not in covered}
+    stamps = {}
+    if along is not None:
+        title = data[time].attrs.get(ORIGINAL_NAME, time)
+        stamps[title] = xr.Variable(along, _stamps(data[time].values))
+    columns = stamps | {name: entry.variable for name, entry in (keys | located | fields).items()}
     table = xr.Dataset({f"column {n}": column for n, column in enumerate(columns.values())})
     header = [_as_text(name) for name in columns]
     # Without the mark, Excel takes UTF-8 for its own code page.
@@ -62,8 +59,8 @@ def write_table(
     with atomic(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
         for n, block in enumerate(in_blocks(table, along, budget)):
             rows = block.to_dataframe(dims).reset_index(drop=True)
-            for key, column in zip(table, columns.values(), strict=True):
-                if column.dtype.kind in "OUST" and column is not columns[title]:
+            for key, (name, column) in zip(table, columns.items(), strict=True):
+                if column.dtype.kind in "OUST" and column is not stamps.get(name):
                     rows[key] = rows[key].map(_as_text)
-            separator = "\t" if path.suffix.lower() == ".tsv" else ","
+            separator = "," if path.suffix.lower() == ".csv" else "\t"
             rows.to_csv(file, sep=separator, header=not n and header, index=False)
