@@ -4,7 +4,7 @@ Light enough for the command's help and the Snakefile to import.
 """
 
 from argparse import BooleanOptionalAction
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
@@ -32,10 +32,18 @@ class Option:
     #: Whether a value other than None will do, and what to give in place of one that will not.
     allows: Callable[[Any], bool]
     remedy: str
+    #: The bound on a count, or on the length of a list.
+    limit: limits.Limit | None
 
     def check(self, name: str, value: Any) -> None:
-        if value is not None and not self.allows(value):
+        if value is None:
+            return
+        if not self.allows(value):
             raise InputError(f"{name} is {value!r}; {self.remedy}")
+        if self.limit and isinstance(value, Sized):
+            self.limit.check(name, len(value))
+        elif self.limit and self.key == int | None:
+            self.limit.check(name, value)
 
 
 def _option(
@@ -44,9 +52,11 @@ def _option(
     key: Any,
     rule: tuple[Callable[[Any], bool], str] = (lambda value: True, ""),
     default: Any = None,
+    limit: limits.Limit | None = None,
     **flag: Any,
 ) -> Any:
-    return field(default=default, metadata={"option": Option(help, stage, key, flag, *rule)})
+    option = Option(help, stage, key, flag, *rule, limit)
+    return field(default=default, metadata={"option": option})
 
 
 def _is_count(value: Any) -> bool:
@@ -115,6 +125,7 @@ class Options:
         "fit",
         int | None,
         (_is_count, "give how many snapshots make a state, 1 or more"),
+        limit=limits.DELAYS,
         type=int,
     )
     energy: float | None = _option(
@@ -130,6 +141,7 @@ class Options:
         "fit",
         int | None,
         (_is_count, "give how many steps you will forecast, 1 or more"),
+        limit=limits.STEPS,
         type=int,
     )
     periods: Periods = _option(
@@ -138,6 +150,7 @@ class Options:
         "compress",
         list[float] | None,
         (_are_periods, "give a list of positive numbers in the unit of dt, such as [365.25]"),
+        limit=limits.PERIODS,
         type=float,
         nargs="*",
         metavar="PERIOD",
@@ -207,8 +220,6 @@ class Options:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             option.check(name, getattr(self, name))
-        limits.DELAYS.check("delays", self.delays or 1)
-        limits.STEPS.check("horizon", self.horizon or 1)
         rules = [name for name in ("rank", "rtol", "energy") if getattr(self, name) is not None]
         if len(rules) > 1:
             raise InputError(f"{' and '.join(rules[:2])} both set the rank; give only one of them")

@@ -22,6 +22,16 @@ class Limit(NamedTuple):
 STEPS = Limit(10**7, "steps", "ask for fewer, or take longer ones")
 #: A year of hours. The regression is cubic in the delays.
 DELAYS = Limit(10**4, "delays", "use fewer, or thin the record")
+#: Each period adds its harmonics to every regression. Tide tables use 37.
+PERIODS = Limit(50, "periods", "give the strongest, or leave them out to have them found")
+#: Each origin is a whole fit.
+ORIGINS = Limit(10**4, "origins", "use fewer; a few dozen measure the skill well")
+#: A figure with more panels or curves cannot be read.
+PANELS = Limit(100, "modes in a figure", "ask for fewer; `model.modes` holds them all")
+#: The paper's largest ensemble has 4,000.
+MEMBERS = Limit(10**6, "members", "use fewer")
+#: A sampler keeps every walker's place at every step. The paper's config draws 192,000.
+DRAWS = Limit(10**7, "draws", "use fewer walkers or steps")
 #: A petabyte is more than any machine has.
 MEMORY = Limit(10**15, "bytes", "give a size such as '2GB'")
 #: The paper's config has 3 kB, 300 values and 6 levels. An alias counts each time it is used.

@@ -66,11 +66,14 @@ def _pool(workers: int) -> Iterator[ThreadPoolExecutor]:
 
 @contextmanager
 def _blas_limit(count: int) -> Iterator[None]:
-    """A limit that any thread can lift.
+    """A limit that any thread can lift, and that never raises one which the user has set.
 
     threadpoolctl ignores all other threads until the one that set a limit leaves a `with` block.
     """
-    limit = _pools().limit(limits=count)
+    counts: dict[str, int] = {}
+    for pool in _pools().lib_controllers:
+        counts[pool.prefix] = min(counts.get(pool.prefix, count), pool.num_threads or count)
+    limit = _pools().limit(limits=counts)
     try:
         with _pools().limit(limits=None):
             pass
