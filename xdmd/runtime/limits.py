@@ -20,6 +20,8 @@ class Limit(NamedTuple):
 
 #: A thousand years of hours. Each step is dated, driven and rolled out in memory.
 STEPS = Limit(10**7, "steps", "ask for fewer, or take longer ones")
+#: Bounds triple a forecast's size, and are a guess long before this.
+BOUNDED_STEPS = Limit(10**6, "steps with an interval", "ask for fewer, or leave the interval out")
 #: A year of hours. The regression is cubic in the delays.
 DELAYS = Limit(10**4, "delays", "use fewer, or thin the record")
 #: Each period adds its harmonics to every regression. Tide tables use 37.

@@ -41,10 +41,15 @@ def format_size(size: float) -> str:
 
 
 def _machine() -> int:
+    """The machine's memory, or the cap of `ulimit -v` if that is lower."""
     try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows has no sysconf
+        import resource
+
+        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (ImportError, ValueError):  # Windows has neither
         return 2**62
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return size if cap == resource.RLIM_INFINITY else min(size, cap)
 
 
 @dataclass(frozen=True)
