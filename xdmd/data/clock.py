@@ -9,7 +9,10 @@ import cftime
 import numpy as np
 
 from xdmd.data import months as calendar_months
+from xdmd.data.elapsed import later, resolution, since
 from xdmd.data.months import NEAR, SAME, Anchor, Stamp
+from xdmd.data.schedule import WEEK, Schedule, find_schedule
+from xdmd.data.uneven import outages
 from xdmd.io.conventions.times import (
     DAY,
     ZONE,
@@ -17,7 +20,9 @@ from xdmd.io.conventions.times import (
     calendar_of,
     epoch_of,
     from_wall,
+    in_kind,
     kind_of,
+    offset_changes,
     seconds_in,
     to_wall,
 )
@@ -36,29 +41,16 @@ _YEARS = (1000, 3000)
 _YEAR_2000 = np.datetime64("2000-01-01", "us")
 
 
-def _since(times: np.ndarray, origin: Any) -> np.ndarray:
-    """Times after `origin`, in seconds or in the numbers' own unit."""
-    kind = kind_of(times)
-    if kind == "cftime":
-        return np.array([(time - origin).total_seconds() for time in times])
-    if kind == "number":
-        exact = times.dtype.kind in "iu" and isinstance(origin, int | np.integer)
-        return (times.astype(np.int64) - int(origin)) * 1.0 if exact else times - np.float64(origin)
-    if kind == "datetime64" and abs(times.astype("M8[Y]") - np.datetime64(origin, "Y")).max() > 290:
-        times, origin = times.astype("M8[us]"), np.datetime64(origin, "us")  # nanoseconds overflow
-    return (times - origin) / np.timedelta64(1, "s")
-
-
 def _year_2000(like: cftime.datetime) -> cftime.datetime:
     return like.replace(year=2000, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
 
 
 @dataclass(frozen=True)
 class Clock:
-    """A regular step: a fixed length, or a number of calendar months."""
+    """A regular step: a fixed length, a number of calendar months, or that of a schedule."""
 
     kind: Kind = "number"
-    #: Seconds, or the numbers' own unit; the mean length if the step is `months`.
+    #: Seconds, or the numbers' own unit; the mean length of a step of `months` or `schedule`.
     step: float = 1.0
     months: int = 0
     #: Where in its month a time lies: `offset` seconds after this point.
@@ -76,6 +68,13 @@ class Clock:
     zone: str = ""
     #: Whether the data lay at uneven times, of which `step` is the usual or mean distance.
     uneven: bool = False
+    #: The working calendar that the steps follow, such as business days.
+    schedule: Schedule | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(stored := self.schedule, dict):  # as a model file holds it
+            schedule = Schedule(**stored | {"hours": tuple(stored["hours"])})
+            object.__setattr__(self, "schedule", schedule)
 
     @property
     def dt(self) -> float:
@@ -89,19 +88,63 @@ class Clock:
         return "" if units == "1" else units
 
     @property
+    def second(self) -> float | None:
+        """A second in the unit of `dt`, if that has a known length."""
+        if self.kind != "number":
+            return 1 / DAY
+        if self.months:
+            return self.dt / (self.months * calendar_months.mean_month(self.calendar))
+        unit = seconds_in(self.attrs.get("units"))
+        return 1 / unit if unit else None
+
+    @property
+    def year(self) -> float:
+        """The seconds in a mean year of the calendar."""
+        epoch = epoch_of(self.attrs) if self.kind == "number" and not self.months else None
+        return 12 * calendar_months.mean_month(epoch.calendar if epoch else self.calendar)
+
+    @property
+    def _has_days(self) -> bool:
+        """Whether the times are on a calendar, and nearer together than its months."""
+        if self.months or not self.second:
+            return False
+        return self.kind in ("datetime64", "cftime") or epoch_of(self.attrs) is not None
+
+    @property
     def periods(self) -> tuple[float, ...]:
-        """The day and the year in the unit of `dt`, if the times are on a calendar."""
+        """The day and the year in the unit of `dt`, if the times are on a calendar.
+
+        Each is `dt` times its steps, so a working day has its share of the days that are closed.
+        """
         if self.months:
             return (12 * self.dt / self.months,)
-        dated = self.kind in ("datetime64", "cftime")
-        epoch = None if dated else epoch_of(self.attrs)
-        unit = DAY if dated else epoch and seconds_in(self.attrs.get("units"))
-        if not unit:
+        if not self._has_days:
             return ()
-        year = 12 * calendar_months.mean_month(epoch.calendar if epoch else self.calendar)
-        return DAY / unit, year / unit
+        unit = DAY if self.kind != "number" else seconds_in(self.attrs["units"]) or DAY
+        day = self.schedule.day if self.schedule and len(self.schedule.hours) > 1 else DAY
+        return day / unit, self.year / unit
+
+    @property
+    def week(self) -> float | None:
+        """The week in the unit of `dt`, if the times are on a calendar that shows it."""
+        return WEEK * self.second if self.second and self._has_days else None
+
+    def clock_changes(self, end: Any, first: float, last: float) -> tuple[np.ndarray, np.ndarray]:
+        """The phases from `first` to `last` at which the zone's clocks change, and the steps to add
+        to a phase for local time: before the first change, and from each on. `end` is phase 0."""
+        zone = self.attrs.get(ZONE)
+        if not zone or self.zone or self.kind != "datetime64" or self.step >= DAY or end is None:
+            return np.empty(0), np.zeros(1)
+        seconds = np.array([min(first, 0), max(last, 0)]) * self.step
+        changes, offsets = offset_changes(zone, *later(end, seconds))
+        phases = since(changes, end) / self.step
+        shifts = (offsets - offsets[np.searchsorted(phases, 0, "right")]) / self.step
+        start, stop = np.searchsorted(phases, [first, last], "right")
+        return phases[start:stop], shifts[start : stop + 1]
 
     def describe(self) -> str:
+        if self.schedule:
+            return self.schedule.describe()
         if self.months:
             count, unit = (
                 (self.months, "month") if self.months % 12 else (self.months // 12, "year")
@@ -115,11 +158,21 @@ class Clock:
             return False
         return calendar_of(times) == (self.kind, self.calendar if self.kind == "cftime" else "")
 
+    def convert(self, times: np.ndarray, attrs: Mapping, what: str) -> np.ndarray | None:
+        """The `times` of `what`, which have `attrs`, in this clock's kind and unit; None if they
+        cannot be on its axis. All times that reach a model come through here."""
+        if not times.size or times.dtype.kind in "USb":
+            return None
+        times = in_kind(times, attrs, self.kind, self.calendar, self.attrs, what)
+        return times if self.accepts(times) else None
+
     def after(self, origin: Any, steps: np.ndarray) -> np.ndarray:
         """The times `steps` steps after `origin`."""
         if self.zone:
             start = to_wall(np.array([origin]), self.zone)[0]
             return from_wall(replace(self, zone="").after(start, steps), self.zone)
+        if self.schedule:
+            return self.schedule.after(origin, steps)
         if self.months:
             first = self._stamp.month_of(self.seconds(np.array([origin])))
             return self._times(self._stamp.at(first + self.months * steps.astype(int)), origin)
@@ -130,9 +183,7 @@ class Clock:
             )
         if self.kind == "cftime":
             return np.array([origin + dt.timedelta(seconds=self.step * int(n)) for n in steps])
-        unit, per_second = ("us", 1e6) if self.step >= 1 else ("ns", 1e9)
-        elapsed = np.rint(steps * (self.step * per_second)).astype(f"timedelta64[{unit}]")
-        return _finest(origin.astype(f"{self.kind.removesuffix('64')}64[{unit}]") + elapsed)
+        return later(origin, steps * self.step, "us" if self.step >= 1 else "ns")
 
     @property
     def _stamp(self) -> Stamp:
@@ -141,9 +192,9 @@ class Clock:
     def seconds(self, times: np.ndarray) -> np.ndarray:
         """Dates, or numbers that step by months, as seconds since the year 2000."""
         if self.kind == "timedelta":
-            return _since(times, np.timedelta64(0, "s")) + self.epoch
+            return since(times, np.timedelta64(0, "s")) + self.epoch
         if self.kind != "number":
-            return _since(times, _year_2000(times[0]) if self.kind == "cftime" else _YEAR_2000)
+            return since(times, _year_2000(times[0]) if self.kind == "cftime" else _YEAR_2000)
         if self.unit:
             return times.astype(float) * self.unit + self.epoch
         return calendar_months.from_years(times.astype(float), self.calendar)
@@ -152,9 +203,9 @@ class Clock:
         if self.kind == "cftime":
             return np.array([_year_2000(like) + dt.timedelta(seconds=time) for time in seconds])
         if self.kind == "datetime64":
-            return _finest(_YEAR_2000 + np.rint(seconds * 1e6).astype("m8[us]"))
+            return later(_YEAR_2000, seconds)
         if self.kind == "timedelta":
-            return _finest(np.rint((seconds - self.epoch) * 1e6).astype("m8[us]"))
+            return later(np.timedelta64(0, "s"), seconds - self.epoch)
         if not self.unit:
             return calendar_months.to_years(seconds, self.calendar)
         times = (seconds - self.epoch) / self.unit
@@ -165,24 +216,32 @@ class Clock:
         """How many steps after `origin` each of `times` is; NaN for those between steps."""
         if self.zone:
             times, origin = to_wall(times, self.zone), to_wall(np.array([origin]), self.zone)[0]
-        if self.months:
+        if self.schedule:
+            steps, misses = self.schedule.phases(times, origin)
+            on_moment = misses <= _JITTER * self.schedule.shortest
+            on_step = on_moment & (abs(steps - np.rint(steps)) < 0.5 / self.schedule.stride)
+        elif self.months:
             seconds = self.seconds(times)
             months = self._stamp.month_of(seconds)
             steps = (months - self._stamp.month_of(self.seconds(np.array([origin])))) / self.months
             on_step = (steps == np.rint(steps)) & (abs(seconds - self._stamp.at(months)) <= NEAR)
         else:
-            steps = _since(times, origin) / self.step
-            on_step = abs(steps - np.rint(steps)) <= _JITTER + _resolution(times) / self.step
+            steps = since(times, origin) / self.step
+            on_step = abs(steps - np.rint(steps)) <= _JITTER + resolution(times) / self.step
         return np.where(on_step, np.rint(steps), np.nan)
 
     def phases(self, times: np.ndarray, origin: Any) -> np.ndarray:
         """How many steps after `origin` each of `times` is, with the share of the step begun."""
-        rough = _since(times, origin) / self.step
+        if self.schedule:
+            if self.zone:
+                times, origin = to_wall(times, self.zone), to_wall(np.array([origin]), self.zone)[0]
+            return self.schedule.phases(times, origin)[0]
+        rough = since(times, origin) / self.step
         if not (self.months or self.zone):
-            near = abs(rough - np.rint(rough)) <= _ROUNDED + _resolution(times) / self.step
+            near = abs(rough - np.rint(rough)) <= _ROUNDED + resolution(times) / self.step
             return np.where(near, np.rint(rough), rough)
         steps = np.unique(np.floor(rough)[:, None] + np.arange(-1, 3)).astype(int)
-        return np.interp(rough, _since(self.after(origin, steps), origin) / self.step, steps)
+        return np.interp(rough, since(self.after(origin, steps), origin) / self.step, steps)
 
     def dump(self, time: Any) -> Any:
         """`time` as JSON can hold it."""
@@ -204,20 +263,10 @@ class Clock:
         return np.int64(stored[0]).astype(stored[1])
 
 
-def _finest(times: np.ndarray) -> np.ndarray:
-    """Nanoseconds, as xarray has them by default, unless the times would overflow them."""
-    fine = times.astype(times.dtype.name.replace("[us]", "[ns]"))
-    return fine if (fine.astype(times.dtype) == times).all() else times
-
-
-def _resolution(times: np.ndarray) -> float:
-    return float(np.spacing(abs(times).max())) if times.dtype.kind == "f" else 0.0
-
-
 def _numberings(times: np.ndarray, attrs: Mapping) -> Iterator[tuple[Clock, float]]:
     """The ways in which numbers may be dates, each with how far from a stamp they may then lie."""
     units, epoch = str(attrs.get("units", "")), epoch_of(attrs)
-    unit, rounding = seconds_in(units), 2 * _resolution(times)
+    unit, rounding = seconds_in(units), 2 * resolution(times)
     if unit and epoch:
         zero = (epoch - _year_2000(epoch)).total_seconds()
         yield Clock(calendar=epoch.calendar, unit=unit, epoch=zero), NEAR
@@ -236,7 +285,7 @@ def _numberings(times: np.ndarray, attrs: Mapping) -> Iterator[tuple[Clock, floa
 def _monthly(times: np.ndarray, clock: Clock, attrs: Mapping) -> tuple[float, Clock] | None:
     """The calendar step nearest to `times`, after how far they lie from it, in steps."""
     if clock.kind == "timedelta":
-        ways = _numberings(_since(times, np.timedelta64(0, "s")), {"units": "s"})
+        ways = _numberings(since(times, np.timedelta64(0, "s")), {"units": "s"})
     else:
         ways = _numberings(times, attrs) if clock.kind == "number" else iter([(clock, NEAR)])
     found = [
@@ -266,29 +315,53 @@ def _follows_the_wall(times: np.ndarray, wall: np.ndarray) -> bool:
     return not local[0] or (len(utc) == 1 and bool(utc[0]))
 
 
-def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, np.ndarray]:
-    """The step of sorted `times` with `attrs`, and the number of the step that each is at.
+def _scheduled(runs: list[np.ndarray], zone: str) -> list[tuple[Clock, np.ndarray]] | None:
+    """The runs on the working calendar of the longest, if it has one that all keep to."""
+    if any(times.dtype.kind != "M" for times in runs):
+        return None
+    longest = max(runs, key=len)
+    schedule = find_schedule(to_wall(longest, zone) if zone else longest, _JITTER)
+    if schedule is None:
+        return None
+    clock = Clock("datetime64", schedule.step, zone=zone, schedule=schedule)
+    steps = [clock.steps_to(times, times[0]) for times in runs]
+    if any(np.isnan(each).any() or np.diff(each).min() != 1 for each in steps):
+        return None
+    return [(clock, each.astype(np.int64)) for each in steps]
 
-    Uneven times are merely numbered; if most are even, with a gap where they are not.
+
+def read_clocks(runs: list[np.ndarray], attrs: list[dict]) -> list[tuple[Clock, np.ndarray]]:
+    """For each run of sorted times with its `attrs`, the step, and the step that each time is at.
+
+    Uneven times are merely numbered, with a gap at each outage; or, if most are even, with a gap
+    wherever they are not.
     """
-    kind, attrs = kind_of(times), attrs or {}
+    return _scheduled(runs, attrs[-1].get(ZONE, "")) or list(map(_read_step, runs, attrs))
+
+
+def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, np.ndarray]:
+    return read_clocks([times], [dict(attrs or {})])[0]
+
+
+def _read_step(times: np.ndarray, attrs: Mapping) -> tuple[Clock, np.ndarray]:
+    kind = kind_of(times)
     if ZONE in attrs and _follows_the_wall(times, wall := to_wall(times, attrs[ZONE])):
-        clock, steps = read_clock(wall)
+        clock, steps = _read_step(wall, {})
         return replace(clock, zone=attrs[ZONE]), steps
     clock = Clock(kind, calendar=times[0].calendar if kind == "cftime" else "")
-    elapsed = _since(times, times[0])
+    elapsed = since(times, times[0])
     apart = np.diff(elapsed)
     usual = np.sort(apart)[(len(apart) - 1) // 2]
-    usual = apart[abs(apart - usual) <= 2 * _JITTER * usual + _resolution(times)].mean()
+    usual = apart[abs(apart - usual) <= 2 * _JITTER * usual + resolution(times)].mean()
     counts = np.rint(apart / usual)
-    slack = _JITTER * usual + _resolution(times)
+    slack = _JITTER * usual + resolution(times)
     steps = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     step = float(elapsed[-1] / max(1, steps[-1]))
     misses = abs(elapsed - steps * step)
     off = (counts < 1) | (abs(apart - counts * usual) > slack * (1 + np.sqrt(counts)))
     if not off.any():
         off = (misses > 2 * slack)[1:]
-    dated, exact = kind in ("datetime64", "cftime"), misses.max() <= 2 * _resolution(times)
+    dated, exact = kind in ("datetime64", "cftime"), misses.max() <= 2 * resolution(times)
     if (dated or off.any() or not exact) and (monthly := _monthly(times, clock, attrs)):
         misfit, by_months = monthly
         on_stamp = dated and misfit * by_months.step <= SAME
@@ -297,9 +370,10 @@ def read_clock(times: np.ndarray, attrs: Mapping | None = None) -> tuple[Clock, 
     if not off.any():
         near = kind != "number" and abs(step - round(step)) * steps[-1] < min(1, slack)
         return replace(clock, step=float(round(step)) if near and step > 0.5 else step), steps
-    even = abs(apart - usual) <= slack
-    if even.mean() < _MOSTLY:
-        return replace(clock, step=elapsed[-1] / len(apart), uneven=True), np.arange(len(times))
-    # Such as a solver's last output, or a restart, off the step that all others keep.
-    steps = np.cumsum([0, *np.where(even, 1, np.maximum(2, counts))]).astype(np.int64)
-    return replace(clock, step=float(apart[even].mean()), uneven=True), steps
+    paired = abs(apart - usual) <= slack
+    # Few that are not even are such as a solver's last output, or a restart off its step.
+    if paired.mean() < _MOSTLY:
+        paired = ~outages(apart)
+    step = float(apart[paired].mean())
+    counts = np.where(paired, 1, np.maximum(2, np.rint(apart / step)))
+    return replace(clock, step=step, uneven=True), np.cumsum([0, *counts]).astype(np.int64)

@@ -9,7 +9,6 @@ import xarray as xr
 from xdmd.data.layout import Kind, Layout, kind_of
 from xdmd.data.timeline import Timeline
 from xdmd.errors import InputError
-from xdmd.io.conventions.times import in_units
 
 
 @dataclass(frozen=True)
@@ -23,26 +22,28 @@ class Initial:
     kind: Kind
     #: Each state's steps from the last training snapshot, if the states are dated.
     phases: np.ndarray | None
+    #: An array along `sizes` with the states' labels, by which each finds its own inputs.
+    labels: xr.DataArray
 
 
 def _phases(data: xr.Dataset, batch: list, timeline: Timeline) -> np.ndarray | None:
     """From the time coordinate; or else from the one coordinate of the states that holds dates."""
     clock, dims = timeline.clock, (timeline.dim, *batch)
-    usable = {
-        str(name): coord.variable
+    dated = [
+        str(name)
         for name, coord in data.coords.items()
-        if set(coord.dims) <= set(dims) and coord.dtype.kind in "fiuMmO"
-        if coord.dtype.kind != "O" or hasattr(coord.values.flat[0], "calendar")
-        if clock.accepts(coord.values)
-    }
-    names = [n for n in (clock.name or timeline.dim, f"initial_{timeline.dim}") if n in usable]
-    if not names and clock.kind != "number":
-        names = [name for name, coord in usable.items() if coord.dims]
-    if not names or timeline.end is None:
-        return None
-    times = usable[names[0]].set_dims({d: data.sizes[d] for d in dims}).transpose(*dims).values
-    own = usable[names[0]].attrs
-    return timeline.phases(in_units(np.ravel(times[-1]), own, clock.attrs, "the initial state"))
+        if set(coord.dims) <= set(dims)
+        if coord.dtype.kind in "fiuMm" or hasattr(coord.values.flat[0], "calendar")
+    ]
+    names = [n for n in (clock.name or timeline.dim, f"initial_{timeline.dim}") if n in dated]
+    if clock.kind != "number":
+        names += [n for n in dated if data[n].dims and clock.accepts(data[n].values)]
+    for name in names if timeline.end is not None else ():
+        axis = data[name].variable.set_dims({d: data.sizes[d] for d in dims}).transpose(*dims)
+        times = clock.convert(np.ravel(axis.values[-1]), data[name].attrs, "the initial state")
+        if times is not None:
+            return timeline.phases(times)
+    return None
 
 
 def read_initial(
@@ -88,11 +89,9 @@ def read_initial(
     }
     if kind == "array" and layout.kind != "array":
         kind = layout.kind
-    return Initial(
-        states,
-        {d: data.sizes[d] for d in batch},
-        coords,
-        time,
-        kind,
-        _phases(data, batch, timeline),
-    )
+    sizes = {d: data.sizes[d] for d in batch}
+    labels = xr.DataArray(np.zeros(tuple(sizes.values())), coords, batch)
+    member = None if timeline.members is None else timeline.members.name
+    if member in data.coords and not data[member].ndim:
+        labels = labels.assign_coords({member: data[member].variable})
+    return Initial(states, sizes, coords, time, kind, _phases(data, batch, timeline), labels)

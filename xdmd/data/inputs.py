@@ -1,36 +1,45 @@
 """Known forcing signals: line them up with the steps that they drive."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xdmd.data import tables
 from xdmd.data.clock import Clock
 from xdmd.data.layout import numbers
 from xdmd.data.snapshots import Snapshots
+from xdmd.data.uneven import held_means
 from xdmd.errors import InputError
 from xdmd.io.conventions import cf, dialects
-from xdmd.io.conventions.times import AWARE, ZONE, in_units, order, show
+from xdmd.io.conventions.times import AWARE, ZONE, order, show
 from xdmd.io.runs import trajectories
+
+
+def labelled(inputs: Any, dim: str, time: str | None) -> Any:
+    """A table or a dict of signals as a Dataset; anything else as it is."""
+    if isinstance(inputs, tables.Table):
+        stacked = inputs.index.nlevels > 1
+        return inputs.to_xarray() if stacked else tables.by_column(inputs, time or dim)
+    if not isinstance(inputs, dict):
+        return inputs
+    if inputs and all(isinstance(value, pd.Series) for value in inputs.values()):
+        return labelled(pd.DataFrame(inputs), dim, time)
+    arrays = all(isinstance(value, xr.DataArray) for value in inputs.values())
+    try:
+        return xr.Dataset(inputs if arrays else {n: (dim, v) for n, v in inputs.items()})
+    except ValueError as error:
+        raise InputError("the inputs must be series of one length, one for each name") from error
 
 
 def table(
     inputs: Any, dim: str, time: str | None, names: Sequence[str] | None = None
 ) -> tuple[list[str], np.ndarray, Any]:
     """The signals' names, their values (time by signal), and their times if they have any."""
-    if isinstance(inputs, tables.Table):
-        stacked = inputs.index.nlevels > 1
-        inputs = inputs.to_xarray() if stacked else tables.by_column(inputs, time or dim)
-    if isinstance(inputs, dict):
-        labelled = all(isinstance(value, xr.DataArray) for value in inputs.values())
-        try:
-            inputs = xr.Dataset(inputs if labelled else {n: (dim, v) for n, v in inputs.items()})
-        except ValueError as error:
-            raise InputError(
-                "the inputs must be series of one length, one for each name"
-            ) from error
+    inputs = labelled(inputs, dim, time)
     if not isinstance(inputs, xr.Dataset | xr.DataArray):
         values = np.asarray(numbers(inputs))
         if values.ndim not in (1, 2):
@@ -61,46 +70,97 @@ def table(
     return list(signals), np.column_stack(list(signals.values())), times
 
 
-def at_steps(
-    inputs: Any, names: Sequence[str] | None, dim: str, clock: Clock, origin: Any, steps: np.ndarray
-) -> tuple[list[str], np.ndarray]:
-    """The signals (step by signal) `steps` after `origin`, with NaN where they have no value.
+@dataclass(frozen=True)
+class Signals:
+    """The inputs of one run."""
 
-    Signals without times, and any if `origin` is None, start at step 0.
-    """
-    found, values, times = table(inputs, dim, clock.name, names)
-    if names is not None:
-        if set(names) <= set(found):
-            values = values[:, [found.index(name) for name in names]]
-        elif len(names) != len(found) or not all(name.startswith("input_") for name in found):
-            raise InputError(
-                f"the inputs are {found}, but the model needs {list(names)}; give those"
-            )
-        found = list(names)
-    places = np.arange(len(values))
-    if times is not None and clock.name is not None:
-        if AWARE in clock.attrs and ZONE not in times.attrs and isinstance(inputs, tables.Table):
+    names: list[str]
+    #: Time by signal.
+    values: np.ndarray
+    #: In order, on the axis of the data's clock; None if the inputs or the data have no times.
+    times: np.ndarray | None
+
+    @classmethod
+    def read(cls, inputs: Any, names: Sequence[str] | None, dim: str, clock: Clock) -> "Signals":
+        """The signals `names` among what the user gave; or all."""
+        found, values, axis = table(inputs, dim, clock.name, names)
+        if names is not None:
+            if set(names) <= set(found):
+                values = values[:, [found.index(name) for name in names]]
+            elif len(names) != len(found) or not all(name.startswith("input_") for name in found):
+                raise InputError(
+                    f"the inputs are {found}, but the model needs {list(names)}; give those"
+                )
+            found = list(names)
+        values = values.astype(np.result_type(values, float))
+        if axis is None or clock.name is None:
+            return cls(found, values, None)
+        if AWARE in clock.attrs and ZONE not in axis.attrs and isinstance(inputs, tables.Table):
             raise InputError(
                 f"the data's times are in the zone {clock.attrs[ZONE]}, but the inputs' times "
                 "have none; give them theirs with tz_localize"
             )
-        times = in_units(times.values, times.attrs, clock.attrs, "the inputs")
-        if not clock.accepts(times):
+        times = clock.convert(axis.values, axis.attrs, "the inputs")
+        if times is None:
             raise InputError(
                 f"the inputs' times are not of the data's kind ({clock.kind}); convert them"
             )
-        first = times[order(times)[0]]
-        places = clock.steps_to(times, first if origin is None else origin)
-        if np.isnan(places).any():
+        ranks = order(times)
+        return cls(found, values[ranks], times[ranks])
+
+    def rows(self, places: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """The values at the steps `wanted`, or NaN, if they lie at the steps `places`."""
+        if not len(places):
+            return np.full((len(wanted), len(self.names)), np.nan)
+        found = np.searchsorted(places, wanted).clip(max=len(places) - 1)
+        return np.where((places[found] == wanted)[:, None], self.values[found], np.nan)
+
+    def at_steps(
+        self, clock: Clock, origin: Any, steps: np.ndarray, at_origin: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The values (step by signal) that drive the `steps` after `origin`, or else NaN.
+
+        Signals without times, and any if `origin` is None, start at step 0. `at_origin` are the
+        values at step 0, for signals that have none there.
+        """
+        if self.times is None:
+            values = self.rows(np.arange(len(self.values)), steps)
+        else:
+            origin = self.times[0] if origin is None else origin
+            if clock.uneven:
+                return self.held(clock, origin, steps, steps + 1, at_origin)
+            values = self._on_steps(clock, origin, steps)
+        if at_origin is None:
+            return values
+        return np.where((steps == 0)[:, None] & np.isnan(values), at_origin, values)
+
+    def _on_steps(self, clock: Clock, origin: Any, steps: np.ndarray) -> np.ndarray:
+        assert self.times is not None
+        places = clock.steps_to(self.times, origin)
+        on_step = ~np.isnan(places)
+        # The weather has values on the days that a business is closed.
+        if not (on_step.any() if clock.schedule else on_step.all()):
             raise InputError(
                 "the inputs' times do not line up with the model's: "
-                f"{show(times[np.isnan(places)][0])} is not on a step of {clock.describe()}; "
+                f"{show(self.times[~on_step][0])} is not on a step of {clock.describe()}; "
                 "resample the inputs to the data's times"
             )
-    result = np.full((int(steps.max()) + 1, len(found)), np.nan, np.result_type(values, float))
-    inside = (places >= 0) & (places < len(result))
-    result[places[inside].astype(int)] = values[inside]
-    return found, result[steps]
+        return replace(self, values=self.values[on_step]).rows(places[on_step], steps)
+
+    def held(
+        self,
+        clock: Clock,
+        origin: Any,
+        starts: np.ndarray,
+        ends: np.ndarray,
+        at_origin: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The means between these phases from `origin`, where each value holds until the next."""
+        assert self.times is not None
+        known, values = clock.phases(self.times, origin), self.values
+        if at_origin is not None and known[0] > 0:
+            known, values = np.append(0, known), np.vstack([at_origin, values])
+        return held_means(known, values, starts, ends)
 
 
 def require_complete(values: np.ndarray, names: Sequence[str], when: Any) -> None:
@@ -114,38 +174,50 @@ def require_complete(values: np.ndarray, names: Sequence[str], when: Any) -> Non
         )
 
 
+def of_state(inputs: Any, labels: Mapping[Hashable, Any], dim: str, time: str | None) -> Any:
+    """The inputs of the state with these `labels`, such as a member's. States share their inputs,
+    unless these have their dimensions too."""
+    data = labelled(inputs, dim, time)
+    own = {name: label for name, label in labels.items() if name in getattr(data, "dims", ())}
+    for name, label in own.items():
+        try:
+            data = data.sel({name: label}, drop=True)
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"the inputs lack the {name} {label}; add it") from error
+    return data if own else inputs
+
+
 def _for_each_run(inputs: Any, snapshots: Snapshots) -> list:
-    """The members of an ensemble share their inputs, unless these have its dimension too."""
     sources = snapshots.sources
     entries = sources[-1][0] + 1
     listed = isinstance(inputs, list | tuple) and len(inputs) == len(sources) > 1
     given = trajectories(inputs) if entries > 1 or listed else [inputs]
     if len(given) != entries:
         return given
-    runs = []
-    for entry, label in sources:
-        run = given[entry]
-        if label is not None and label.name in getattr(run, "dims", ()):
-            try:
-                run = run.sel({label.name: label.values}, drop=True)
-            except (KeyError, IndexError) as error:
-                raise InputError(
-                    f"the inputs lack the {label.name} {label.values}; add it"
-                ) from error
-        runs.append(run)
-    return runs
+    axis = snapshots.layout.dim, snapshots.clock.name
+    return [
+        of_state(given[entry], {} if label is None else {label.name: label.values}, *axis)
+        for entry, label in sources
+    ]
 
 
-def _at_the_same_times(inputs: Any, dim: str, snapshots: Snapshots, rows: np.ndarray) -> dict:
-    """Dated signals as undated ones, one value for each of `rows`, whose times are uneven."""
-    names, values, times = table(inputs, dim, snapshots.clock.name)
-    places = {time: place for place, time in enumerate(times)}
-    if absent := [row for row in rows if snapshots.times[row] not in places]:
-        raise InputError(
-            f"the inputs have no value at {snapshots.when(absent[0])}; since the times are uneven, "
-            "give them at the data's own times"
-        )
-    return dict(zip(names, values[[places[snapshots.times[row]] for row in rows]].T, strict=True))
+def _at_snapshots(signals: Signals, snapshots: Snapshots, rows: np.ndarray) -> np.ndarray:
+    """The values (snapshot by signal) that drive the step from each of `rows`, which are a run."""
+    clock, steps, times = snapshots.clock, snapshots.step[rows], snapshots.times[rows]
+    if signals.times is None:  # one row a snapshot, in the order given
+        if len(signals.values) not in (len(rows), len(rows) - 1):
+            raise InputError(
+                f"there are {len(rows)} snapshots but {len(signals.values)} inputs; give one a "
+                "snapshot"
+            )
+        return signals.at_steps(clock, None, np.arange(len(rows)))
+    ranks = np.argsort(steps)
+    origin = times[ranks[0]]
+    if not clock.uneven:
+        return signals.at_steps(clock, origin, steps)
+    starts = clock.phases(times[ranks], origin)
+    ends = np.append(np.where(np.diff(steps[ranks]) == 1, starts[1:], starts[:-1]), starts[-1])
+    return signals.held(clock, origin, starts, ends)[np.argsort(ranks)]
 
 
 def training_inputs(
@@ -173,18 +245,7 @@ def training_inputs(
         raise InputError("give a list of inputs with one entry for each run of the data")
     known, parts = None, []
     for member, run in enumerate(runs):
-        rows = np.flatnonzero(snapshots.member == member)
-        steps, dim, clock = snapshots.step[rows], snapshots.layout.dim, snapshots.clock
-        _, values, times = table(run, dim, clock.name)
-        if times is None or clock.name is None:  # one row a snapshot, in the order given
-            if len(values) not in (len(rows), len(rows) - 1):
-                raise InputError(
-                    f"there are {len(rows)} snapshots but {len(values)} inputs; give one a snapshot"
-                )
-            steps = np.arange(len(rows))
-        elif clock.uneven:
-            run, steps = _at_the_same_times(run, dim, snapshots, rows), np.arange(len(rows))
-        origin = snapshots.times[rows][np.argmin(steps)]
-        known, values = at_steps(run, known, dim, clock, origin, steps)
-        parts.append(values)
+        signals = Signals.read(run, known, snapshots.layout.dim, snapshots.clock)
+        known = signals.names
+        parts.append(_at_snapshots(signals, snapshots, np.flatnonzero(snapshots.member == member)))
     return list(known or ()), np.vstack(parts).T

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data import tables
-from xdmd.data.clock import Clock, read_clock
+from xdmd.data.clock import Clock, read_clocks
 from xdmd.data.layout import TABLES, UNNAMED, Kind, Layout, as_dataset, kind_of
 from xdmd.data.members import member_dim, split
 from xdmd.data.rounding import Rounding
@@ -170,6 +170,28 @@ def _conform(
     return _Entry(runs, members, names, layout.dim, time, kind)
 
 
+def _shared_clock(axes: list[xr.Variable], name: str) -> tuple[Clock, list[np.ndarray]]:
+    """The clock of the runs with these time axes, and the step that each of their times is at."""
+    ranks = [order(axis.values) for axis in axes]
+    times = [axis.values[each] for axis, each in zip(axes, ranks, strict=True)]
+    attrs = [without_dangling(cf.physical_attrs(axis.attrs), ()) for axis in axes]
+    clocks, steps = zip(*read_clocks(times, attrs), strict=True)
+    clocks = tuple(replace(clock, name=name, attrs=attrs[-1]) for clock in clocks)
+    ours, uneven = clocks[0], any(clock.uneven for clock in clocks)
+    for number, theirs in enumerate(clocks):
+        apart = abs(theirs.step / ours.step - 1) > 1e-3
+        if not ours.accepts(times[number]) or (apart and not uneven):
+            raise InputError(
+                f"run {number} has a step of {theirs.describe()} ({theirs.kind}), but run 0 of "
+                f"{ours.describe()} ({ours.kind}); resample the runs to one step"
+            )
+    clock = clocks[-1]
+    if uneven:  # then all runs share their mean step
+        length = float(np.average([clock.step for clock in clocks], weights=list(map(len, steps))))
+        clock = replace(clock, step=length, months=0, zone="", uneven=True)
+    return clock, [step[np.argsort(each)] for step, each in zip(steps, ranks, strict=True)]
+
+
 def series(given: list[Run], options: Options) -> Snapshots:
     """The snapshots of one or more trajectories, without the variables that are inputs."""
     signals, dt, budget = options.signals, options.dt, options.budget
@@ -198,37 +220,16 @@ def series(given: list[Run], options: Options) -> Snapshots:
             run if new is old else run.assign_coords({time: new})
             for run, old, new in zip(runs, own, common, strict=True)
         ]
-    clocks, steps, times = [], [], []
-    for run in runs:
-        if time:
-            times.append(run[time].values)
-            ranks = order(times[-1])
-            attrs = without_dangling(cf.physical_attrs(run[time].attrs), ())
-            clock, step = read_clock(times[-1][ranks], attrs)
-            clocks.append(replace(clock, name=time, attrs=attrs))
-            steps.append(step[np.argsort(ranks)])
-        else:
-            clocks.append(Clock(step=float(dt or 1)))
-            steps.append(np.arange(run.sizes[layout.dim]))
-            times.append(clocks[-1].after(0, steps[-1]))
-    uneven = any(clock.uneven for clock in clocks)
-    for number, theirs in enumerate(clocks):
-        ours, apart = clocks[0], abs(theirs.step / clocks[0].step - 1) > 1e-3
-        if not ours.accepts(times[number]) or (apart and not uneven):
-            raise InputError(
-                f"run {number} has a step of {theirs.describe()} ({theirs.kind}), but run 0 of "
-                f"{ours.describe()} ({ours.kind}); resample the runs to one step"
-            )
-    if uneven:  # then all runs share their mean step
-        length = float(np.average([clock.step for clock in clocks], weights=list(map(len, steps))))
-        clocks[-1] = replace(clocks[-1], step=length, months=0, zone="", uneven=True)
+        times = [axis.values for axis in common]
+        clock, steps = _shared_clock(common, time)
+    else:
+        clock, steps = Clock(step=float(dt or 1)), [np.arange(r.sizes[layout.dim]) for r in runs]
+        times = [clock.after(0, each) for each in steps]
     matrix, rounding = _stack(runs, layout, layout.dim, budget)
     member = np.repeat(np.arange(len(runs)), [len(step) for step in steps])
     every = np.concatenate(steps), np.concatenate(times)
     members = entries[-1].members
-    return Snapshots(
-        matrix, layout, clocks[-1], member, *every, rounding, runs, False, members, sources
-    )
+    return Snapshots(matrix, layout, clock, member, *every, rounding, runs, False, members, sources)
 
 
 def pairs(given: list[Run], options: Options) -> Snapshots:

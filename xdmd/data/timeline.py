@@ -5,13 +5,16 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xdmd.data.clock import Clock
-from xdmd.data.inputs import at_steps, require_complete
+from xdmd.data.inputs import Signals, labelled, of_state, require_complete
 from xdmd.errors import InputError
-from xdmd.io.conventions.times import convert_times, in_units, order, show
+from xdmd.io.conventions.times import ZONE, order, parse_times, show
 from xdmd.runtime import limits
+
+_LABELLED = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series | dict
 
 
 def require_steps(steps: Any, least: int) -> int:
@@ -27,7 +30,8 @@ class Timeline:
     dim: str
     #: The time of the last training snapshot; None for a fit to pairs.
     end: Any
-    #: The names of the known forcing signals, and their values at `end` (NaN if unknown).
+    #: The names of the known forcing signals, and their values at `end` (NaN if unknown): one
+    #: for each signal, or signal by member if the members were driven differently.
     inputs: tuple[str, ...]
     last_inputs: np.ndarray
     #: The time of each training snapshot, and the labels of the members that a forecast continues.
@@ -50,17 +54,29 @@ class Timeline:
 
     def read_times(self, given: Any) -> np.ndarray:
         """`given`, which may be text or other kinds of dates, as times of the data's kind."""
-        clock = self.clock
+        clock, attrs = self.clock, getattr(given, "attrs", {})
+        # Dates that are marked with a zone are held in UTC.
+        zone = None if ZONE in attrs else clock.attrs.get(ZONE)
         try:
-            times = convert_times(given, self.end, clock.attrs)
-        except (ValueError, TypeError, OverflowError) as error:
-            times = np.array([str(error)])
-        if times.ndim != 1 or not clock.accepts(times) or (times != times).any():
+            parsed = parse_times(given, clock.kind, clock.calendar, zone)
+        except (ValueError, TypeError, OverflowError, IndexError):
+            parsed = np.empty(0)
+        times = None
+        if parsed.ndim == 1 and (parsed == parsed).all():
+            times = clock.convert(parsed, attrs, "this call")
+        if times is None:
             raise InputError(
                 f"cannot place the times {given!r:.60} on the data's axis, which ends at "
                 f"{show(self.end)}; give a list of times of that kind"
             )
         return times
+
+    def times_of(self, data: xr.Dataset, what: str) -> np.ndarray | None:
+        """The times of `data` on the clock's axis, if it has one or a series of such times."""
+        name = self.clock.name or self.dim
+        if name not in data.coords or data[name].dims not in ((), (self.dim,)):
+            return None
+        return self.clock.convert(np.atleast_1d(data[name].values), data[name].attrs, what)
 
     def phases(self, times: np.ndarray) -> np.ndarray:
         """Steps from the last training snapshot."""
@@ -76,13 +92,9 @@ class Timeline:
 
     def start(self, initial: xr.Dataset, history: int, partial: bool) -> tuple[xr.Dataset, Any]:
         """`initial` with its last `history` times in order along `dim`, and the newest of them."""
-        name = self.clock.name or self.dim
-        times = np.atleast_1d(initial[name].values) if name in initial.coords else None
-        if times is None or initial[name].dims not in ((), (self.dim,)):
+        times = self.times_of(initial, "the initial state")
+        if times is None:
             return initial, None
-        if not self.clock.accepts(times):
-            return initial, None
-        times = in_units(times, initial[name].attrs, self.clock.attrs, "the initial state")
         if history > 1 and len(times) > 1:
             ranks = order(times)[-history:]
             initial, times = initial.isel({self.dim: ranks}), times[ranks]
@@ -96,8 +108,23 @@ class Timeline:
                 )
         return initial, times[-1] if history > 1 or len(times) == 1 else None
 
-    def drive(self, inputs: Any, origin: Any, steps: int, from_end: bool = False) -> Any:
-        """The inputs of `steps` steps from `origin`, as (step, signal, 1); None without any."""
+    def drive(
+        self,
+        inputs: Any,
+        origin: Any,
+        steps: int,
+        from_end: bool = False,
+        *,
+        before: int = 0,
+        after: int = 0,
+        states: xr.DataArray | None = None,
+    ) -> Any:
+        """The inputs of `steps` steps from `origin`, as (step, signal, state); None without any.
+
+        They begin `before` steps earlier, where they may be NaN, and end `after` steps later.
+        `states` has the dimensions and labels of the states, which `from_end` are the members. If
+        these share their inputs, the last axis has one entry.
+        """
         if not self.inputs:
             if inputs is not None:
                 raise InputError("this model was fitted without inputs; leave them out, or refit")
@@ -107,14 +134,44 @@ class Timeline:
                 f"this model is driven by the input(s) {', '.join(map(repr, self.inputs))}; "
                 "give their future values as inputs"
             )
-        every = np.arange(max(1, steps))
-        values = at_steps(inputs, self.inputs, self.dim, self.clock, origin, every)[1]
-        if from_end:
-            values[0] = np.where(np.isnan(values[0]), self.last_inputs, values[0])
+        every = np.arange(-before, max(1, steps + after))
+        each = self._for_each_state(inputs, self.members if from_end else states)
+        signals = [Signals.read(own, self.inputs, self.dim, self.clock) for own in each]
+        lasts = list(self.last_inputs.reshape(len(self.inputs), -1).T) if from_end else [None]
+        parts = [
+            signals[n % len(signals)].at_steps(self.clock, origin, every, lasts[n % len(lasts)])
+            for n in range(max(len(signals), len(lasts)))
+        ]
 
         def when(step: int) -> str:
             dated = origin is not None and self.clock.name
             return show(self.clock.after(origin, np.array([step]))[0]) if dated else f"step {step}"
 
-        require_complete(values, self.inputs, when)
-        return values[:, :, None]
+        for values in parts:
+            require_complete(values[before:], self.inputs, when)
+        return np.stack(parts, axis=2)
+
+    def _are_runs(self, entries: list | tuple) -> bool:
+        """Whether a list holds the inputs of several runs, rather than the rows of one."""
+        if all(isinstance(entry, np.ndarray) for entry in entries):
+            return any(entry.shape not in ((), (len(self.inputs),)) for entry in entries)
+        return all(isinstance(entry, _LABELLED) for entry in entries)
+
+    def _for_each_state(self, inputs: Any, states: xr.DataArray | None) -> list:
+        """The inputs of each of `states` in their flat order, or only those that they share."""
+        states = xr.DataArray(0) if states is None else states
+        axis, entries = (self.dim, self.clock.name), [inputs]
+        if isinstance(inputs, list | tuple) and inputs and self._are_runs(inputs):
+            entries = list(inputs)
+        if len(entries) == states.size > 1:
+            return entries
+        # Of a list of runs, a forecast continues the last.
+        dims = getattr(labelled(entries[-1], *axis), "dims", ())
+        names = [name for name in {*states.dims, *states.coords} if name in dims]
+        if not names:
+            return entries[-1:]
+        labels = [states[name].broadcast_like(states).values.ravel() for name in names]
+        return [
+            of_state(entries[-1], dict(zip(names, own, strict=True)), *axis)
+            for own in zip(*labels, strict=True)
+        ]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any, Literal
 
 import cftime
@@ -30,6 +31,7 @@ _UNITS = {
 _CALENDAR_UNITS = {r"months?": 1.0, r"a|y|yrs?|(common_)?years?": 12.0}
 #: Since then the standard calendar is numpy's.
 _FIRST_GREGORIAN_YEAR = 1583
+_REAL = {("datetime64", ""), ("cftime", "standard"), ("cftime", "proleptic_gregorian")}
 
 
 def kind_of(times: np.ndarray) -> Kind:
@@ -56,6 +58,11 @@ def seconds_in(units: Any) -> float | None:
     return _length(units, _UNITS)
 
 
+def months_in(units: Any) -> float | None:
+    """The calendar months in a unit such as "years" or "months since 1960-01-01"."""
+    return _length(units, _CALENDAR_UNITS)
+
+
 def epoch_of(attrs: Mapping) -> cftime.datetime | None:
     """The date from which numeric times count, if their units give one."""
     since = str(attrs.get("units")).partition(" since ")[2]
@@ -74,7 +81,7 @@ def in_units(times: np.ndarray, own: Mapping, wanted: Mapping, what: str) -> np.
     ours, theirs = map(seconds_in, units)
     start, end = epoch_of(own), epoch_of(wanted)
     if by_months := not ours and not theirs:
-        ours, theirs = (_length(text, _CALENDAR_UNITS) for text in units)
+        ours, theirs = map(months_in, units)
     if not ours or not theirs or (start and end and start.calendar != end.calendar):
         raise InputError(f"the times of {what} are in {units[0]!r}, not {units[1]!r}; convert them")
     shift = 0.0
@@ -84,21 +91,56 @@ def in_units(times: np.ndarray, own: Mapping, wanted: Mapping, what: str) -> np.
     return times if ours == theirs and not shift else (times.astype(float) * ours + shift) / theirs
 
 
+def _as_cftime(times: np.ndarray, calendar: str) -> np.ndarray:
+    ticks = times.astype("M8[us]").astype(np.int64)
+    return np.asarray(cftime.num2date(ticks, "microseconds since 1970-01-01", calendar))
+
+
+def _as_numpy(times: np.ndarray) -> np.ndarray:
+    ticks = cftime.date2num(times, "microseconds since 1970-01-01", times.flat[0].calendar)
+    return np.asarray(ticks, np.int64).astype("M8[us]")
+
+
+def in_kind(
+    times: np.ndarray, own: Mapping, kind: Kind, calendar: str, wanted: Mapping, what: str
+) -> np.ndarray:
+    """`times` with the attributes `own`, on an axis of `kind` and `calendar` with the attributes
+    `wanted`. They stay as they are if their kind and units do not tell where on it they lie."""
+    ours = kind_of(times)
+    if ours == kind == "number":
+        return in_units(times, own, wanted, what)
+    if ours == "number":
+        unit, epoch = seconds_in(own.get("units")), epoch_of(own)
+        if not unit or (kind == "timedelta") == bool(epoch) or not np.isfinite(times).all():
+            return times
+        if kind == "timedelta":
+            return pd.to_timedelta(times.astype(float) * unit, "s").to_numpy()
+        times = np.array([epoch + timedelta(seconds=float(time) * unit) for time in times])
+    if kind == "number":
+        unit, epoch = seconds_in(wanted.get("units")), epoch_of(wanted)
+        if unit and not epoch and ours == "timedelta":
+            return times / np.timedelta64(1, "s") / unit
+        if unit and epoch:
+            dates = in_kind(times, own, "cftime", epoch.calendar, {}, what)
+            if calendar_of(dates) == ("cftime", epoch.calendar):
+                return np.array([(date - epoch).total_seconds() / unit for date in dates])
+        return times
+    theirs = kind, calendar if kind == "cftime" else ""
+    if calendar_of(times) == theirs or not {calendar_of(times), theirs} <= _REAL:
+        return times
+    times = _as_numpy(times) if times.dtype.kind == "O" else times
+    return _as_cftime(times, calendar) if kind == "cftime" else times
+
+
 def _in_one_type(parts: list[np.ndarray]) -> list[np.ndarray]:
     """Dates of the real calendar in one type; xarray's depends on whether they pass 2262."""
-    real = {("datetime64", ""), ("cftime", "standard"), ("cftime", "proleptic_gregorian")}
     kinds = {calendar_of(times) for times in parts if times.size}
-    if not kinds <= real or (len(kinds) == 1 and len({times.dtype for times in parts}) == 1):
+    if not kinds <= _REAL or (len(kinds) == 1 and len({times.dtype for times in parts}) == 1):
         return parts
     dated = [times.min() for times in parts if times.dtype.kind == "O" and times.size]
     if any(d.year < _FIRST_GREGORIAN_YEAR and d.calendar == "standard" for d in dated):
-        units = "microseconds since 1970-01-01"
-        ticks = (t if t.dtype.kind == "O" else t.astype("M8[us]").astype(np.int64) for t in parts)
-        return [t if t.dtype.kind == "O" else cftime.num2date(t, units, "standard") for t in ticks]
-    return [
-        np.array([date.isoformat() for date in t] if t.dtype.kind == "O" else t, "M8[us]")
-        for t in parts
-    ]
+        return [t if t.dtype.kind == "O" else _as_cftime(t, "standard") for t in parts]
+    return [_as_numpy(t) if t.dtype.kind == "O" and t.size else t.astype("M8[us]") for t in parts]
 
 
 def in_common(axes: list[xr.Variable], names: list[str], like: int = 0) -> list[xr.Variable]:
@@ -158,6 +200,26 @@ def from_wall(times: np.ndarray, zone: str) -> np.ndarray:
     return local.tz_convert(None).to_numpy()
 
 
+def offset_changes(zone: str, first: Any, last: Any) -> tuple[np.ndarray, np.ndarray]:
+    """When the clocks of `zone` change around the dates `first` to `last`, and the seconds that
+    they are ahead of UTC: before the first change, and from each on."""
+
+    def ahead(times: np.ndarray) -> np.ndarray:
+        return (to_wall(times, zone) - times) / np.timedelta64(1, "s")
+
+    day, second = np.timedelta64(1, "D"), np.timedelta64(1, "s")
+    ends = np.array([first, last]).astype("M8[s]").clip(*np.array(["1700", "9999"], "M8[s]"))
+    days = np.arange(ends[0] - day, ends[1] + 2 * day, day)
+    offsets = ahead(days)
+    changed = np.flatnonzero(np.diff(offsets))
+    before, after = days[changed], days[changed + 1]
+    while (after - before > second).any():
+        middle = before + (after - before) // 2
+        is_before = ahead(middle) == offsets[changed]
+        before, after = np.where(is_before, middle, before), np.where(is_before, after, middle)
+    return after, offsets[[0, *(changed + 1)]]
+
+
 def show(time: Any) -> str:
     """A time as a person would write it."""
     if isinstance(time, np.datetime64):
@@ -185,21 +247,23 @@ def _not_finite(times: np.ndarray) -> np.ndarray:
     return np.flatnonzero(~np.isfinite(times))
 
 
-def convert_times(given: Any, like: Any, attrs: Mapping) -> np.ndarray:
-    """Times as a person may give them, in the kind of `like`, on an axis with `attrs`."""
+def parse_times(given: Any, kind: Kind, calendar: str, zone: str | None) -> np.ndarray:
+    """Times as a person may give them, such as text, as an array for an axis of `kind`.
+
+    Dates that have no zone are taken to be in `zone`.
+    """
     times = np.atleast_1d(given if isinstance(given, pd.Index) else np.asarray(given))
-    kind = kind_of(np.array([like]))
-    if not times.size or (kind == "number") != (times.dtype.kind in "fiu"):
-        raise ValueError("another kind of times")
-    if kind == "number" or (kind == "cftime" and isinstance(times.flat[0], cftime.datetime)):
+    if times.dtype.kind in "fiu" or isinstance(times.flat[0], cftime.datetime):
         return times
-    if kind == "timedelta":
+    if kind == "timedelta" or isinstance(times.flat[0], timedelta | np.timedelta64):
         return pd.to_timedelta(times).values
     if kind == "cftime":
         texts = (str(time).replace(" ", "T").partition(".")[0] for time in times)
         return np.array(
-            [xr.date_range(t, periods=1, calendar=like.calendar, use_cftime=True)[0] for t in texts]
+            [xr.date_range(t, periods=1, calendar=calendar, use_cftime=True)[0] for t in texts]
         )
+    if isinstance(times.flat[0], pd.Period):
+        return pd.PeriodIndex(times).to_timestamp().values
     dates = pd.DatetimeIndex(times)
-    dates = dates.tz_localize(attrs[ZONE]) if ZONE in attrs and dates.tz is None else dates
+    dates = dates.tz_localize(zone) if zone and dates.tz is None else dates
     return (dates if dates.tz is None else dates.tz_convert(None)).values

@@ -1,0 +1,149 @@
+"""Steps that follow a working calendar: business days and hours, or the last Friday of a month."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from xdmd.data.elapsed import later, since
+from xdmd.data.months import mean_month
+from xdmd.errors import InputError
+from xdmd.io.conventions.times import DAY
+
+WEEK = 7 * DAY
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_BUSINESS = " ".join(_WEEKDAYS[:5])
+#: Closed days other than the weekend might be chance in a record of fewer weeks than this.
+_LEAST_WEEKS = 3
+#: More than this share of the times must be a step apart; holidays come between the others.
+_KEPT = 2 / 3
+_LAST_DAY = np.datetime64("9999-01-01")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Every `stride`-th of the moments that are at one of `hours` on one of `days`."""
+
+    #: Days of the week, as in "Mon Wed Fri"; or pandas' name for days of the month, such as "BME".
+    days: str
+    #: Seconds after midnight, in order.
+    hours: tuple[float, ...]
+    stride: int = 1
+
+    @property
+    def is_weekly(self) -> bool:
+        return self.days[:3] in _WEEKDAYS
+
+    @property
+    def day(self) -> float:
+        """The mean seconds from one of the days to the next."""
+        if self.is_weekly:
+            return WEEK / len(self.days.split())
+        return mean_month("") / (2 if self.days in ("SMS", "SME") else 1)
+
+    @property
+    def step(self) -> float:
+        """The mean seconds from one step to the next."""
+        return self.stride * self.day / len(self.hours)
+
+    @property
+    def shortest(self) -> float:
+        """The seconds between the nearest two moments, or a day if that is less."""
+        return float(np.diff(self.hours).min(initial=DAY))
+
+    def describe(self) -> str:
+        if len(self.hours) > 1:
+            unit = f"of {len(self.hours)} times a day"
+        else:
+            unit = "business day" if self.days == _BUSINESS else "day"
+            unit += "s" if self.stride > 1 else ""
+        if unit.startswith("business"):
+            return f"{self.stride} {unit}"
+        return f"{self.stride} {unit} {'on' if self.is_weekly else 'of the calendar'} {self.days}"
+
+    def _days_around(self, origin: np.datetime64, seconds: np.ndarray) -> np.ndarray:
+        """The midnights of the days, from before `origin` and all `seconds` after it until after."""
+        margin = 2 * max(WEEK, self.day)
+        reach = np.array([seconds.min(initial=0) - margin, seconds.max(initial=0) + margin])
+        first, last = later(origin, reach).astype("M8[D]")
+        if last > _LAST_DAY:
+            raise InputError("a working calendar ends with the year 9998; ask for earlier times")
+        if self.is_weekly:
+            days = np.arange(first, last)
+            return days[np.is_busday(days, weekmask=self.days)]
+        return pd.date_range(first, last, freq=self.days, unit="s").to_numpy()
+
+    def _at(self, midnights: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        day, hour = np.divmod(moments, len(self.hours))
+        return midnights[day] + np.array(self.hours)[hour]
+
+    def _moments(self, midnights: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """The number of the last moment before each of `seconds`, plus the share to the next."""
+        day = np.searchsorted(midnights, seconds, "right") - 1
+        hour = np.searchsorted(self.hours, seconds - midnights[day], "right") - 1
+        last = day * len(self.hours) + hour
+        before, after = self._at(midnights, last), self._at(midnights, last + 1)
+        return last + (seconds - before) / (after - before)
+
+    def after(self, origin: np.datetime64, steps: np.ndarray) -> np.ndarray:
+        """The times whole `steps` after the moment nearest to `origin`."""
+        midnights = since(self._days_around(origin, steps * self.step), origin)
+        start = np.rint(self._moments(midnights, np.zeros(1)))
+        moments = np.rint(start + steps * self.stride).astype(int)
+        return later(origin, self._at(midnights, moments))
+
+    def phases(self, times: np.ndarray, origin: np.datetime64) -> tuple[np.ndarray, np.ndarray]:
+        """The steps from `origin` to `times`, and the seconds from each to its nearest moment."""
+        seconds = np.append(since(times, origin), 0)
+        midnights = since(self._days_around(origin, seconds), origin)
+        moments = self._moments(midnights, seconds)
+        misses = abs(seconds - self._at(midnights, np.rint(moments).astype(int)))
+        return (moments[:-1] - moments[-1]) / self.stride, misses[:-1]
+
+
+def _day_rules(days: pd.DatetimeIndex) -> Iterator[str]:
+    """The values of `Schedule.days` that may hold all of `days`, which are in order."""
+    apart = np.diff(days.to_numpy()) / np.timedelta64(1, "D")
+    if np.median(apart) < 7:
+        used = " ".join(_WEEKDAYS[number] for number in np.unique(days.dayofweek))
+        if used == _BUSINESS:
+            if (days[-1] - days[0]).days >= len(_BUSINESS.split()):  # it holds a weekend
+                yield used
+        elif len(used.split()) < 7 and apart.sum() >= 7 * _LEAST_WEEKS:
+            yield used
+    elif apart.min() >= 13 and days.day.nunique() > 1 and not days.is_month_end.all():
+        weekday, week = _WEEKDAYS[days[0].dayofweek].upper(), min(4, (days[0].day + 6) // 7)
+        for rule in "BMS", "BME", "SMS", "SME", f"WOM-{week}{weekday}", f"LWOM-{weekday}":
+            if all(map(pd.tseries.frequencies.to_offset(rule).is_on_offset, days)):
+                yield rule
+
+
+def find_schedule(times: np.ndarray, jitter: float) -> Schedule | None:
+    """The schedule that sorted dates keep to within `jitter` of a step, if any.
+
+    A record that is open on all days of the week has none: its nights are gaps.
+    """
+    apart = np.diff(since(times, times[0]))
+    midnights = times.astype("M8[D]")
+    days = pd.DatetimeIndex(np.unique(midnights).astype("M8[s]"))
+    if len(days) < 4 or apart.min() <= 0 or np.ptp(apart) <= jitter * min(DAY, apart.min()):
+        return None
+    if days[0].year < 2 or days[-1].year > 9990:
+        return None
+    for rule in _day_rules(days):
+        slack = jitter * min(DAY, np.median(apart))
+        clock_times = np.sort((times - midnights) / np.timedelta64(1, "s"))
+        firsts = np.flatnonzero(np.diff(clock_times, prepend=-np.inf) > 2 * slack)
+        middles = (firsts + np.append(firsts[1:], len(times))) // 2
+        if 2 * len(middles) > len(times):
+            return None
+        schedule = Schedule(rule, tuple(clock_times[middles].tolist()))
+        phases, misses = schedule.phases(times, times[0])
+        counts = np.diff(np.rint(phases).astype(np.int64))
+        if misses.max() > jitter * schedule.shortest or counts.min() < 1:
+            return None
+        stride = int(np.gcd.reduce(counts))
+        if np.mean(counts == stride) > _KEPT:
+            return replace(schedule, stride=stride)
+    return None
