@@ -12,6 +12,7 @@ from xdmd.data import months as calendar_months
 from xdmd.data.elapsed import later, resolution, since
 from xdmd.data.months import NEAR, SAME, Anchor, Stamp
 from xdmd.data.schedule import WEEK, Schedule, find_schedule
+from xdmd.data.spans import LENGTHS, in_whole_units, in_words
 from xdmd.data.uneven import outages
 from xdmd.io.conventions.times import (
     DAY,
@@ -150,7 +151,20 @@ class Clock:
                 (self.months, "month") if self.months % 12 else (self.months // 12, "year")
             )
             return f"{count} calendar {unit}{'s' * (count != 1)}"
-        return f"{self.dt:.6g} {self.units}".strip() + ", from uneven times" * self.uneven
+        return self.span(1) + (", from uneven times" if self.uneven else "")
+
+    def span(self, steps: float) -> str:
+        """The length of `steps` steps in the unit that people would use, such as "1 hour"."""
+        if self.months:
+            return in_words(steps * self.months, {"year": 12, "month": 1})
+        lengths = {"year": self.year} | LENGTHS if self.periods else LENGTHS
+        if self.schedule:
+            whole = in_whole_units(steps * self.step, {"year": self.year, "week": WEEK})
+            return whole or self.schedule.span(steps)
+        if self.kind != "number":
+            return in_words(steps * self.step, lengths)
+        whole = in_whole_units(steps * self.dt * (seconds_in(self.units) or 0), lengths)
+        return whole or f"{steps * self.dt:.6g} {self.units}".strip()
 
     def accepts(self, times: np.ndarray) -> bool:
         """Whether `times` are on this clock's kind of axis."""

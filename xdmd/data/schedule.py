@@ -8,6 +8,7 @@ import pandas as pd
 
 from xdmd.data.elapsed import later, since
 from xdmd.data.months import mean_month
+from xdmd.data.spans import LENGTHS, in_words
 from xdmd.errors import InputError
 from xdmd.io.conventions.times import DAY
 
@@ -52,18 +53,22 @@ class Schedule:
         """The seconds between the nearest two moments, or a day if that is less."""
         return float(np.diff(self.hours).min(initial=DAY))
 
+    def span(self, steps: float) -> str:
+        """The length of `steps` steps in words, not counting the times that are closed."""
+        days = steps * self.stride / len(self.hours)
+        if not self.is_weekly:
+            return in_words(days * self.day, {"month": mean_month("")})
+        if days < 1:
+            return in_words(steps * self.stride * self.shortest, LENGTHS)
+        return in_words(days, {"business day": 1})
+
     def describe(self) -> str:
-        if len(self.hours) > 1:
-            unit = f"of {len(self.hours)} times a day"
-        else:
-            unit = "business day" if self.days == _BUSINESS else "day"
-            unit += "s" if self.stride > 1 else ""
-        if unit.startswith("business"):
-            return f"{self.stride} {unit}"
-        return f"{self.stride} {unit} {'on' if self.is_weekly else 'of the calendar'} {self.days}"
+        if self.days == _BUSINESS and len(self.hours) == 1:
+            return self.span(1)
+        return f"{self.span(1)}, on {'' if self.is_weekly else 'the calendar '}{self.days}"
 
     def _days_around(self, origin: np.datetime64, seconds: np.ndarray) -> np.ndarray:
-        """The midnights of the days, from before `origin` and all `seconds` after it until after."""
+        """The midnights of the days around `origin` and all the times `seconds` after it."""
         margin = 2 * max(WEEK, self.day)
         reach = np.array([seconds.min(initial=0) - margin, seconds.max(initial=0) + margin])
         first, last = later(origin, reach).astype("M8[D]")
@@ -106,14 +111,14 @@ def _day_rules(days: pd.DatetimeIndex) -> Iterator[str]:
     """The values of `Schedule.days` that may hold all of `days`, which are in order."""
     apart = np.diff(days.to_numpy()) / np.timedelta64(1, "D")
     if np.median(apart) < 7:
-        used = " ".join(_WEEKDAYS[number] for number in np.unique(days.dayofweek))
+        used = " ".join(_WEEKDAYS[number] for number in np.unique(days.day_of_week))
         if used == _BUSINESS:
             if (days[-1] - days[0]).days >= len(_BUSINESS.split()):  # it holds a weekend
                 yield used
         elif len(used.split()) < 7 and apart.sum() >= 7 * _LEAST_WEEKS:
             yield used
     elif apart.min() >= 13 and days.day.nunique() > 1 and not days.is_month_end.all():
-        weekday, week = _WEEKDAYS[days[0].dayofweek].upper(), min(4, (days[0].day + 6) // 7)
+        weekday, week = _WEEKDAYS[days[0].day_of_week].upper(), min(4, (days[0].day + 6) // 7)
         for rule in "BMS", "BME", "SMS", "SME", f"WOM-{week}{weekday}", f"LWOM-{weekday}":
             if all(map(pd.tseries.frequencies.to_offset(rule).is_on_offset, days)):
                 yield rule

@@ -20,6 +20,11 @@ from xdmd.runtime.netcdf_lock import few_open_files
 
 def training_length(train: int | None, snapshots: int) -> int:
     """By default a user's data keep their last fifth for testing."""
+    if train and train > snapshots:
+        raise InputError(
+            f"train: {train} snapshots are asked for, but the data have {snapshots}; "
+            f"use {snapshots} or fewer"
+        )
     return train or max(2, round(0.8 * snapshots))
 
 

@@ -24,6 +24,7 @@ from xdmd.io.runs import read_runs, reading
 from xdmd.model import intervals
 from xdmd.model.model import Model, parts_of
 from xdmd.options import Options
+from xdmd.runtime import limits
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
 from xdmd.runtime.slabs import views
@@ -130,8 +131,9 @@ def _periods(record: Record, origin: Origin, model: Model) -> list[float]:
 
 def _backtest(refits: _Refits, origins: list[Origin]) -> xr.Dataset:
     scores, methods, last = None, {}, None
-    for origin in origins:
-        with warnings.catch_warnings(record=True) as caught:
+    for number, origin in enumerate(origins, 1):
+        place = f"origin {number} of {len(origins)}"
+        with phase(place), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ModelWarning)
             model = refits.fit(origin)
             if not parts_of(model).fitted.last.size:  # its delays reach into a gap
@@ -140,7 +142,7 @@ def _backtest(refits: _Refits, origins: list[Origin]) -> xr.Dataset:
         if scores is None:
             forms = rivals.forms(_periods(refits.record, origin, model))
             scores = Scores(refits.record, origin, refits.weights, forms, refits.options)
-        with phase("scoring a forecast"):
+        with phase(place), phase("scoring the forecast"):
             scores.add(origin, *forecast)
         methods[origin.row] = f"{model.method}, rank {model.rank}"
         doubts = [str(w.message) for w in caught if issubclass(w.category, ModelWarning)]
@@ -152,7 +154,8 @@ def _backtest(refits: _Refits, origins: list[Origin]) -> xr.Dataset:
     for text in doubts:
         warn(text)
     result = skill_of(scores, origin, forecast, methods)
-    return result.assign_attrs(doubts="\n".join(doubts))
+    variant = refits.arguments.get("variant", AUTO)
+    return result.assign_attrs(doubts="\n".join(doubts), variant=variant)
 
 
 def backtest(data: Any, horizon: int, origins: int = 12, **fit_options: Any) -> xr.Dataset:
@@ -171,6 +174,7 @@ def backtest(data: Any, horizon: int, origins: int = 12, **fit_options: Any) -> 
     for name, count in ("horizon", horizon), ("origins", origins):
         if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
             raise InputError(f"{name} is {count!r}; give a whole number, 1 or more")
+    limits.ORIGINS.check("origins", origins)
     arguments: dict[str, Any] = fit_options | {"horizon": horizon}
     require_variants([arguments.get("variant", AUTO)])
     options = Options(**{name: value for name, value in arguments.items() if name != "variant"})
