@@ -1,8 +1,9 @@
 """One thread at a time in the netCDF library, which crashes otherwise."""
 
+import ctypes
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import xarray as xr
@@ -12,7 +13,19 @@ from xdmd.runtime.settings import Setting
 from xdmd.runtime.signals import uninterrupted
 
 #: Each open file holds a chunk cache of tens of megabytes.
-_OPEN_FILES = 8
+OPEN_FILES = 8
+
+
+def _silence_hdf5() -> None:
+    """Keep HDF5 from printing the errors that the netCDF library expects and handles.
+
+    That library does so only in the thread that first uses it, and where HDF5 is built for
+    threads, as conda's is, each has a setting of its own.
+    """
+    with suppress(OSError, AttributeError):  # a build that hides the function
+        from netCDF4 import _netCDF4  # type: ignore[attr-defined]
+
+        ctypes.CDLL(_netCDF4.__file__).H5Eset_auto2(ctypes.c_int64(0), None, None)
 
 
 class _Lock(threading.local):
@@ -24,6 +37,7 @@ class _Lock(threading.local):
 
     def __init__(self) -> None:
         self._holds: list[ExitStack] = []
+        self._silenced = False
 
     def acquire(self, blocking: bool = True) -> bool:
         with ExitStack() as hold:
@@ -32,6 +46,9 @@ class _Lock(threading.local):
                 if not NETCDF4_PYTHON_LOCK.acquire(blocking):
                     return False
                 hold.callback(NETCDF4_PYTHON_LOCK.release)
+                if not self._silenced:
+                    _silence_hdf5()
+                    self._silenced = True
             self._holds.append(hold.pop_all())
         return True
 
@@ -64,4 +81,4 @@ _FILE_CACHE = Setting(_file_cache)
 
 def few_open_files() -> Any:
     """A context in which xarray keeps few files open."""
-    return _FILE_CACHE.held(_OPEN_FILES)
+    return _FILE_CACHE.held(OPEN_FILES)

@@ -160,7 +160,7 @@ def scalar_time(data: xr.Dataset, dim: str | None) -> str | None:
     return best if best and scores[best][0] >= 2 and not scores[best][1] else None
 
 
-def _is_bounds(name: Hashable) -> bool:
+def is_bounds(name: Hashable) -> bool:
     return bool(re.search(r"_(bnds|bounds)$", str(name)))
 
 
@@ -180,7 +180,7 @@ def fields_in_time(
         name
         for name in numeric
         if name not in described
-        and not _is_bounds(name)
+        and not is_bounds(name)
         and not {"flag_values", "flag_masks", "grid_mapping_name"} & set(variables[name].attrs)
         and not holds_dates(variables[name])
     ]
@@ -243,7 +243,7 @@ def left_out(data: xr.Dataset, dim: str, taken: Sequence[Hashable]) -> tuple[str
     return tuple(
         str(name)
         for name, variable in data.variables.items()
-        if name in others and dim in variable.dims and not _is_bounds(name)
+        if name in others and dim in variable.dims and not is_bounds(name)
     )
 
 

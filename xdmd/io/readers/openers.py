@@ -7,14 +7,14 @@ from xdmd.io.formats import Opened
 from xdmd.io.readers import exodus, hdf5
 from xdmd.io.readers.arrays import Rows, label
 from xdmd.io.readers.matlab import open_matlab
-from xdmd.io.readers.netcdf import decode, open_netcdf
+from xdmd.io.readers.netcdf import decode, is_netcdf, open_fields
 from xdmd.options import Options
 
 
 def netcdf(path: Path, options: Options) -> Opened:
-    if path.suffix.lower() != ".nc" and hdf5.is_plain(path):
+    if path.suffix.lower() != ".nc" and not is_netcdf(path):
         return hdf5.open_hdf5([path], options)[0]
-    data = open_netcdf(path, create_default_indexes=False)
+    data = open_fields(path, options.to_read, options.dim)
     if exodus.is_exodus(data):
         return Opened(path, exodus.labelled(data, path, options.to_read), "time")
     return Opened(path, data, options.dim)
