@@ -70,11 +70,13 @@ def test_a_further_file_may_have_its_axes_in_another_order(tmp_path):
     assert set(data.indexes) == {"time", "lat", "lon"}
 
 
-def test_a_mesh_that_moves_between_files_is_refused(tmp_path):
+def test_a_mesh_that_moves_between_files_is_forecast_where_it_was_last(tmp_path):
     mesh().isel(time=slice(6)).to_netcdf(tmp_path / "a.nc")
     mesh().isel(time=slice(6, None)).assign(py=2 * mesh()["py"]).to_netcdf(tmp_path / "b.nc")
-    with pytest.raises(xdmd.InputError, match="another grid: its 'py' differs"):
-        xdmd.open_snapshots(tmp_path)
+    with pytest.warns(xdmd.ModelWarning, match="the grid moves"):
+        forecast = xdmd.fit(tmp_path, "dmd").forecast(2)
+    close(forecast["u"], waves(14, 5)[12:])
+    close(forecast["py"], 2 * mesh()["py"])
 
 
 def test_gathered_points_keep_the_axes_that_they_index():

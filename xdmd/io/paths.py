@@ -15,7 +15,7 @@ from xdmd.io.formats import FORMATS, OPENFOAM, explaining, format_of, is_case, i
 Paths = str | os.PathLike | Sequence[str | os.PathLike]
 
 
-def _natural(name: str) -> list:
+def natural(name: str) -> list:
     """step_2 sorts before step_10."""
     return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", name))]
 
@@ -55,7 +55,7 @@ def expand(paths: Paths) -> list[Path]:
             found = _in_folder(Path(text))
         if not found:
             raise InputError(f"no file matches {text!r}; check the path, from {os.getcwd()}")
-        files += map(Path, sorted(found, key=_natural))
+        files += map(Path, sorted(found, key=natural))
     if not files:
         raise InputError("no file was given; name at least one")
     return list(dict.fromkeys(files))

@@ -1,148 +1,138 @@
-"""Join the files of a series along time, and refuse those that do not belong together.
+"""The one assembly: whatever the readers opened, as one lazy Dataset in time order."""
 
-A series may have thousands of files, so of all but the first only bare variables are kept.
-"""
-
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, groupby, islice
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xdmd.errors import InputError, warn
-from xdmd.io.conventions import cf
-from xdmd.io.conventions.grids import positions, reordering
-from xdmd.io.conventions.times import calendar_of, in_common
+from xdmd.errors import InputError
+from xdmd.io.assembly import timeline
+from xdmd.io.assembly.chunks import end_to_end
+from xdmd.io.assembly.matching import Grid
+from xdmd.io.assembly.orientation import doubt_columns, doubt_frames
+from xdmd.io.assembly.parts import Company, Part, part_of
+from xdmd.io.assembly.stepping import as_datasets
+from xdmd.io.conventions.dialects import MOVED
+from xdmd.io.formats import Opened
+from xdmd.io.steps import Steps
+from xdmd.options import Options
 
 
 @dataclass(frozen=True)
-class Part:
-    path: Path
-    #: All that the file holds.
+class Series:
     data: xr.Dataset
-    #: The time dimension, and the coordinate that holds its times.
+    #: The time dimension, and the variables in time that were not taken from the files.
     along: str
-    time: str | None
-    fields: dict[Hashable, xr.Variable]
-    #: The coordinates along time.
-    times: dict[Hashable, xr.Variable]
     left_out: tuple[str, ...]
 
 
-def _statics(part: Part) -> xr.Dataset:
-    """What does not vary in time, with the positions of the fields' points as coordinates."""
-    data = part.data.drop_dims(part.along)
-    bare = [dim for dim in data.dims if dim in data.coords and dim not in data.xindexes]
-    data = data.assign_coords({dim: data.variables[dim] for dim in bare})  # which indexes them
-    return data.set_coords(positions(data, [set(field.dims) for field in part.fields.values()]))
+def assemble(opened: Iterable[Opened | Steps], options: Options) -> Series:
+    grid = Grid(options.budget)
+    parts = list(_parts(_datasets(opened, options), grid, options))
+    taken = list(dict.fromkeys(name for part in parts for name in part.fields))
+    _require(options.to_read or (), taken, parts)
+    if options.dim is None and all(part.path.suffix.lower() == ".npy" for part in parts):
+        bare = [field for part in parts for field in part.fields.values()]
+        doubt_columns(bare[0], str(parts[0].path))
+        doubt_frames(bare, "stretches of one series")
+    filled = [part for part in parts if part.fields and part.count]
+    if not filled:
+        raise InputError(f"{parts[0].path} is empty, with no snapshot; give a file that has some")
+    filled = timeline.dated(filled, options.dt)
+    tracks = timeline.tracks(filled, options)
+    fields = {}
+    for track in tracks:
+        fields |= _fields(track, filled, options)
+    statics = _where_it_was_last(grid, filled[tracks[0].parts[-1]])
+    data = statics.assign_coords(_times(tracks[0], filled))
+    data = data.assign({name: fields[name] for name in options.to_read or taken if name in fields})
+    others = chain(*(part.left_out for part in parts), map(str, taken))
+    left_out = tuple(name for name in dict.fromkeys(others) if name not in data.variables)
+    return Series(data.copy(), filled[0].along, left_out)
 
 
-class Series:
-    first: Part
-    _statics: xr.Dataset
-    #: What each further file must agree with, if it has it.
-    _grid: dict[Hashable, xr.Variable]
+def _datasets(opened: Iterable[Opened | Steps], options: Options) -> Iterator[Opened]:
+    for kind, same in groupby(opened, type):
+        group: Any = same
+        yield from as_datasets(list(group), options) if kind is Steps else group
 
-    def __init__(self) -> None:
-        self._parts: list[Part] = []
-        self._varying: set[Hashable] = set()
 
-    def add(self, part: Part) -> None:
-        if not self._parts:
-            self.first, self._statics = part, _statics(part)
-            self._parts.append(part)
-            return
-        if len(self._parts) == 1:
-            self._grid = self._read_grid()
-        self._require_same_fields(part)
-        self._compare_scalars(part)
-        fields = part.fields
-        if orders := reordering(part.data.variables, self._grid, str(part.path)):
-            fields = {n: field.isel(orders, missing_dims="ignore") for n, field in fields.items()}
-        self._parts.append(replace(part, data=self.first.data, fields=fields))
+def _parts(datasets: Iterator[Opened], grid: Grid, options: Options) -> Iterator[Part]:
+    """Each file is closed before the next but one is opened."""
+    first_two = list(islice(datasets, 2))
+    company = Company.of(first_two)
+    for opened in chain(first_two, datasets):
+        with opened.data:
+            try:
+                part, data = part_of(opened, company, options)
+            except InputError as error:
+                if str(opened.path) in str(error):
+                    raise
+                raise InputError(f"{opened.path}: {error}") from error
+            yield grid.conform(part, data) if part.fields else part
 
-    def _read_grid(self) -> dict[Hashable, xr.Variable]:
-        variables = self._statics.variables
-        space = {dim for field in self.first.fields.values() for dim in field.dims}
-        names = [name for name in self._statics.coords if set(variables[name].dims) <= space]
-        for variable in variables.values():
-            names += str(variable.attrs.get("node_coordinates", "")).split()
-        return {name: variables[name].compute() for name in names if name in variables}
 
-    def _require_same_fields(self, part: Part) -> None:
-        first = self.first
-        what = f"{part.path} does not continue {first.path}"
-        if part.fields.keys() != first.fields.keys():
-            raise InputError(
-                f"{what}: it has the variables {list(part.fields)}, not {list(first.fields)}; "
-                "choose variables"
-            )
-        if first.time and first.time not in part.times:
-            raise InputError(f"{what}: it lacks the times {first.time!r}; date all files or none")
-        for name in first.fields:
-            ours, theirs = (
-                (
-                    {d: n for d, n in field.sizes.items() if d != first.along},
-                    field.attrs.get("units"),
-                )
-                for field in (first.fields[name], part.fields[name])
-            )
-            if ours != theirs:
-                raise InputError(
-                    f"{what}: the sizes and units of {name!r} are {theirs}, not {ours}; give files "
-                    "on one grid and in the same units"
-                )
+def _require(wanted: Sequence[str], taken: list[Hashable], parts: list[Part]) -> None:
+    if absent := [name for name in wanted if name not in taken]:
+        choices = dict.fromkeys(str(name) for part in parts for name in part.on_offer)
+        where = f"{parts[0].path}{' or the files beside it' if len(parts) > 1 else ''}"
+        raise InputError(
+            f"the variable {absent[0]!r} does not exist in {where}; those that can be fitted: "
+            f"{', '.join(choices) or 'none'}"
+        )
 
-    def _compare_scalars(self, part: Part) -> None:
-        """A scalar coordinate may differ only if it tells when, and not where or which."""
-        for name, ours in self._grid.items():
-            theirs = part.data.variables.get(name)
-            if ours.ndim or theirs is None or name in self._varying or ours.equals(theirs):
-                continue
-            cause = (
-                f"{part.path} has {name} = {theirs.values}, but {self.first.path} has {ours.values}"
-            )
-            if cf.is_position(name, ours) or cf.is_member(name, ours.attrs):
-                raise InputError(
-                    f"{cause}, so they are not one series; give the files of one {name}, or open "
-                    "each series with open_snapshots and give these as a list of runs"
-                )
-            if ours.dtype.kind in "fiu" and not cf.tells_time(name, ours):
-                warn(f"{cause}, yet they are joined along time; if they differ in kind, fit each")
-            self._varying.add(name)
 
-    def _in_order(self) -> list[Part]:
-        """Files without times stay in the order given."""
-        parts, time = self._parts, self.first.time
-        if not time or len(parts) == 1:
-            return parts
-        axes = in_common([part.times[time] for part in parts], [str(part.path) for part in parts])
-        for part, axis in zip(parts, axes, strict=True):
-            part.times[time] = axis
-            if axis.size and axes[0].size and calendar_of(axis.data) != calendar_of(axes[0].data):
-                raise InputError(
-                    f"{part.path} has other kinds of times than {self.first.path}; use one calendar"
-                )
-        filled = [part for part in parts if part.times[time].size]
-        return sorted(filled, key=lambda part: np.min(part.times[time].values)) or parts
+def _stretches(track: timeline.Track) -> tuple[dict[int, Any], Any]:
+    """The rows to take of each part, and the order that then puts them by their times."""
+    numbers, firsts, which = np.unique(track.parts, return_index=True, return_inverse=True)
+    stored = np.lexsort((track.rows, firsts[which]))
+    edges = np.flatnonzero(np.diff(track.parts[stored])) + 1
+    rows = map(_as_slice, np.split(track.rows[stored], edges))
+    return dict(zip(numbers[np.argsort(firsts)], rows, strict=True)), _as_slice(np.argsort(stored))
 
-    def joined(self) -> xr.Dataset:
-        parts, along = self._in_order(), self.first.along
 
-        def join(variables: list[xr.Variable]) -> xr.Variable:
-            dims = variables[0].dims
-            alike = [one if one.dims == dims else one.transpose(*dims) for one in variables]
-            return alike[0] if len(alike) == 1 else xr.Variable.concat(alike, along)
+def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
+    """A slice where one will do, since that keeps the chunks whole."""
+    first, last, steps = int(indices[0]), int(indices[-1]), np.diff(indices)
+    if (steps == 1).all():
+        return slice(first, last + 1)
+    return slice(first, last - 1 if last else None, -1) if (steps == -1).all() else indices
 
-        fields = {name: join([part.fields[name] for part in parts]) for name in self.first.fields}
-        for name, field in fields.items():
-            for key, step in (cf.PACKING_STEP, cf.packing_step), (cf.FLOAT_STEP, cf.float_step):
-                if len(parts) > 1 and (coarsest := max(step(p.fields[name]) for p in parts)):
-                    field.attrs[key] = coarsest
-        times = {
-            name: join([part.times[name] for part in parts])
-            for name in self.first.times
-            if len({p.times[name].dtype == object if name in p.times else None for p in parts}) == 1
-        }
-        return self._statics.drop_vars(self._varying).assign_coords(times).assign(fields).copy()
+
+def _cut(variable: xr.Variable, along: str, rows: slice | np.ndarray) -> xr.Variable:
+    whole = isinstance(rows, slice) and rows == slice(0, variable.sizes[along])
+    return variable if whole else variable.isel({along: rows})
+
+
+def _fields(track: timeline.Track, parts: list[Part], options: Options) -> dict:
+    (stretches, order), along, fields = _stretches(track), parts[0].along, {}
+    for name in track.names:
+        own = [_cut(parts[n].fields[name], along, rows) for n, rows in stretches.items()]
+        fields[name] = _cut(end_to_end(own, along, options.budget), along, order)
+    return fields
+
+
+def _times(track: timeline.Track, parts: list[Part]) -> dict[Hashable, xr.Variable]:
+    """The coordinates along time that all parts have, and in one kind."""
+    (stretches, order), along, times = _stretches(track), parts[0].along, {}
+    for name in parts[track.parts[0]].times:
+        if any(name not in parts[n].times for n in stretches):
+            continue
+        own = [_cut(parts[n].times[name], along, rows) for n, rows in stretches.items()]
+        if len({"f" if axis.dtype.kind in "fiu" else axis.dtype.kind for axis in own}) == 1:
+            joined = own[0] if len(own) == 1 else xr.Variable.concat(own, along)
+            times[name] = _cut(joined, along, order)
+    return times
+
+
+def _where_it_was_last(grid: Grid, last: Part) -> xr.Dataset:
+    """A forecast goes on from the last positions of a grid that moves."""
+    statics = grid.statics.drop_vars(grid.varying)
+    for name in grid.moved & last.statics.keys():
+        variable = last.statics[name].compute()
+        variable.encoding = variable.encoding | {MOVED: True}
+        statics[name] = variable
+    return statics

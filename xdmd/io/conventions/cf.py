@@ -36,6 +36,15 @@ _COUNTER_NAME = re.compile(
 _COUNTED = 5
 _PLACE_STANDARD = re.compile(r"(grid_)?(latitude|longitude)|projection_[xy]_coordinate")
 _MEMBER_NAME = re.compile(r"reali[sz]ations?|(ens(emble)?_?)?members?(_id)?|number|ens|ensemble")
+_LABEL_NAME = re.compile(
+    r"(\w*_)?(ids?|code|number|no|nr)|(station|stn|site|wmo|well|gauge)_?(id)?"
+)
+_LEAD_NAME = re.compile(r"step|lead|lead_?time|forecast_(period|hour|time)")
+#: Dimensions that count points, also where nothing says where these are.
+_SPACE_NAME = re.compile(
+    r"n?_?([xyzijk]|(node|cell|point|station|site|face|edge|row|col|column|line|pixel)s?)(_?dim)?"
+    r"|(south_north|west_east|bottom_top)(_stag)?|(xi|eta|s)_(rho|psi|[uvw])|nb?nds|nv|r(lat|lon)"
+)
 
 
 def is_position(name: Hashable, variable: xr.Variable, surely: bool = False) -> bool:
@@ -57,6 +66,17 @@ def is_member(name: Hashable, attrs: dict) -> bool:
     return declared or bool(_MEMBER_NAME.fullmatch(str(name).lower()))
 
 
+def is_label(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a variable names or numbers the points, as the stations' names do."""
+    if variable.ndim != 1 or "cf_role" in variable.attrs:
+        return variable.ndim == 1
+    stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
+    numbers = stored.kind in "iu" and _LABEL_NAME.fullmatch(str(name).lower())
+    if not numbers and (variable.dtype.kind not in "SUO" or holds_dates(variable)):
+        return False
+    return len(set(variable.values.tolist())) == variable.size
+
+
 def holds_dates(variable: xr.Variable) -> bool:
     if variable.dtype.kind == "O" and variable.size:
         return isinstance(np.asarray(variable[(0,) * variable.ndim]).item(), cftime.datetime)
@@ -68,7 +88,14 @@ def _timeliness(name: Hashable, variable: xr.Variable) -> int:
     attrs, name = variable.attrs, str(name).lower()
     declared = attrs.get("standard_name") == "time" or attrs.get("axis") == "T"
     named = name == "t" or bool(_TIME_NAME.fullmatch(name))
-    return 4 * declared + 3 * named + 2 * holds_dates(variable) + (variable.dtype.kind == "m")
+    return 4 * declared + 3 * named + 2 * holds_dates(variable) + _is_lead(name, variable)
+
+
+def _is_lead(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether `variable` is a duration, such as the time since a forecast began."""
+    if variable.dtype.kind == "m" or str(variable.attrs.get("standard_name")) == "forecast_period":
+        return True
+    return bool(_LEAD_NAME.fullmatch(str(name).lower()) and seconds_in(variable.attrs.get("units")))
 
 
 def tells_time(name: Hashable, variable: xr.Variable) -> bool:
@@ -130,6 +157,28 @@ def time_dims(data: xr.Dataset) -> set[Hashable]:
     return {dim for dim, score in scores.items() if score >= 2 and data.sizes[dim] > 1}
 
 
+def timely_dims(data: xr.Dataset) -> set[str]:
+    """The dimensions of which anything says that they may be time."""
+    axes = {name: axis for name, axis in data.variables.items() if axis.ndim == 1}
+    return {dim for dim, score in _dim_scores(data, axes).items() if score}
+
+
+def spatial_dims(data: xr.Dataset) -> set[Hashable]:
+    """The dimensions that are known to be space, by their names or by what lies along them."""
+    nothing = xr.Variable((), 0)
+    named = {
+        d for d in data.dims if is_position(d, nothing) or _SPACE_NAME.fullmatch(str(d).lower())
+    }
+    described = referenced(data.variables, data.variables)
+    return named.union(
+        *(
+            variable.dims
+            for name, variable in data.variables.items()
+            if name in described or is_position(name, variable, surely=variable.ndim > 1)
+        )
+    )
+
+
 def _guess_time(data: xr.Dataset, axes: dict[str, xr.Variable]) -> str:
     scores = _dim_scores(data, axes)
     merit = {name: (data.sizes[name] > 1, score) for name, score in scores.items() if score}
@@ -160,41 +209,61 @@ def scalar_time(data: xr.Dataset, dim: str | None) -> str | None:
     return best if best and scores[best][0] >= 2 and not scores[best][1] else None
 
 
+def lead_time(data: xr.Dataset, start: str) -> str | None:
+    """The coordinate of lead times, if the scalar `start` may be when a forecast began."""
+    if str(data.variables[start].attrs.get("standard_name")) == "time":
+        return None
+    axes = data.coords.variables.items()
+    leads = [str(n) for n, axis in axes if n != start and axis.ndim < 2 and _is_lead(n, axis)]
+    return max(leads, key=lambda name: data.variables[name].size, default=None)
+
+
 def is_bounds(name: Hashable) -> bool:
     return bool(re.search(r"_(bnds|bounds)$", str(name)))
 
 
-def fields_in_time(
-    data: xr.Dataset, dim: str, time: str | None, wanted: Sequence[str] | None
-) -> list[Hashable]:
-    """The variables `wanted`, or all that are numeric, vary in time and describe no other."""
-    variables, coords = data.variables, set(data.coords)
-    numeric = [
+def _numeric(data: xr.Dataset, dim: str, time: str | None) -> list[Hashable]:
+    coords = set(data.coords)
+    return [
         name
-        for name, variable in variables.items()
+        for name, variable in data.variables.items()
         if dim in variable.dims and variable.dtype.kind in "fiuc"
         if name != time and name not in coords
     ]
+
+
+def fields_on_offer(data: xr.Dataset, dim: str, time: str | None) -> list[Hashable]:
+    """The variables that are numeric, vary in time and describe no other."""
+    variables = data.variables
     described = referenced(variables, variables)
-    fields = [
+    return [
         name
-        for name in numeric
+        for name in _numeric(data, dim, time)
         if name not in described
         and not is_bounds(name)
         and not {"flag_values", "flag_masks", "grid_mapping_name"} & set(variables[name].attrs)
         and not holds_dates(variables[name])
     ]
+
+
+def fields_in_time(
+    data: xr.Dataset, dim: str, time: str | None, wanted: Sequence[str] | None
+) -> list[Hashable]:
+    """The variables `wanted`, or all that are on offer."""
+    numeric = set(_numeric(data, dim, time))
     for name in wanted or ():
         if name not in numeric:
             cause = f"is not a numeric field along {dim!r}" if name in data else "does not exist"
-            choices = ", ".join(map(str, fields)) or "none"
+            choices = ", ".join(map(str, fields_on_offer(data, dim, time))) or "none"
             raise InputError(f"the variable {name!r} {cause}; those that can be fitted: {choices}")
-    if not wanted and not fields:
-        raise InputError(
-            f"no numeric variable varies along {dim!r}; give numbers with a time dimension, "
-            "or name another dimension with dim"
-        )
-    return list(dict.fromkeys(wanted)) if wanted else fields
+    if wanted:
+        return list(dict.fromkeys(wanted))
+    if fields := fields_on_offer(data, dim, time):
+        return fields
+    raise InputError(
+        f"no numeric variable varies along {dim!r}; give numbers with a time dimension, "
+        "or name another dimension with dim"
+    )
 
 
 def counters(

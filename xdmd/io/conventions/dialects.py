@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xdmd.io.conventions import cf
+from xdmd.io.conventions.references import Variables, named_by
 from xdmd.io.conventions.times import DAY, epoch_of, seconds_in, without_zones
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T_ ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
@@ -19,6 +20,7 @@ _ROUND_TIMES = (3600, 1800, 900, 600, 300, 60, 1)
 _WRF_POSITION = re.compile(r"X(LAT|LONG)(_[A-Z])?")
 #: Set on positions that were not the same at every time.
 MOVED = "xdmd_moved"
+VERSIONS = "expver"
 
 
 def _from_digits(days: np.ndarray) -> np.ndarray:
@@ -89,20 +91,40 @@ def with_times(data: xr.Dataset, joined: bool = True) -> xr.Dataset:
     return without_zones(data)
 
 
+def movable(variables: Variables) -> set[Hashable]:
+    """The positions that may move while their points stay the same ones: those of a nest of WRF,
+    and those of a mesh with cells."""
+    names: set[Hashable] = {name for name in variables if _WRF_POSITION.fullmatch(str(name))}
+    for mesh in variables.values():
+        if "node_coordinates" in mesh.attrs and named_by(mesh, "_connectivity", variables):
+            names |= set(named_by(mesh, "_coordinates", variables))
+    return names
+
+
 def with_still_positions(data: xr.Dataset, along: str) -> xr.Dataset:
     """`data` without time in those positions that only repeat themselves.
 
-    A moving nest of WRF is put where it was last, since a forecast goes on from there.
+    A grid that moves is put where it was last, since a forecast goes on from there.
     """
-    still, count = {}, data.sizes[along]
+    still, count, may_move = {}, data.sizes[along], movable(data.variables)
     for name, variable in data.variables.items():
         if along not in variable.dims or variable.ndim < 2 or not count:
             continue
-        of_wrf = _WRF_POSITION.fullmatch(str(name))
-        if of_wrf or (count > 1 and name in data.coords and cf.is_position(name, variable)):
+        if name in may_move or (
+            count > 1 and name in data.coords and cf.is_position(name, variable)
+        ):
             last = variable.isel({along: -1}).compute()
             moved = count > 1 and not last.equals(variable.isel({along: 0}))
-            if of_wrf or not moved:
+            if name in may_move or not moved:
                 last.encoding = {MOVED: moved}
                 still[name] = last
     return data.assign_coords(still) if still else data
+
+
+def is_split_record(field: xr.Variable, along: str) -> bool:
+    """Whether each time of `field` is in one entry of `expver` alone, as ECMWF delivers a record
+    whose latest months are preliminary. The first and the last snapshot tell."""
+    if not field.size:
+        return False
+    ends = (field.isel({along: row}).compute().notnull().sum(VERSIONS) for row in (0, -1))
+    return all(end.values.max() <= 1 for end in ends)

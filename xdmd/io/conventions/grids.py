@@ -1,14 +1,21 @@
 """What makes up the grid of a Dataset, and whether two Datasets are on one grid."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError, warn
-from xdmd.io.conventions import cf
-from xdmd.io.conventions.dialects import MOVED
-from xdmd.io.conventions.references import Variables, attributes, referenced, without_dangling
+from xdmd.io.conventions import cf, meshes
+from xdmd.io.conventions.dialects import MOVED, movable
+from xdmd.io.conventions.references import (
+    Variables,
+    attributes,
+    named_by,
+    referenced,
+    without_dangling,
+)
 
 
 def positions(data: xr.Dataset, spaces: Sequence[set]) -> list[Hashable]:
@@ -18,7 +25,7 @@ def positions(data: xr.Dataset, spaces: Sequence[set]) -> list[Hashable]:
     def places(name: Hashable, variable: xr.Variable) -> bool:
         if name in data.coords or not any(set(variable.dims) <= space for space in spaces):
             return False
-        if cf.is_position(name, variable) or (variable.ndim == 1 and "cf_role" in variable.attrs):
+        if cf.is_position(name, variable) or cf.is_label(name, variable):
             return True
         if variable.ndim != 1 or variable.dtype.kind not in "fiu" or name in described:
             return False
@@ -55,11 +62,8 @@ def grid_of(data: xr.Dataset, names: Sequence[Hashable], dim: str) -> xr.Dataset
     kept |= {name for name in data.coords if set(variables[name].dims) <= spanned}
     grid = data.drop_vars(set(variables) - kept).compute().copy()
     grid.encoding = {}
-    if moved := [str(name) for name in grid.coords if variables[name].encoding.get(MOVED)]:
-        warn(
-            f"the grid moves in time ({moved[0]!r}), so the model is of the moving frame, and its "
-            "results have the last positions; regrid the data for a model of fixed places"
-        )
+    if moved := [str(name) for name in grid.variables if variables[name].encoding.get(MOVED)]:
+        warn_of_moving(repr(moved[0]))
     for static in grid.variables.values():
         static.attrs = without_dangling(attributes(static), {*kept, *names})
         static.encoding = _kept_encoding(static)
@@ -75,35 +79,112 @@ def _kept_encoding(static: xr.Variable) -> dict:
     return {key: static.encoding[key] for key in keys if key in static.encoding}
 
 
+def warn_of_moving(where: str) -> None:
+    warn(
+        f"the grid moves in time ({where}), so the model is of the moving frame, and its "
+        "results have the last positions; regrid the data for a model of fixed places"
+    )
+
+
 def on_grid(data: xr.Dataset, grid: xr.Dataset, what: str) -> xr.Dataset:
-    """`data` with its axes in the order of `grid`'s, refused if their coordinates differ."""
-    orders = reordering(data.coords.variables, grid.coords.variables, what)
+    """`data` with its points in the order of `grid`'s, refused if their coordinates differ."""
+    labels = {n: v for n, v in data.data_vars.variables.items() if n in grid.coords and v.ndim == 1}
+    orders = match({**labels, **data.coords.variables}, grid.coords.variables, what).orders
     return data.isel(orders) if orders else data
 
 
-def reordering(coords: Variables, grid: Variables, what: str) -> dict:
-    """The indices that put the axes of `coords` in the order of `grid`'s."""
-    orders: dict = {}
-    shared = [name for name in grid if name in coords and grid[name].ndim]
-    for name in sorted(shared, key=lambda name: grid[name].dims != (name,)):
-        ours, theirs = grid[name], coords[name]
-        if set(ours.dims) != set(theirs.dims):
-            continue
-        theirs = theirs.isel(orders, missing_dims="ignore") if orders else theirs
-        theirs = theirs if ours.dims == theirs.dims else theirs.transpose(*ours.dims)
-        if ours.shape == theirs.shape and _close(ours.values, theirs.values):
-            continue
-        if ours.shape == theirs.shape and ours.dims == (name,):
-            orders[name] = np.argsort(theirs.values)[np.argsort(np.argsort(ours.values))]
-            if _close(ours.values, theirs.values[orders[name]]):
-                continue
-        raise InputError(f"{what} is on another grid: its {name!r} differs; regrid it first")
-    return orders
+@dataclass(frozen=True)
+class Match:
+    #: The indices that put the points in the order of the grid's, by dimension.
+    orders: dict
+    #: The positions that differ, though the points are the same ones.
+    moved: tuple[Hashable, ...] = ()
+
+
+def require_same_cells(theirs: Variables, grid: Variables, what: object, other: object) -> None:
+    for mesh in grid.values():
+        for name in named_by(mesh, "_connectivity", grid.keys() & theirs.keys()):
+            if not np.array_equal(grid[name].values, theirs[name].values, equal_nan=True):
+                raise meshes.changes(what, other)
+
+
+def match(theirs: Variables, grid: Variables, what: object, other: object = None) -> Match:
+    """How the coordinates and labels `theirs` of `what` answer to `grid`, which is `other`'s."""
+    require_same_cells(theirs, grid, what, other)
+    shared = {
+        name: theirs[name].compute()
+        for name, ours in grid.items()
+        if name in theirs and ours.ndim and set(ours.dims) == set(theirs[name].dims)
+    }
+    shared = {n: v if v.ndim == 1 else v.transpose(*grid[n].dims) for n, v in shared.items()}
+    differing = [name for name in shared if not _close(grid[name].values, shared[name].values)]
+    may_move = movable(grid) if differing and other else set()
+    moved = tuple(n for n in differing if n in may_move and grid[n].shape == shared[n].shape)
+    differing = [name for name in differing if name not in moved]
+    orders = {}
+    for dim in {grid[name].dims[0] for name in differing if grid[name].ndim == 1}:
+        along = {n: (grid[n].values, v.values) for n, v in shared.items() if v.dims == (dim,)}
+        # A coordinate that only counts the points says nothing of which they are.
+        if dim in along and all(map(_counts, along[dim])) and dim not in differing:
+            del along[dim], shared[dim]
+        if (order := _order(along, what)) is not None:
+            orders[dim] = order
+            shared = {name: v for name, v in shared.items() if name not in along}
+    orders = {dim: order for dim, order in orders.items() if not _counts(order)}
+    for name, variable in shared.items():
+        if name in differing or not orders.keys().isdisjoint(variable.dims):
+            values = variable.isel(orders, missing_dims="ignore").values
+            if not _close(grid[name].values, values):
+                beside = f" from that of {other}" if other else ""
+                raise InputError(
+                    f"{what} is on another grid: its {name!r} differs{beside}; regrid it first"
+                )
+    return Match(orders, moved)
+
+
+def _counts(values: np.ndarray) -> bool:
+    numbers = values.dtype.kind in "fiu" and len(values) > 0
+    return numbers and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _order(along: dict[Hashable, tuple[np.ndarray, np.ndarray]], what: object) -> np.ndarray | None:
+    """The indices that take the second of each pair to the first, if any do.
+
+    Names may be spelled anew, as long as the numbers beside them tell all points apart.
+    """
+    if any(len(ours) != len(theirs) for ours, theirs in along.values()):
+        return None
+    numbers = {name: pair for name, pair in along.items() if pair[0].dtype.kind not in "SUO"}
+    for keys in filter(None, (along, numbers)):
+        columns = [[_sortable(pair[side]) for pair in keys.values()] for side in (0, 1)]
+        ours, theirs = map(np.lexsort, columns)
+        order = theirs[np.argsort(ours)]
+        distinct = np.any([column[ours][1:] != column[ours][:-1] for column in columns[0]], axis=0)
+        differing = [name for name, (a, b) in along.items() if not _close(a, b[order])]
+        if distinct.all() and keys.keys().isdisjoint(differing):
+            if differing:
+                warn(f"{what} has another {differing[0]!r} for points that are otherwise the same")
+            return order
+    return None
+
+
+def _sortable(values: np.ndarray) -> np.ndarray:
+    """Names as text without padding, however they were stored."""
+    if values.dtype.kind not in "SUO":
+        return values
+    texts = (
+        v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.tolist()
+    )
+    return np.array([text.strip(" \0") for text in texts])
 
 
 def _close(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    if ours.shape != theirs.shape:
+        return False
     if np.array_equal(ours, theirs):
         return True
+    if ours.dtype.kind in "SUO" and theirs.dtype.kind in "SUO":
+        return np.array_equal(_sortable(ours.ravel()), _sortable(theirs.ravel()))
     if ours.dtype.kind not in "fiu" or theirs.dtype.kind not in "fiu":
         return False
     finite = np.unique(ours[np.isfinite(ours)]).astype(float)

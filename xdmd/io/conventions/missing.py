@@ -1,7 +1,9 @@
 """Values that stand for a missing one."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,13 +89,13 @@ def decoded(variable: xr.Variable) -> xr.Variable:
     return data.variables["raw"]
 
 
-def masked(variable: xr.Variable) -> Any:
-    """The values with NaN for all that the netCDF library masks and xarray does not."""
+def masking(variable: xr.Variable) -> Callable[[np.ndarray], np.ndarray] | None:
+    """What puts NaN for all that the netCDF library masks and xarray does not, if there is any."""
     from netCDF4 import default_fillvals
 
     attrs, encoding = variable.attrs, variable.encoding
     if variable.dtype.kind not in "fiu":
-        return variable.data
+        return None
     low, high = _valid_range(variable) if attrs.keys() & MARKS[:3] else (np.nan, np.nan)
     if (
         "dtype" not in encoding
@@ -108,12 +110,19 @@ def masked(variable: xr.Variable) -> Any:
     if default and not {"_FillValue", "_Unsigned"} & (attrs.keys() | encoding.keys()):
         fills += list(_unpack(np.array([default_fillvals[stored.str[1:]]]), variable))
     if np.isnan([low, high, *fills]).all():
-        return variable.data
+        return None
     dtype = np.result_type(variable.dtype, np.float32)
+    return partial(_mask, low=low, high=high, fills=fills, dtype=dtype)
+
+
+def masked(variable: xr.Variable) -> Any:
+    """The values of `variable`, after `masking`."""
+    if (mask := masking(variable)) is None:
+        return variable.data
     if variable.chunks is None:
-        return _mask(variable.values, low, high, fills, dtype)
-    meta = np.empty((0,) * variable.ndim, dtype)
-    return variable.data.map_blocks(_mask, low, high, fills, dtype, dtype=dtype, meta=meta)
+        return mask(variable.values)
+    meta = mask(np.empty((0,) * variable.ndim, variable.dtype))
+    return variable.data.map_blocks(mask, dtype=meta.dtype, meta=meta)
 
 
 def sentinel_in(values: np.ndarray) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,20 @@ from xdmd.io.indexes import NUMBER
 
 #: The attribute that keeps a name which netCDF cannot hold, for the formats that can.
 ORIGINAL_NAME = "original_name"
+_YEAR = r"(?<!\d)(?P<year>(?:1[89]|2[0-2])\d\d)"
+_MONTH = rf"{_YEAR}(?P<mark>[-_./]?)(?P<month>0[1-9]|1[0-2])"
+_DATE = (
+    rf"{_MONTH}(?P=mark)(?P<day>[0-3]\d)"
+    r"(?:[T_ .-]?(?P<hour>[0-2]\d)(?:[:_h-]?(?P<minute>\d\d)(?:[:_m-]?(?P<second>\d\d))?)?)?(?!\d)"
+)
+#: A month or a day of the year, with its unit. These may as well be counts, so they are read as
+#: dates only where that makes them more even, as it does across a new year.
+_SHORT_DATES = (
+    (rf"{_MONTH}(?!\d)", "M"),
+    (rf"{_YEAR}[-_.]?(?P<yday>[0-2]\d\d|3[0-6]\d)(?!\d)", "D"),
+)
+#: With no larger share of even steps, the digits after a point are no count, but decimals.
+_MOSTLY = 0.5
 
 
 def storable_names(names: Sequence[str], taken: Collection = ()) -> dict[str, str]:
@@ -34,26 +49,62 @@ def named(variables: dict[str, xr.Variable], grid: xr.Dataset) -> xr.Dataset:
     return grid.assign({names[name]: variable for name, variable in variables.items()})
 
 
+def _evenness(times: np.ndarray) -> float:
+    """The share of the steps that are of the usual length."""
+    gaps = np.sort(np.diff(np.sort(times)).astype(float))
+    usual = gaps[(len(gaps) - 1) // 2] if len(gaps) else 0
+    return float(np.mean(abs(gaps - usual) <= 1e-3 * usual)) if len(gaps) else 1.0
+
+
 def is_even(times: np.ndarray) -> bool:
-    gaps = np.diff(np.sort(times)).astype(float)
-    return bool(np.ptp(gaps) <= 1e-3 * gaps.max())
+    return _evenness(times) == 1
+
+
+def _dates_in(names: list[str], form: str) -> np.ndarray | None:
+    """Distinct dates, from the first or the last that each name has in this form."""
+    found = [list(re.finditer(form, name)) for name in names]
+    for which in (0, -1) if all(found) else ():
+        parts = [matches[which].groupdict() for matches in found]
+        with suppress(ValueError):  # such as the 30th of February
+            dates = np.array([_date(**part) for part in parts])
+            if len(set(dates)) == len(names):
+                return dates
+    return None
+
+
+def _date(
+    year: str, month: str = "01", day: str = "01", yday: str = "1", **clock: str | None
+) -> np.datetime64:
+    time = ":".join(clock.get(unit) or "00" for unit in ("hour", "minute", "second"))
+    return np.datetime64(f"{year}-{month}-{day}T{time}") + np.timedelta64(int(yday) - 1, "D")
+
+
+def _readings(names: list[str], pattern: str) -> list[np.ndarray]:
+    """The numbers of this pattern at one place in all names, if distinct; the last place first."""
+    found = [[text.replace("p", ".") for text in re.findall(pattern, name)] for name in names]
+    if len({len(numbers) for numbers in found}) > 1:
+        return []
+    return [times for times in np.array(found, float).T[::-1] if len(set(times)) == len(names)]
 
 
 def numbers_in(names: list[str]) -> np.ndarray | None:
-    """A distinct time from each name: of the ways to read one, the likeliest that is even."""
-    date = (
-        r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?([0-3]\d)(?:[T_ -]?([0-2]\d)[:-]?(\d\d)?)?(?!\d)"
-    )
-    dates = [re.search(date, name) for name in names]
-    if all(dates):
-        stamps = ["{}-{}-{}T{}:{}".format(*match.groups("00")) for match in dates if match]
-        if len(set(stamps)) == len(names):
-            return np.array(stamps, "datetime64[s]")
-    readings = []
+    """A distinct time from each name: of the ways to read one, the most even."""
+    if (dates := _dates_in(names, _DATE)) is not None:
+        return dates
+    decimal = rf"(?:(?<![^_=t])-)?(?:\d+p\d+|{NUMBER})"
+    stated = _readings(names, rf"(?i)(?<![a-z])t(?:ime)?[_=]?({decimal})")
     # ParaView's flow0.20 is step 20 of block 0, but flow_t0.20 is at the time 0.2.
-    for pattern in rf"(?i)(?<![a-z])t(?:ime)?[_=]?({NUMBER})", r"\d+", NUMBER:
-        found = [re.findall(pattern, name) for name in names]
-        if len({len(numbers) for numbers in found}) == 1:
-            readings += list(np.array(found, float).T[::-1])
-    readings = [times for times in readings if len(set(times)) == len(names)]
-    return next(filter(is_even, readings), readings[0] if readings else None)
+    counted, measured = _readings(names, r"\d+"), _readings(names, decimal)
+    if any((times < 0).any() for times in measured):
+        counted = []
+    readings = stated + counted + measured
+    best = max(readings, key=_evenness, default=None)
+    if best is not None and _evenness(best) <= _MOSTLY:
+        best = (stated + measured + counted)[0]
+    for form, unit in _SHORT_DATES:
+        dates = _dates_in(names, form)
+        if dates is not None:
+            evenness = _evenness(dates.astype(f"M8[{unit}]"))
+            if best is None or evenness > max(_evenness(best), _MOSTLY):
+                return dates
+    return best

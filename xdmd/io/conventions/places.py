@@ -1,6 +1,7 @@
 """Which coordinates of a field say where its points are."""
 
 import re
+from collections.abc import Hashable
 
 import xarray as xr
 
@@ -13,15 +14,22 @@ _MARKS = {
 }
 
 
+def axis_of(name: Hashable, variable: xr.Variable | None) -> str | None:
+    """Whether a coordinate, or a dimension without one, is x, y or z, by name or attribute."""
+    attrs = {} if variable is None else variable.attrs
+    marks = (name, *map(attrs.get, ("standard_name", "axis", "units")))
+    for axis, form in _MARKS.items():
+        if any(re.fullmatch(form, str(mark).lower()) for mark in marks):
+            return axis
+    return None
+
+
 def places(field: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The coordinates that are marked as x, y and z, by name or attribute."""
+    """The coordinates that are marked as x, y and z."""
     coords = [c for c in field.coords.values() if c.ndim and c.dtype.kind in "fiu"]
     coords.sort(key=lambda coord: coord.name not in field.dims)
     found: dict[str, xr.DataArray] = {}
     for coord in coords:
-        marks = (coord.name, *map(coord.attrs.get, ("standard_name", "axis", "units")))
-        for axis, form in _MARKS.items():
-            if any(re.fullmatch(form, str(mark).lower()) for mark in marks):
-                found.setdefault(axis, coord)
-                break
+        if axis := axis_of(coord.name, coord.variable):
+            found.setdefault(axis, coord)
     return dict(sorted(found.items()))

@@ -39,6 +39,12 @@ def attributes(variable: xr.Variable) -> dict:
     return variable.attrs | moved
 
 
+def named_by(variable: xr.Variable, ending: str, present: Collection[Hashable]) -> list[str]:
+    """The variables that its attributes with this `ending` point to."""
+    found = (_names(key, text) for key, text in variable.attrs.items() if key.endswith(ending))
+    return [name for names in found for name in names if name in present]
+
+
 def referenced(variables: Variables, names: Iterable[Hashable], terms: bool = False) -> set[str]:
     """The variables that `names` point to, and those that these point to in turn."""
     found: set[str] = set()
