@@ -7,14 +7,16 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-# A checkout runs its own code, whether or not xdmd is installed.
-if (Path(workflow.basedir) / "xdmd").is_dir():
-    sys.path.insert(0, workflow.basedir)
+FOLDER = Path(workflow.current_basedir.get_path_or_uri(secret_free=True))
+
+# A clone runs its own code, whether or not xdmd is installed.
+if (FOLDER / "xdmd").is_dir():
+    sys.path.insert(0, str(FOLDER))
 
 from xdmd.pipeline.startup import start
 
 # The defaults are config.yaml beside this file; --configfile and --config change them.
-plan = start(workflow, config)
+plan = start(workflow, config, FOLDER, alone=workflow.snakefile == workflow.main_snakefile)
 
 
 report: "workflow/report.rst"

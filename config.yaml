@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=workflow/config.schema.json
 # Every experiment of Lu and Tartakovsky's paper. docs/config.md describes the keys.
 # A file given with --configfile changes these settings: dicts merge, lists replace.
 # A problem's settings default to the paper's values.
@@ -43,7 +44,7 @@ experiments:
     dense: true
 
   diffusion_noisy: # supplement, case 3
-    noise: {twin: diffusion_dirichlet, level: 1e-3, seed: 0}
+    noise: {twin: diffusion_dirichlet, level: 1.0e-3, seed: 0}
     train: 81
     interpolation: {pairs: 20, seed: 0}
     dense: true
@@ -55,9 +56,9 @@ experiments:
     dense: true
 
   cavity_noisy: # section 4.2, with noise
-    noise: {twin: cavity, level: 1e-3, seed: 0}
+    noise: {twin: cavity, level: 1.0e-3, seed: 0}
     train: 1201
-    rtol: 1e-4
+    rtol: 1.0e-4
     interpolation: {pairs: 600, seed: 0}
 
   navier_stokes: # section 4.3: t = 7.5 to 11.25 trains, and up to 15 tests

@@ -1,11 +1,14 @@
-# A test keeps this in step with pyproject.toml.
+# In a clone, `conda env create -f environment.yml` gives the pipeline, the command and the tests.
+# The rules declare the same environment, without the part for pip.
+# A test keeps the versions in step with pyproject.toml.
 name: xdmd
 channels:
   - conda-forge
-  - bioconda
+  - nodefaults
 dependencies:
   - python>=3.11
   - av>=14.0
+  - cfgrib>=0.9.15
   - cftime>=1.6.4
   - dask-core>=2025.5
   - distributed>=2025.5
@@ -21,7 +24,9 @@ dependencies:
   - pyarrow>=17.0
   - pydantic>=2.11
   - pygments>=2.18
+  - python-eccodes>=2.43
   - pyyaml>=6.0
+  - scikit-fem>=10.0
   - scipy>=1.15
   - threadpoolctl>=3.5
   - tifffile>=2024.8.30
@@ -30,8 +35,6 @@ dependencies:
   - zarr>=3.0.8
   - pip
   - pip:
-      - cfgrib>=0.9.15
-      - eccodes>=2.43
-      - scikit-fem>=10.0
       - snakemake>=9.27
       - snakemake-executor-plugin-slurm>=2.0
+      - --editable .[dev]

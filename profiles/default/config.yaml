@@ -1,2 +1,4 @@
-# Snakemake applies this to every run: redo the jobs that a killed run left unfinished.
+# Snakemake applies this to every run. It redoes the jobs that a killed run left unfinished, and
+# leaves the locking to the workflow, whose lock ends with its process.
 rerun-incomplete: true
+nolock: true

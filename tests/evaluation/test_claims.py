@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from xdmd.evaluation.paper.claims import COLUMNS, judge
+from xdmd.evaluation.paper.claims import CAVEATS, COLUMNS, judge
 from xdmd.evaluation.paper.curves import Curves
 from xdmd.evaluation.paper.inversion import sample, split_r_hat
 from xdmd.evaluation.paper.results import Result
@@ -11,15 +11,15 @@ from xdmd.evaluation.paper.results import Result
 THREE = [(mode, "training") for mode in ("representation", "extrapolation", "interpolation")]
 
 
-def verdicts(name="diffusion_source", tests=THREE, attrs=(), **errors):
+def verdicts(name="diffusion_source", tests=THREE, attrs=(), columns=COLUMNS[5:], **errors):
     """Each claim's verdicts (both ways together, the paper's, stable) on these log errors."""
     curves = Curves(1)
     for series, values in (errors or {"dmd": (0, 0, 0)}).items():
         for test, value in zip(tests, values, strict=True):
             curves.add((*test, series), 1, range(1), np.array([[10.0**value, 1, 1]]))
     data = curves.dataset().assign_attrs({key: json.dumps(v) for key, v in dict(attrs).items()})
-    rows = judge({name: Result(name, data, {})})
-    return {row["claim"]: tuple(row[column] for column in COLUMNS[5:]) for row in rows}
+    rows = judge({name: Result(name, data, {"simulate": 9, "predict dmd": 1})})
+    return {row["claim"]: tuple(row[column] for column in columns) for row in rows}
 
 
 def test_verdicts_follow_the_measurements():
@@ -42,6 +42,24 @@ def test_each_way_of_computing_has_its_own_verdict():
 def test_generalizing_is_judged_in_both_halves(dmd, xdmd, verdict):
     found = verdicts("groundwater", [("generalizability", "one_plume")], dmd=[dmd], xdmd=[xdmd])
     assert found["xdmd_generalizes"][2] == verdict
+
+
+@pytest.mark.parametrize(
+    ("dense", "stable", "caveats"),
+    [
+        ((-1, 3, 3), (-22, -22, -22), ("rounding", "")),  # one test is close to the threshold
+        ((3, 3, 3), (-22, -22, -22), ("", "")),
+        ((-1, 3, 3), (-1, 3, 3), ("", "")),  # close, but the same however it is computed
+        ((-1, -9, 3), (-22, -22, -22), ("", "")),  # it partly holds either way
+    ],
+)
+def test_a_verdict_says_when_it_rests_on_rounding(dense, stable, caveats):
+    found = verdicts(columns=CAVEATS, dense_dmd=dense, dmd=stable)
+    assert found["dmd_fails_with_source"] == caveats
+
+
+def test_a_verdict_says_when_it_rests_on_a_timing():
+    assert verdicts("navier_stokes", columns=CAVEATS)["surrogate_is_fast"] == ("", "timing")
 
 
 def test_the_harm_of_noise_is_laid_on_the_switch_that_does_it():

@@ -160,6 +160,45 @@ def test_a_cluster_job_of_a_killed_run_spares_the_next_runs_results(state, clean
     xr.testing.assert_identical(ours, theirs)
 
 
+@pytest.mark.parametrize("backend", ["file", "db"])
+def test_either_store_of_metadata_recovers_from_a_kill(backend, clean, tmp_path):
+    words = ["results/heat/snapshots.nc", "--configfile", "my.yaml"]
+    words += ["--persistence-backend", backend]
+    configure(tmp_path, 0)
+    with started(tmp_path, *words) as process:
+        assert (jobs := wait_for(lambda: jobs_of(process)))
+    snakemake(tmp_path, *words)
+    assert ended(jobs)
+    ours, theirs = (xr.load_dataset(root / words[0]) for root in (tmp_path, clean[0][0]))
+    xr.testing.assert_identical(ours, theirs)
+
+
+def test_later_runs_wait_for_a_live_one_even_after_an_unlock(tmp_path):
+    def command(name):
+        return [f"results/{name}/snapshots.nc", "--configfile", "my.yaml"]
+
+    def waiting(name):
+        words = [sys.executable, "-m", "xdmd", "run", *command(name)]
+        run = subprocess.Popen(words, cwd=tmp_path, text=True, stdout=-1, stderr=subprocess.STDOUT)
+        assert any("Waiting" in line for line in run.stdout)
+        return run
+
+    configure(tmp_path, 0)
+    with started(tmp_path, *command("heat")) as first:
+        assert wait_for(lambda: jobs_of(first))
+        os.killpg(first.pid, signal.SIGSTOP)
+        try:
+            assert "keeps it" in snakemake(tmp_path, *command("heat"), "--unlock").text
+            snakemake(tmp_path, *command("heat"), "--dry-run")
+            same, other = waiting("heat"), waiting("mine")
+        finally:
+            os.killpg(first.pid, signal.SIGCONT)
+        assert first.wait() == 0
+    assert "Nothing to be done" in same.communicate()[0]
+    other.communicate()
+    assert other.returncode == 0 and (tmp_path / command("mine")[0]).exists()
+
+
 def test_another_workflow_keeps_its_lock(tmp_path):
     rule = 'rule a:\n output: "results/a"\n shell: "touch on; until [ -e off ]; do sleep 0.1; done"'
     (tmp_path / "theirs").write_text(rule + "\n")

@@ -89,6 +89,24 @@ def test_editing_a_solver_reruns_what_used_it(project):
         assert planned(project) == jobs("plume", "simulate_pde") | SHARED
 
 
+def test_editing_a_reader_changes_the_code_of_ingesting(project):
+    def code():
+        plan = "Plan(Path('config.yaml'), {}, []).code('ingest_data')(None)"
+        script = f"from pathlib import Path; from xdmd.pipeline.plan import Plan; print({plan})"
+        return subprocess.check_output([sys.executable, "-c", script], cwd=project)
+
+    before = code()
+    with edited(project / "xdmd/io/readers/grib.py", "\ndef ", "\nEDITED = 1\ndef "):
+        assert code() != before
+
+
+def test_granted_memory_reaches_the_job_and_reruns_nothing(project):
+    granted = "--set-resources", "fit_models:mem_mb=3000"
+    assert planned(project, *granted) == set()
+    text = run(project, "fit", "--forceall", "-n", "-p", *granted).text
+    assert re.findall(r"--memory=(\w+) (\w+)", text) == [("3000MB", "fit_models")] * 2
+
+
 def test_editing_plotting_code_reruns_only_plots(project):
     with edited(project / "xdmd/report/style.py", "viridis", "cividis"):
         plots = jobs("heat", "plot_experiment") | jobs("plume", "plot_experiment")

@@ -6,13 +6,16 @@ import shutil
 import tomllib
 from types import SimpleNamespace
 
+import jsonschema
 import pytest
 import yaml
+from snakemake.cli import parse_config
 from support import ROOT, field
 
 from xdmd import InputError, problems
 from xdmd.pipeline import config as schema
 from xdmd.pipeline import fingerprint
+from xdmd.pipeline import schema as json_schema
 from xdmd.pipeline.config_file import read_yaml
 from xdmd.pipeline.launch import snakemake_arguments
 from xdmd.pipeline.plan import Plan
@@ -103,6 +106,9 @@ def test_an_unsound_file_is_refused(raw, cause, tmp_path):
         ("burgers", {"weights": "coslat"}, "burgers.weights: weights='coslat' needs"),
         ("burgers", {"problem": {"steps": 10**10}}, "burgers.problem.steps is past the limit"),
         ("mine", {"problem": {"name": "navier_stokes", "dt": 1e-300}}, "spin_up is past the limit"),
+        ("groundwater", {"problem": {"members": 5 * 10**7}}, "members is past the limit"),
+        ("groundwater_inversion", {"inversion": {"walkers": 10**4}}, "walkers times steps is past"),
+        ("burgers", {"periods": [*range(2, 502)]}, "limit of 50 periods"),
         ("burgers", {"delays": 10**6}, "limit of 10,000 delays"),
         ("burgers", {"memory": "1e999"}, "burgers.memory: memory is past the limit"),
         *(
@@ -175,12 +181,54 @@ def test_the_memory_setting_bounds_the_job_and_feeds_the_rule():
     assert json.loads(bounded.settings("fit_models")(small))["train"] == 81
 
 
+def test_a_job_plans_for_the_memory_that_the_user_grants_it():
+    made, job = plan({"memory": "1.5GB"}), SimpleNamespace(experiment="cavity")
+    assert made.limits(job, {"mem_mb": 3000, "planned_mb": 3000}) == "--memory=1.5GB"  # a retry
+    assert made.limits(job, {"mem_mb": 3000, "planned_mb": 1500}) == "--memory=3000MB"
+
+
+def test_yamls_words_typed_on_the_command_line_keep_their_meaning():
+    typed = ["memory=null", "experiments={cavity: {interpolation: null, rank: ~, trend: false}}"]
+    made = plan(parse_config(typed))
+    cavity = made.experiments["cavity"]
+    assert (made.config.memory, cavity.interpolation, cavity.rank) == (None, None, None)
+    assert cavity.trend is False
+
+
+def test_the_json_schema_is_current():
+    stored = json.loads(json_schema.PATH.read_text("utf-8"))
+    assert stored == json_schema.schema(), "write it again with: python -m xdmd.pipeline.schema"
+
+
+@pytest.mark.parametrize("path", [ROOT / "config.yaml", *ROOT.glob("workflow/examples/*.yaml")])
+def test_the_json_schema_takes_our_configs(path):
+    jsonschema.validate(read_yaml(path), json_schema.schema())
+
+
+@pytest.mark.parametrize(
+    ("settings", "sound"),
+    [
+        ({"problem": "burgers", "variants": "dmd"}, True),
+        ({"data": {"path": "u.nc", "variables": "u"}}, True),
+        ({"rnak": 3}, False),
+        ({"problem": {"name": "burgers", "triangles": 200}}, False),
+        ({"problem": {"name": "burgers", "viscosity": -1}}, False),
+        ({"problem": "burgers", "delays": 10**6}, False),
+    ],
+)
+def test_the_json_schema_checks_an_experiment_and_its_problem(settings, sound):
+    validator = jsonschema.Draft202012Validator(json_schema.schema())
+    assert validator.is_valid({"experiments": {"mine": settings}}) == sound
+
+
 def test_the_three_lists_of_dependencies_agree():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     extras = project["optional-dependencies"]
     wanted = project["dependencies"] + [r for name in extras if name != "dev" for r in extras[name]]
-    listed = [r for r in conda if isinstance(r, str)] + conda[-1]["pip"]
+    *pip, clone = conda[-1]["pip"]
+    assert clone == "--editable .[dev]" and all(r.startswith("snakemake") for r in pip)
+    listed = [r.replace("python-eccodes", "eccodes") for r in conda[:-1]] + pip
     plain = {re.sub(r"\[.*\]", "", requirement.lower()) for requirement in wanted}
     assert {r.replace("dask-core", "dask").replace("-base", "") for r in listed} == plain | {
         "python>=3.11",

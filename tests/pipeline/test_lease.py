@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from xdmd import InputError
+from xdmd.pipeline import locks
 from xdmd.pipeline.lease import Lease
-from xdmd.pipeline.locks import clear_dead_runs
 
 
 @pytest.fixture(autouse=True)
@@ -19,20 +19,26 @@ def of_a_dead_process(then="pass"):
     return Lease(subprocess.check_output([sys.executable, "-c", code], text=True).strip())
 
 
-def test_only_a_lock_that_is_proved_stale_is_removed():
-    owners = {
-        "alive": Lease.take(),
-        "dead": of_a_dead_process(),
-        "detached": of_a_dead_process("it.detach()"),
-        "remote": Lease("0@elsewhere"),
-    }
-    owners["remote"].path.touch()
-    (locks := Path(".snakemake/locks")).mkdir()
-    (locks / "unsigned.lock").write_text("results/a\n")
-    for name, lease in owners.items():
-        (locks / f"{name}.lock").write_text(f"xdmd lease {lease.name} output\nresults/a\n")
-    clear_dead_runs()
-    assert {lock.stem for lock in locks.iterdir()} == {"alive", "detached", "remote", "unsigned"}
+def test_only_a_run_that_is_proved_dead_is_cleared():
+    of_a_dead_process()
+    detached = of_a_dead_process("it.detach()")
+    locks.take_turn()
+    assert Lease.every() == [detached]
+
+
+def test_a_run_on_another_host_is_ended_only_on_the_users_word():
+    of_a_dead_process().path.rename(Lease("0@elsewhere").path)
+    code = [sys.executable, "-c", "from xdmd.pipeline import locks; locks.take_turn()"]
+    assert "began on elsewhere" in subprocess.run(code, capture_output=True, text=True).stderr
+    locks.unlock()
+    assert Lease.every() == []
+
+
+def test_unlocking_spares_a_run_that_holds_the_folder():
+    locks.take_turn()
+    of_a_dead_process().path.rename((remote := Lease("0@elsewhere")).path)
+    locks.unlock()
+    assert Lease.every() == [remote]
 
 
 def test_a_job_cannot_publish_once_its_run_is_ended(monkeypatch):

@@ -1,6 +1,8 @@
 """A user's awkward files, submitted job by job as on a cluster."""
 
 import csv
+import os
+import time
 
 import numpy as np
 import pytest
@@ -27,6 +29,7 @@ def folder(tmp_path_factory):
         data[:, part].to_dataset().assign_attrs(title="<script>").to_netcdf(
             folder / f"my {{data}} é/{number}.nc"
         )
+    os.utime(folder / "my {data} é/0.nc", (time.time() + 3600,) * 2)  # by a clock that is ahead
     settings = {
         "data": {"path": "my {data} é/*.nc", "variables": HOSTILE},
         "train": 30,

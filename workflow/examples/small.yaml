@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../config.schema.json
 # Every rule, on coarse grids, in about a minute. The numbers are not the paper's.
 #   snakemake --cores 2 --configfile workflow/examples/small.yaml
 run: [diffusion_forced, cavity_noisy, groundwater, groundwater_inversion, sea_surface]

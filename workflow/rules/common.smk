@@ -1,15 +1,26 @@
-from xdmd.pipeline.plan import job_function
+from snakemake.settings.types import DeploymentMethod
 
-ENVIRONMENT = str(Path(workflow.basedir) / "environment.yml")
+from xdmd.pipeline.deployment import job_command, job_environment
+
+ENVIRONMENT = job_environment(FOLDER / "environment.yml")
+COMMAND = job_command(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
 FITTED = plan.pattern("evolution", "ensemble", "noise", "data")
 
-# The path of Python stays out of the rules, so that moving an environment reruns nothing.
-# What reruns a job is its `params`: its slice of the config, and a hash of its code.
-shell.prefix(f"set -euo pipefail; {job_function()}")
+
+# A job reruns when its `params` change: its slice of the config, and a hash of its code.
+# Snakemake leaves out those that take `resources`, so neither Python's path nor a limit counts.
+def command(wildcards, resources):
+    return COMMAND
+
+
+def limited_command(wildcards, resources):
+    return f"{COMMAND} {plan.limits(wildcards, resources)}"
+
+
+JOB = "{params.command}"
 OUTPUTS = "--output {output:q} --log {log:q} --threads {threads}"
 FILES = f"--input {{input:q}} {OUTPUTS}"
 SETTINGS = "--settings {params.settings:q}"
-LIMITS = "{resources.limits}"
 
 
 wildcard_constraints:

@@ -17,9 +17,10 @@ rule compress_snapshots:
     resources:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
-        limits=plan.limits,
+        planned_mb=plan.mem_mb,
     params:
+        command=limited_command,
         settings=plan.settings("compress_snapshots"),
         code=plan.code("compress_snapshots"),
     shell:
-        f"job compress_snapshots {FILES} {SETTINGS} {LIMITS}"
+        f"{JOB} compress_snapshots {FILES} {SETTINGS}"

@@ -19,12 +19,13 @@ rule evaluate_models:
     resources:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
-        limits=plan.limits,
+        planned_mb=plan.mem_mb,
     params:
+        command=limited_command,
         settings=plan.settings("evaluate_models"),
         code=plan.code("evaluate_models"),
     shell:
-        f"job evaluate_models {FILES} {SETTINGS} {LIMITS}"
+        f"{JOB} evaluate_models {FILES} {SETTINGS}"
 
 
 rule invert_source:
@@ -47,10 +48,11 @@ rule invert_source:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
     params:
+        command=command,
         settings=plan.settings("invert_source"),
         code=plan.code("invert_source"),
     shell:
-        f"job invert_source {FILES} {SETTINGS}"
+        f"{JOB} invert_source {FILES} {SETTINGS}"
 
 
 rule summarise_results:
@@ -72,6 +74,7 @@ rule summarise_results:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
+        command=command,
         code=plan.code("summarise_results"),
     shell:
-        f"job summarise_results {FILES}"
+        f"{JOB} summarise_results {FILES}"

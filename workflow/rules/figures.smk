@@ -18,9 +18,10 @@ rule plot_experiment:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
+        command=command,
         code=plan.code("plot_experiment"),
     shell:
-        f"job plot_experiment {FILES}"
+        f"{JOB} plot_experiment {FILES}"
 
 
 rule plot_overview:
@@ -40,6 +41,7 @@ rule plot_overview:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
+        command=command,
         code=plan.code("plot_overview"),
     shell:
-        f"job plot_overview {FILES}"
+        f"{JOB} plot_overview {FILES}"

@@ -18,9 +18,10 @@ rule fit_models:
     resources:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
-        limits=plan.limits,
+        planned_mb=plan.mem_mb,
     params:
+        command=limited_command,
         settings=plan.settings("fit_models"),
         code=plan.code("fit_models"),
     shell:
-        f"job fit_models {FILES} {SETTINGS} {LIMITS}"
+        f"{JOB} fit_models {FILES} {SETTINGS}"

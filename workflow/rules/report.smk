@@ -18,9 +18,10 @@ rule write_report:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
+        command=command,
         code=plan.code("write_report"),
     shell:
-        f"job write_report {FILES}"
+        f"{JOB} write_report {FILES}"
 
 
 rule write_page:
@@ -41,6 +42,7 @@ rule write_page:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
+        command=command,
         code=plan.code("write_report"),
     shell:
-        f"job write_report {FILES}"
+        f"{JOB} write_report {FILES}"

@@ -15,10 +15,11 @@ rule simulate_pde:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
     params:
+        command=command,
         settings=plan.settings("simulate_pde"),
         code=plan.code("simulate_pde"),
     shell:
-        f"job simulate_pde {FILES} {SETTINGS}"
+        f"{JOB} simulate_pde {FILES} {SETTINGS}"
 
 
 rule simulate_block:
@@ -39,10 +40,11 @@ rule simulate_block:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
     params:
+        command=command,
         settings=plan.settings("simulate_block"),
         code=plan.code("simulate_block"),
     shell:
-        f"job simulate_block {FILES} {SETTINGS}"
+        f"{JOB} simulate_block {FILES} {SETTINGS}"
 
 
 rule gather_blocks:
@@ -66,10 +68,11 @@ rule gather_blocks:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
     params:
+        command=command,
         settings=plan.settings("gather_blocks"),
         code=plan.code("gather_blocks"),
     shell:
-        f"job gather_blocks {FILES} {SETTINGS}"
+        f"{JOB} gather_blocks {FILES} {SETTINGS}"
 
 
 rule add_noise:
@@ -90,17 +93,18 @@ rule add_noise:
     resources:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
-        limits=plan.limits,
+        planned_mb=plan.mem_mb,
     params:
+        command=limited_command,
         settings=plan.settings("add_noise"),
         code=plan.code("add_noise"),
     shell:
-        f"job add_noise {FILES} {SETTINGS} {LIMITS}"
+        f"{JOB} add_noise {FILES} {SETTINGS}"
 
 
 rule ingest_data:
     input:
-        files=lambda wildcards: plan.tracked(wildcards.experiment),
+        made=lambda wildcards: [local(path) for path in plan.files(wildcards.experiment).made],
     output:
         snapshots="results/{experiment}/snapshots.nc",
         times="results/{experiment}/times/simulate.json",
@@ -116,9 +120,10 @@ rule ingest_data:
     resources:
         mem_mb=plan.mem_mb,
         runtime=plan.runtime,
-        limits=plan.limits,
+        planned_mb=plan.mem_mb,
     params:
+        command=limited_command,
         settings=plan.settings("ingest_data"),
         code=plan.code("ingest_data"),
     shell:
-        f"job ingest_data {OUTPUTS} {SETTINGS} {LIMITS}"
+        f"{JOB} ingest_data {OUTPUTS} {SETTINGS}"

@@ -18,6 +18,7 @@ from pydantic import (
 from xdmd import problems
 from xdmd.dynamics.variants import VARIANTS
 from xdmd.options import OPTIONS, Options, Stage, of_stages
+from xdmd.runtime import limits
 from xdmd.runtime.memory import Budget
 
 STAGES = ("simulate", "compress", "fit", "evaluate", "figures", "report")
@@ -56,11 +57,16 @@ def _name(value: str) -> str:
 Names = Annotated[list[str], BeforeValidator(_listed)]
 Memory = Annotated[str | int, AfterValidator(_memory)]
 Name = Annotated[str, AfterValidator(_name)]
-Seed = Annotated[int, Field(ge=0)]
+Seed = Annotated[int, Field(ge=0, description="Seed of the random draws.")]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
 
 
 def _key(name: str) -> tuple[Any, Any]:
@@ -71,11 +77,15 @@ def _key(name: str) -> tuple[Any, Any]:
         option.check(name, value)
         return value
 
-    reader = BeforeValidator(
-        _rank if name == "rank" else _listed if "list" in str(option.key) else lambda value: value
-    )
+    is_list = "list" in str(option.key)
+    reader = BeforeValidator(_rank if name == "rank" else _listed if is_list else lambda it: it)
     default = [] if get_origin(option.key) is list else getattr(Options(), name)
-    return Annotated[option.key, reader, AfterValidator(checked)], default
+    bound: dict[str, Any] = {}
+    if option.limit:
+        bound = {"maxItems" if is_list else "maximum": option.limit.most}
+    text = f"{option.help[0].upper()}{option.help[1:]}."
+    field = Field(default, description=text, json_schema_extra=bound)
+    return Annotated[option.key, reader, AfterValidator(checked)], field
 
 
 def _section(*stages: Stage) -> Any:
@@ -84,46 +94,86 @@ def _section(*stages: Stage) -> Any:
 
 
 class Data(_section("read")):  # type: ignore[misc]
+    """Your own snapshots."""
+
     path: Annotated[Names, Field(min_length=1)]
+    """Files, globs or folders, relative to the working folder."""
 
 
 class Noise(Section):
+    """Another experiment's snapshots, with noise added."""
+
     twin: str
+    """The experiment whose snapshots get the noise."""
     level: float = Field(gt=0, le=1)
+    """The noise's standard deviation, as a share of each value."""
     seed: Seed = 0
 
 
 class Interpolation(Section):
-    pairs: int = Field(ge=1)
+    """Fit again on a random subset of the training pairs."""
+
+    pairs: int = Field(ge=1, le=limits.STEPS.most)
+    """How many pairs to draw."""
     seed: Seed = 0
 
 
 class Inversion(Section):
+    """Find contaminant releases from readings at wells, with a surrogate as the forward model."""
+
     surrogate: str
-    wells: int = Field(20, ge=3)
+    """The groundwater experiment whose models are used."""
+    wells: int = Field(20, ge=3, le=1000)
+    """How many wells are read."""
     noise: float = Field(0.005, gt=0)
-    releases: int = Field(20, ge=1)
-    walkers: int = Field(64, ge=8)
-    steps: int = Field(3000, ge=100)
+    """The standard deviation of a reading's error."""
+    releases: int = Field(20, ge=1, le=10_000)
+    """How many releases are drawn and looked for."""
+    walkers: int = Field(64, ge=8, le=10_000)
+    """The sampler's walkers."""
+    steps: int = Field(3000, ge=100, le=1_000_000)
+    """The steps of each walker."""
     seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        limits.DRAWS.check("walkers times steps", self.walkers * self.steps)
+        return self
 
 
 class Experiment(_section("compress", "fit")):  # type: ignore[misc]
+    """It has exactly one of problem, data, noise and inversion."""
+
     problem: SerializeAsAny[problems.Problem] | None = None
+    """A PDE to simulate: its name and its settings."""
     data: Data | None = None
     noise: Noise | None = None
     inversion: Inversion | None = None
 
-    train: int | None = Field(None, ge=2)
+    train: int | None = Field(None, ge=2, le=limits.STEPS.most)
+    """The leading snapshots to fit on; by default half a simulation, or 80% of your data."""
     variants: Annotated[list[Variant], BeforeValidator(_listed)] = Field([*VARIANTS], min_length=1)
+    """The variants to fit."""
     interpolation: Interpolation | None = None
     start: Literal["first", "last"] | None = None
+    """The training snapshot that extrapolation starts from."""
     dense: bool = False
-    origins: int = Field(12, ge=0)
+    """Whether to evaluate the paper's literal formulas as well."""
+    origins: int = Field(12, ge=0, le=limits.ORIGINS.most)
+    """The refits of the backtest of your own data; 0 for none."""
     timed: bool = False
-    blocks: int = Field(1, ge=1)
+    """Whether to time DMD and xDMD for Table 1."""
+    blocks: int = Field(1, ge=1, le=limits.BLOCKS.most)
+    """The jobs that simulate an ensemble side by side."""
     memory: Memory | None = None
-    threads: int | None = Field(None, ge=1)
+    """A bound on the memory of this experiment's jobs, such as 2GB."""
+    threads: int | None = Field(None, ge=1, le=10_000)
+    """The threads of a job; by default 1, or 4 above 1 GB of data."""
+
+    @property
+    def paths(self) -> list[str]:
+        """The paths of the user's files."""
+        return self.data.path if self.data else []
 
     @field_validator("problem", mode="before")
     @classmethod
@@ -146,10 +196,16 @@ class Experiment(_section("compress", "fit")):  # type: ignore[misc]
 
 
 class Config(Section):
+    """The config of xdmd's pipeline."""
+
     run: Annotated[Names, Field(min_length=1)]
+    """The experiments to make."""
     experiments: dict[Name, Experiment]
+    """The settings of each experiment, by its name."""
     memory: Memory | None = None
+    """A bound on each job's memory, such as 2GB."""
     scheduler: Annotated[str, Field(pattern=r"^[^\x00-\x1f]*$")] | None = None
+    """The address of a dask.distributed scheduler."""
 
     def problem_of(self, name: str) -> problems.Problem | None:
         """The PDE behind an experiment, through its twin or its surrogate."""

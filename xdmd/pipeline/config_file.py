@@ -20,6 +20,7 @@ from xdmd.runtime import limits
 _DENSE_POINTS = 6000
 #: What pydantic adds to the place of a key that takes several types.
 _TYPES = ("str", "int")
+_WORDS = {"null": None, "~": None, "true": True, "false": False}
 
 
 class _Loader(yaml.SafeLoader):
@@ -106,6 +107,13 @@ def read_yaml(path: Path) -> dict:
     return content
 
 
+def _typed(value: Any) -> Any:
+    """`--config` hands over every value as text, but these words mean what they do in a file."""
+    if isinstance(value, Mapping):
+        return {key: _typed(entry) for key, entry in value.items()}
+    return _WORDS.get(value.lower(), value) if isinstance(value, str) else value
+
+
 def _merged(base: Any, change: Any) -> Any:
     if not (isinstance(base, Mapping) and isinstance(change, Mapping)):
         return change
@@ -124,6 +132,7 @@ def _subject(experiment: Any) -> Any:
 
 def merge(defaults: dict, overrides: Mapping) -> dict:
     """Dicts merge and lists replace; an experiment about something else replaces its namesake."""
+    overrides = _typed(overrides)
     merged = _merged(defaults, overrides)
     given = overrides.get("experiments")
     if isinstance(given, Mapping):
@@ -157,6 +166,8 @@ def _explain(error: ValidationError, raw: dict) -> str:
     key = ".".join(str(part) for part in place if "[" not in str(part) and part not in _TYPES)
     if found["type"] == "value_error":
         return f"{key}: {found['ctx']['error']}"
+    if found["type"] == "less_than_equal" and isinstance(most := found["ctx"]["le"], int):
+        return f"{key} is past the limit of {most:,}; give that or less"
     if found["type"] == "missing":
         return f"{key}: this key is required; add it"
     if found["type"] in ("model_type", "dict_type"):
@@ -185,6 +196,11 @@ def validate(raw: dict) -> Config:
 
 
 def _check_links(config: Config, name: str, experiment: Experiment) -> None:
+    for setting in ("dense", "timed"):
+        if experiment.data and getattr(experiment, setting):
+            raise InputError(
+                f"experiments.{name}.{setting}: this is for simulated problems; remove it"
+            )
     if experiment.noise:
         twin = config.experiments.get(experiment.noise.twin)
         if twin is None or not isinstance(twin.problem, problems.Evolution):
@@ -203,11 +219,9 @@ def _check_links(config: Config, name: str, experiment: Experiment) -> None:
 
 def _check_problem(key: str, experiment: Experiment, problem: problems.Problem) -> None:
     steps, members = getattr(problem, "steps", 1), getattr(problem, "members", 1)
-    limits.STEPS.check(f"{key}.problem.steps", steps)
     if spin_up := getattr(problem, "spin_up", 0):
         limits.STEPS.check(f"{key}.problem.spin_up", spin_up / getattr(problem, "dt", 1))
     limits.SIMULATED.check(f"{key}.problem", problem.points * (steps + 1) * members)
-    limits.BLOCKS.check(f"{key}.blocks", experiment.blocks)
     if isinstance(problem, problems.Ensemble):
         for setting in ("train", "interpolation", "delays", "start", "dense"):
             if getattr(experiment, setting):

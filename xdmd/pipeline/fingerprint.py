@@ -19,6 +19,11 @@ def _file(module: str) -> Path | None:
     return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
 
 
+def modules_of(package: str) -> list[str]:
+    files = _PACKAGE.joinpath(*package.split(".")[1:]).rglob("*.py")
+    return [".".join(("xdmd", *file.relative_to(_PACKAGE).with_suffix("").parts)) for file in files]
+
+
 @cache
 def _parse(module: str) -> tuple[str, frozenset[str]]:
     """A digest that ignores comments, docstrings and layout, and the package's own imports."""

@@ -1,4 +1,4 @@
-"""A run's right to its locks and results, which ends with its Snakemake process.
+"""A run's right to its results, which ends with its Snakemake process.
 
 The lease is a file that the process keeps locked in the kernel, so its death can be proved on its
 own host. Jobs write into the lease's folder and publish by renaming. Ending a lease takes that
@@ -62,11 +62,19 @@ class Lease:
     def path(self) -> Path:
         return _LEASES / self.name
 
+    @property
+    def host(self) -> str:
+        return self.name.partition("@")[2]
+
+    @property
+    def detached(self) -> bool:
+        return self.path.read_bytes() == b"detached"
+
     def alive(self) -> bool | None:
         """Whether the run goes on; None if that cannot be told from here."""
         try:
             with self.path.open("rb") as file:
-                if file.read() or self.name.partition("@")[2] != socket.gethostname():
+                if file.read() or self.host != socket.gethostname():
                     return None
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except FileNotFoundError:

@@ -1,54 +1,57 @@
-"""Snakemake's locks, signed with their run's lease so that a stale one can be told from any other.
+"""One run at a time in a folder, by a lock that the kernel lifts when its process ends.
 
-Snakemake has no hook for this: its locks name no owner, and a run that ends removes those of all.
+It stands in for Snakemake's own locks, which name no owner and so outlive a killed run.
 """
 
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+import fcntl
+import os
+import sys
 from pathlib import Path
-from typing import Any
 
+from xdmd.errors import InputError
 from xdmd.pipeline.lease import Lease
 
-_LOCKS = Path(".snakemake/locks")
-_SIGNED = "xdmd lease "
+_LOCK = Path(".snakemake/xdmd.lock")
 
 
-def _remove(chosen: Callable[[Lease], bool]) -> None:
-    for lock in _LOCKS.glob("*.lock"):
-        with suppress(OSError), lock.open(errors="replace") as file:
-            first = file.readline()
-            if first.startswith(_SIGNED) and chosen(Lease(first.split()[2])):
-                lock.unlink()
+def _lock(wait: bool) -> bool:
+    """Hold the folder until this process ends; False if another run holds it."""
+    _LOCK.parent.mkdir(exist_ok=True)
+    handle = os.open(_LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(handle)
+        return False
+    except OSError:  # on a file system without locks, the leases alone keep runs apart
+        os.close(handle)
+    return True
 
 
-def clear_dead_runs() -> None:
-    """Remove the locks and the unpublished files of every run that is proved to be over."""
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def take_turn() -> None:
+    """Wait until no other run works in this folder, and clear what killed runs have left."""
+    if not _lock(wait=False):
+        _say("Another run is working in this folder. Waiting for it to end; Ctrl-C gives up.")
+        _lock(wait=True)
     for lease in Lease.every():
         if lease.alive() is False:
             lease.end()
-    _remove(lambda owner: owner.alive() is False)
+        elif not lease.detached:
+            raise InputError(
+                f"a run that began on {lease.host} may still be working in this folder; wait for "
+                "it, or if it was killed, run the same command once with --unlock"
+            )
 
 
-def sign_locks(lease: Lease) -> None:
-    """With a Snakemake that keeps its locks otherwise, they stay unsigned and are left alone."""
-    try:
-        from snakemake.persistence.file import FilePersistence
-
-        persistence: Any = FilePersistence
-        write, remove_all = persistence._write_locks, persistence.unlock  # noqa: SLF001
-    except (ImportError, AttributeError):
+def unlock() -> None:
+    """End the runs that cannot be seen from here, on the user's word that they are over."""
+    if not _lock(wait=False):
+        _say("A run is working in this folder, and keeps it until it ends.")
         return
-
-    def write_signed(self: Any, kind: str, files: Iterable[str]) -> None:
-        write(self, kind, [f"{_SIGNED}{lease.name} {kind}", *files])
-
-    def unlock_by_hand(self: Any) -> None:
-        for other in Lease.every():
-            if not other.alive():  # the user vouches for those that we cannot see
-                other.end()
-        remove_all(self)
-
-    persistence._write_locks = write_signed  # noqa: SLF001
-    persistence.unlock = lambda self: _remove(lambda owner: owner == lease)
-    persistence.cleanup_locks = unlock_by_hand
+    for lease in Lease.every():
+        if not lease.alive():
+            lease.end()

@@ -5,19 +5,18 @@ import math
 import os
 import re
 import shlex
-import sys
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from xdmd.dynamics.variants import AUTO
 from xdmd.errors import InputError, require_extra
-from xdmd.io.paths import sources
 from xdmd.options import Options, of_stages
 from xdmd.pipeline import config_file
 from xdmd.pipeline.config import STAGES
-from xdmd.pipeline.fingerprint import content, fingerprint
+from xdmd.pipeline.data_files import DataFiles
+from xdmd.pipeline.fingerprint import fingerprint, modules_of
 from xdmd.pipeline.rules import MODULES
 from xdmd.problems import Ensemble
 from xdmd.runtime.memory import MB, parse_size
@@ -53,24 +52,32 @@ def _parts(target: str) -> list[str]:
 
 
 class Plan:
-    def __init__(self, defaults: Path, overrides: Mapping, targets: Iterable[str]) -> None:
+    def __init__(
+        self,
+        defaults: Path,
+        overrides: Mapping,
+        targets: Iterable[str],
+        is_made: Callable[[str], bool] = lambda path: False,
+    ) -> None:
         raw = config_file.merge(config_file.read_yaml(defaults), overrides)
         self.config = config_file.validate(raw)
         self.experiments = self.config.experiments
         words = {part for target in targets for part in _parts(target)}
         self.named = [name for name in self.experiments if name in words]
-        # An inversion takes too long for every run, but once made it belongs in the report.
+        self.files = cache(lambda name: DataFiles(self.experiments[name].paths, is_made))
+
+    @cached_property
+    def reported(self) -> list[str]:
+        """An inversion takes too long for every run, but once made it belongs in the report."""
         extra = [
             name
             for name in self.of_kind("inversion")
             if name in self.named or os.path.exists(f"results/{name}/inversion.nc")
         ]
-        self.reported = list(dict.fromkeys([*self.config.run, *extra]))
-        self.files = cache(self._files)
-        self._content = cache(lambda name: content(self.files(name)))
+        return list(dict.fromkeys([*self.config.run, *extra]))
 
-    def check(self, rules: Iterable[str]) -> None:
-        """Refuse, before any job, what can be told from the files' headers."""
+    def check(self, rules: Iterable[str], data: bool = True) -> None:
+        """Refuse, before any job, what can be told from the grids and the headers of the `data`."""
         for name in set(rules) & set(self.experiments):
             raise InputError(f"experiments.{name}: this name is taken by a rule; choose another")
         if self.config.scheduler:
@@ -86,7 +93,7 @@ class Plan:
 
                 if problem := self.config.problem_of(name):
                     preflight.check_weights(key, experiment, problem)
-                else:
+                elif data:
                     preflight.check_data(key, experiment)
 
     def kind(self, name: str) -> str:
@@ -141,17 +148,6 @@ class Plan:
     def blocks(self, name: str, suffix: str) -> list[str]:
         return [f"results/{name}/blocks/{n}.{suffix}" for n in range(self.experiments[name].blocks)]
 
-    def _files(self, name: str) -> list[str]:
-        """The files of a user's data; of a Zarr store all, since a folder's date misses changes."""
-        data = self.experiments[name].data
-        paths = sources(data.path) if data else []
-        inside = (sorted(path.rglob("*")) if path.is_dir() else [path] for path in paths)
-        return [str(file) for files in inside for file in files if file.is_file()]
-
-    def tracked(self, name: str) -> list[str]:
-        """The files that Snakemake can follow: it would take braces for a wildcard."""
-        return [file for file in self.files(name) if "{" not in file]
-
     def settings(self, rule: str) -> Callable[[Any], str]:
         """The rule's slice of the config as sorted JSON: what reruns it when it changes."""
 
@@ -166,7 +162,7 @@ class Plan:
                     **problem.model_dump(mode="json"),
                 }
             if rule == "ingest_data":
-                settings["content"] = self._content(name)
+                settings["content"] = self.files(name).content
             if rule in _TRAINING and (data := self.experiments[name].data):
                 settings["members"] = data.members
             if rule == "compress_snapshots":
@@ -189,10 +185,13 @@ class Plan:
 
     def code(self, rule: str) -> Callable[[Any], str]:
         def of_job(wildcards: Any) -> str:
-            solver = (
-                [f"xdmd.problems.{self._solver(wildcards.experiment)}"] if rule in _SOLVING else []
-            )
-            return fingerprint(MODULES[rule], *solver)
+            # Solvers and readers are imported by their names, which no syntax tree shows.
+            named = []
+            if rule in _SOLVING:
+                named = [f"xdmd.problems.{self._solver(wildcards.experiment)}"]
+            elif rule == "ingest_data":
+                named = modules_of("xdmd.io.readers")
+            return fingerprint(MODULES[rule], *named)
 
         return of_job
 
@@ -200,7 +199,7 @@ class Plan:
         """The bytes of an experiment's snapshots."""
         problem = self.config.problem_of(name)
         if problem is None:
-            return 3 * sum(map(os.path.getsize, self.files(name)))  # they may be compressed
+            return 3 * self.files(name).size  # they may be compressed
         return 8 * problem.points * len(problem.times) * getattr(problem, "members", 1)
 
     def _memory(self, name: str) -> str | None:
@@ -222,16 +221,14 @@ class Plan:
         """Minutes."""
         return math.ceil(10 + self._size(wildcards.experiment) / (50 * MB)) * attempt
 
-    def limits(self, wildcards: Any) -> str:
-        """The options that bound a job and place its work; they change no result."""
-        options = {"memory": self._memory(wildcards.experiment), "scheduler": self.config.scheduler}
+    def limits(self, wildcards: Any, resources: Mapping | None = None) -> str:
+        """The options that bound a job and place its work; they change no result.
+
+        A job whose `mem_mb` is not the one that was planned here has it from the user.
+        """
+        memory = self._memory(wildcards.experiment)
+        granted, planned = ((resources or {}).get(key) for key in ("mem_mb", "planned_mb"))
+        if isinstance(granted, int) and granted != planned:
+            memory = f"{granted}MB"
+        options = {"memory": memory, "scheduler": self.config.scheduler}
         return shlex.join(f"--{key}={value}" for key, value in options.items() if value)
-
-
-def job_function() -> str:
-    """The shell function that every rule calls: this Python, on this copy of the package."""
-    root = Path(__file__).parents[2]
-    command = f'{shlex.quote(sys.executable)} -P -m xdmd.pipeline "$@"'
-    if (root / "Snakefile").exists():
-        command = f"PYTHONPATH={shlex.quote(str(root))}${{PYTHONPATH:+:$PYTHONPATH}} {command}"
-    return f"job() {{ {command}; }}; ".replace("{", "{{").replace("}", "}}")

@@ -29,16 +29,13 @@ def _rehearse(key: str, run: Run, options: Options) -> None:
 
 def check_data(key: str, experiment: Experiment) -> None:
     assert experiment.data is not None
-    for setting in ("dense", "timed"):
-        if getattr(experiment, setting):
-            raise InputError(f"{key}.{setting}: this is for simulated problems; remove it")
     with warnings.catch_warnings(), reading():
         warnings.simplefilter("ignore", ModelWarning)  # the jobs raise them, and keep them
         try:
             data, time, state = open_data(experiment.data.model_dump(), Budget())
         except InputError as error:
             raise InputError(f"{key}.data: {error}") from None
-        train = training_length(experiment.train, data[time].size)
+        train = experiment.train or training_length(None, data[time].size)
         check_windows(key, experiment.model_copy(update={"train": train}), data[time].size)
         read = {"variables": state, "inputs": experiment.data.inputs or None}
         options = Options.among(dict(experiment) | read | {"members": experiment.data.members})

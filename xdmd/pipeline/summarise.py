@@ -27,5 +27,5 @@ def summarise_results(job: Job) -> None:
     results = read_results(job.inputs)
     summary, verdicts, table = job.outputs
     write_csv(summary, tables.SUMMARY, [row for r in results.values() for row in tables.summary(r)])
-    write_csv(verdicts, claims.COLUMNS, claims.judge(results))
+    write_csv(verdicts, (*claims.COLUMNS, *claims.CAVEATS), claims.judge(results))
     write_csv(table, tables.TABLE_1, [row for r in results.values() for row in tables.table_1(r)])

@@ -11,6 +11,7 @@ from xdmd.problems._base import Evolution, State
 from xdmd.problems._checks import distinct, dividing, require_stable
 from xdmd.problems._implicit_diffusion import implicit_diffusion
 from xdmd.problems._labels import axis, described
+from xdmd.runtime.limits import STEPS
 
 _PLUMES = {"one_plume": 1, "two_plumes": 2}
 
@@ -28,7 +29,7 @@ class Advection1D(Evolution):
 
     dx: float = Field(0.04, ge=1e-4, le=1, description="Distance between nodes; must divide 8.")
     dt: float = Field(0.04, gt=0, le=100, description="Time step, and time between snapshots.")
-    steps: int = Field(100, ge=1, description="Time steps.")
+    steps: int = Field(100, ge=1, le=STEPS.most, description="Time steps.")
     velocity: float = Field(1.0, ge=0, le=100, description="The velocity v, towards larger x.")
     diffusivity: float = Field(0.1, ge=0, le=100, description="The diffusion coefficient D.")
     seed: int = Field(0, ge=0, description="Seed of the test plumes.")

@@ -13,6 +13,7 @@ from xdmd.problems._finite_volumes import exchange
 from xdmd.problems._flow_map import FlowMap
 from xdmd.problems._labels import axis, described
 from xdmd.problems._plumes import Plane
+from xdmd.runtime.limits import MEMBERS
 
 _PLUMES = {"one_plume": 1, "two_plumes": 2}
 _STRENGTH, _VARIANCE = 100, 0.05
@@ -29,7 +30,9 @@ class Advection2D(Ensemble):
     variables: ClassVar = {"u": described("concentration")}
     dims = ("y", "x")
 
-    members: int = Field(4000, ge=2, description="Training plumes, centred in [0, 10] × [0, 10].")
+    members: int = Field(
+        4000, ge=2, le=MEMBERS.most, description="Training plumes, centred in [0, 10] × [0, 10]."
+    )
     dx: float = Field(0.25, ge=0.02, le=2, description="Distance between nodes; must divide 10.")
     lag: float = Field(4.0, gt=0, le=1000, description="The time T from a state to its image.")
     velocity: float = Field(-2.75, ge=-100, le=100, description="The velocity v along x.")

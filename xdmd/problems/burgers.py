@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from xdmd.problems._base import Evolution, State
 from xdmd.problems._checks import dividing, require_finite, require_stable
 from xdmd.problems._labels import axis, described
+from xdmd.runtime.limits import STEPS
 
 
 class Burgers(Evolution):
@@ -25,7 +26,7 @@ class Burgers(Evolution):
 
     dx: float = Field(0.05, ge=1e-3, le=0.5, description="Distance between nodes; must divide 2.")
     dt: float = Field(0.001, gt=0, le=100, description="Time step, and time between snapshots.")
-    steps: int = Field(2000, ge=1, description="Time steps.")
+    steps: int = Field(2000, ge=1, le=STEPS.most, description="Time steps.")
     viscosity: float = Field(0.05, gt=0, le=100, description="The viscosity ν.")
 
     @field_validator("dx")

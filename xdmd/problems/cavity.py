@@ -11,6 +11,7 @@ from pydantic import Field
 from xdmd.problems._base import Evolution, State
 from xdmd.problems._labels import axis, described
 from xdmd.problems._meshing import triangulate
+from xdmd.runtime.limits import STEPS
 
 if TYPE_CHECKING:
     from skfem import CellBasis
@@ -37,7 +38,9 @@ class Cavity(Evolution):
 
     triangles: int = Field(1633, ge=100, le=30_000, description="About how many triangles.")
     dt: float = Field(5.0, gt=0, le=1e9, description="Time step, and time between snapshots.")
-    steps: int = Field(2000, ge=1, description="Time steps, training and extrapolation together.")
+    steps: int = Field(
+        2000, ge=1, le=STEPS.most, description="Time steps, training and extrapolation together."
+    )
     diffusivity: float = Field(1.0, gt=0, le=1e6, description="The diffusion coefficient D.")
 
     @property

@@ -11,6 +11,7 @@ from xdmd.problems._base import Evolution, State
 from xdmd.problems._checks import distinct, dividing, require_finite
 from xdmd.problems._implicit_diffusion import implicit_diffusion
 from xdmd.problems._labels import axis, described
+from xdmd.runtime.limits import STEPS
 
 
 class Diffusion1D(Evolution):
@@ -26,7 +27,9 @@ class Diffusion1D(Evolution):
 
     dx: float = Field(0.01, ge=1e-5, le=0.5, description="Distance between nodes; must divide 1.")
     dt: float = Field(0.01, gt=0, le=100, description="Time step, and time between snapshots.")
-    steps: int = Field(160, ge=1, description="Time steps, training and extrapolation together.")
+    steps: int = Field(
+        160, ge=1, le=STEPS.most, description="Time steps, training and extrapolation together."
+    )
     diffusivity: float = Field(0.1, gt=0, le=100, description="The diffusion coefficient D.")
     source: Literal["linear", "exponential", "none"] = Field(
         "linear", description="The fixed source S: x, exp(x) or nothing."
@@ -43,7 +46,9 @@ class Diffusion1D(Evolution):
     forcing: bool = Field(
         False, description="Add a broad source whose known strength varies in time."
     )
-    hold: int = Field(4, ge=1, description="Steps for which the forcing holds each random level.")
+    hold: int = Field(
+        4, ge=1, le=STEPS.most, description="Steps for which the forcing holds each random level."
+    )
     seed: int = Field(0, ge=0, description="Seed of the forcing's levels.")
     tests: tuple[Literal["shifted_gaussian", "new_schedule"], ...] = Field(
         (), description="Test cases: a Gaussian at x = 0.3, or a smooth schedule of the forcing."

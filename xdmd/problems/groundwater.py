@@ -15,6 +15,7 @@ from xdmd.problems._finite_volumes import exchange
 from xdmd.problems._flow_map import FlowMap
 from xdmd.problems._labels import axis, described
 from xdmd.problems._plumes import Plane
+from xdmd.runtime.limits import MEMBERS
 
 _LENGTH, _WIDTH = 128, 64
 _WAVES = 256
@@ -32,7 +33,7 @@ class Groundwater(Ensemble):
     variables: ClassVar = {"u": described("concentration")}
     dims = ("y", "x")
 
-    members: int = Field(2000, ge=2, description="Training plumes.")
+    members: int = Field(2000, ge=2, le=MEMBERS.most, description="Training plumes.")
     dx: float = Field(1.0, ge=0.125, le=8, description="Side of a cell; must divide 64.")
     lag: float = Field(80.0, gt=0, le=1e4, description="The time T from a state to its image.")
     velocity: float = Field(

@@ -11,6 +11,7 @@ from xdmd.problems._base import Evolution, State
 from xdmd.problems._channel import Channel
 from xdmd.problems._checks import dividing, require_finite, require_stable
 from xdmd.problems._labels import axis, described
+from xdmd.runtime.limits import STEPS
 
 _CENTRE_X, _CENTRE_Y, _DIAMETER = 0.3, 0.5, 0.1
 _KICK_TIME = 0.2
@@ -36,7 +37,9 @@ class NavierStokes(Evolution):
         description="Side of a cell; must divide 1. Above 0.02 the wake may not shed.",
     )
     dt: float = Field(0.0015, gt=0, le=100, description="Time step, and time between snapshots.")
-    steps: int = Field(5000, ge=1, description="Recorded steps, training and extrapolation.")
+    steps: int = Field(
+        5000, ge=1, le=STEPS.most, description="Recorded steps, training and extrapolation."
+    )
     spin_up: float = Field(
         7.5, ge=0, le=1e4, description="Time before the first snapshot, rounded to whole steps."
     )

@@ -12,7 +12,7 @@ from functools import partial
 
 from xdmd.dynamics.variants import PAPER_VARIANTS
 from xdmd.evaluation.paper import checks
-from xdmd.evaluation.paper.checks import Check, Results, beating, compared, within
+from xdmd.evaluation.paper.checks import Check, Finding, Results, beating, compared, within
 from xdmd.evaluation.paper.curves import BLIND
 from xdmd.evaluation.paper.dense import LITERAL
 from xdmd.evaluation.paper.measures import LIMIT
@@ -22,6 +22,8 @@ from xdmd.evaluation.paper.theorems import RANKS
 WAYS = {"as_the_paper_computes": LITERAL, "computed_stably": ""}
 #: `verdict` is of the checks of both ways together.
 COLUMNS = ("claim", "section", "statement", "criterion", "measured", "verdict", *WAYS)
+#: The columns that say whether each way's verdict rests on a timing or on rounding.
+CAVEATS = tuple(f"{way}_rests_on" for way in WAYS)
 #: The section of what the paper does not say.
 OURS = "our finding"
 #: A model fails above the first, an error of 10%, and generalizes below the second.
@@ -247,26 +249,35 @@ def _findings() -> Iterator[Claim]:
     )
 
 
-def _verdict(found: list[tuple[str, bool]]) -> str:
-    passed = sum(passed for _, passed in found)
-    if not found:
+def _verdict(passes: list[bool]) -> str:
+    if not passes:
         return "not tested"
-    return "holds" if passed == len(found) else "partly holds" if passed else "does not hold"
+    return "holds" if all(passes) else "partly holds" if any(passes) else "does not hold"
+
+
+def _rests_on(found: list[Finding]) -> str:
+    """What may change the verdict in another run: "timing", "rounding" or nothing."""
+    best = _verdict([check.passed or bool(check.rests_on) for check in found])
+    worst = _verdict([check.passed and not check.rests_on for check in found])
+    return "" if best == worst else next(check.rests_on for check in found if check.rests_on)
+
+
+def _row(claim: Claim, results: Results) -> dict:
+    found: dict[str, list[Finding]] = {column: [] for column in WAYS}
+    for column, way in WAYS.items():
+        for check in claim.checks:
+            with suppress(KeyError):  # that experiment, mode or series was not run
+                found[column].append(check(results, way))
+    both = [check for each in found.values() for check in each]
+    measured = "; ".join(f"{check.text} ({'yes' if check.passed else 'no'})" for check in both)
+    values = claim.name, claim.section, claim.statement, claim.criterion, measured
+    verdicts = [_verdict([check.passed for check in each]) for each in (both, *found.values())]
+    row: dict = dict(zip(COLUMNS, (*values, *verdicts), strict=True))
+    row |= dict(zip(CAVEATS, map(_rests_on, found.values()), strict=True))
+    return row | {"checks": {way: [check[:2] for check in found[way]] for way in WAYS}}
 
 
 def judge(results: Results) -> list[dict]:
     """One row a claim; `checks` lists, for each way, what was measured and whether it passed."""
-    rows = []
     groups = _with_a_source(), _with_boundaries_and_noise(), _nonlinear(), _in_general(results)
-    for claim in (claim for group in (*groups, _findings()) for claim in group):
-        found: dict[str, list] = {column: [] for column in WAYS}
-        for column, way in WAYS.items():
-            for check in claim.checks:
-                with suppress(KeyError):  # that experiment, mode or series was not run
-                    found[column].append(check(results, way))
-        both = [check for each in found.values() for check in each]
-        measured = "; ".join(f"{text} ({'yes' if passed else 'no'})" for text, passed in both)
-        values = claim.name, claim.section, claim.statement, claim.criterion, measured
-        verdicts = map(_verdict, (both, *found.values()))
-        rows.append(dict(zip(COLUMNS, (*values, *verdicts), strict=True)) | {"checks": found})
-    return rows
+    return [_row(claim, results) for group in (*groups, _findings()) for claim in group]
