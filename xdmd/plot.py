@@ -1,24 +1,29 @@
-"""Ready plots of a model or a backtest. Each function returns a matplotlib Figure.
+"""Ready plots of a model, a forecast or a backtest. All but `animate` return a matplotlib Figure.
 
 A plot of one panel takes `ax`, the Axes to draw into.
 """
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xdmd.errors import InputError
 from xdmd.model import analysis
+from xdmd.model.details import period_of, time_unit
 from xdmd.model.model import Model, parts_of
-from xdmd.report import mode_figures, skill_figures, style
+from xdmd.report import mode_figures, skill_figures, snapshot_figures, style
+from xdmd.report.snapshots import read_tracks
 from xdmd.report.spectrum import draw_circle
+from xdmd.runtime import limits
 
-__all__ = ["dynamics", "forecast", "modes", "skill", "source", "spectrum"]
+__all__ = ["animate", "dynamics", "forecast", "modes", "skill", "source", "spectrum"]
 
 Variables = str | Sequence[str] | None
 #: Growth by less than this share over the training data is shown as none.
@@ -29,31 +34,35 @@ def _panel(ax: Axes | None) -> Axes:
     return ax or plt.subplots(figsize=(7.5, 3.6))[1]
 
 
-def _per(model: Model) -> str:
-    units = model.time_units
-    return units if units in ("s", "ms", "us", "ns") else units.removesuffix("s") or "unit of time"
-
-
 def _leading(model: Model, count: int) -> dict[int, str]:
     """The modes with the largest shares, one of each pair, and what to say of each."""
-    rows, titles = analysis.leading_rows(parts_of(model), count), {}
-    if not rows:
-        raise InputError("there are no modes to plot; the data do not vary, or count is 0")
-    for mode, row in zip(parts_of(model).modal.leading(count), rows, strict=True):
+    if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
+        raise InputError(f"count is {count!r}; give a whole number, 1 or more")
+    parts, titles = parts_of(model), {}
+    leading = parts.modal.leading(count)
+    limits.PANELS.check("count", len(leading))
+    if not len(leading):
+        raise InputError("there are no modes to plot, since the data do not vary")
+    for mode, row in zip(leading, analysis.leading_rows(parts, count), strict=True):
         share = "" if np.isnan(row["share"]) else f" ({100 * row['share']:.3g}%)"
-        period = (
-            f"period {row['period']:.4g} {model.time_units}" if row["frequency"] else "no period"
-        )
-        steady = abs(row["growth_rate"]) * model.dt * parts_of(model).fitted.pairs < _STEADY
+        period = f"period {period_of(model, row)}" if row["frequency"] else "no period"
+        steady = abs(row["growth_rate"]) * model.dt * parts.fitted.pairs < _STEADY
         growth = f"growth {0 if steady else row['growth_rate']:.2g}"
-        titles[int(mode)] = f"mode {mode}{share}\n{period.strip()}, {growth}"
+        if model.time_units and not steady:
+            growth += f" per {time_unit(model)}"
+        titles[int(mode)] = f"mode {mode}{share}\n{period}, {growth}"
     return titles
+
+
+def _asked(variable: Variables, otherwise: Any) -> Any:
+    if variable is None:
+        return otherwise
+    return [variable] if isinstance(variable, str) else [*variable] or [""]
 
 
 def _names(model: Model, variable: Variables) -> list:
     names = [field.name for field in parts_of(model).layout.fields]
-    asked = names if variable is None else [variable] if isinstance(variable, str) else [*variable]
-    for name in asked or [None]:
+    for name in (asked := _asked(variable, names)):
         if name not in names:
             raise InputError(f"the model has no variable {name!r}; choose from {names}")
     return asked
@@ -70,8 +79,10 @@ def spectrum(model: Model) -> Figure:
         drawn = right.scatter(model.frequencies, sizes, s=22, cmap=style.SEQUENTIAL, **colours)
         right.set_yscale("log" if sizes.any() else "linear")
         right.vlines(model.frequencies, 0, sizes, color="#cccccc", lw=0.8, zorder=0)
-        unit = "Hz" if model.time_units == "s" else f"cycles per {_per(model)}"
+        unit = "Hz" if model.time_units == "s" else f"cycles per {time_unit(model)}"
         right.set(xlabel=style.plain(f"frequency ({unit})"), ylabel="|amplitude|")
+        left.set_title("eigenvalues and the unit circle")
+        right.set_title("amplitudes by frequency")
         figure.colorbar(drawn, label="residual (lower is more trustworthy)")
     return figure
 
@@ -127,8 +138,8 @@ def dynamics(model: Model, count: int = 4, *, ax: Axes | None = None) -> Figure:
         times, label = style.time_axis(found[timeline.clock.name or timeline.dim])
         for series, title in zip(found.values.T, titles.values(), strict=True):
             ax.plot(times, series.real, lw=1.1, label=style.plain(title))
-        ax.set(xlabel=label, ylabel="coefficient, real part")
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, labelspacing=0.9)
+        ax.set(title="the leading modes in time", xlabel=label, ylabel="coefficient, real part")
+        ax.legend(labelspacing=0.9, **style.BESIDE)
     return ax.figure.figure  # past a subfigure, if there is one
 
 
@@ -138,7 +149,32 @@ def skill(result: xr.Dataset, variable: str | None = None, *, ax: Axes | None = 
         return skill_figures.skill(result, variable, _panel(ax))
 
 
-def forecast(result: xr.Dataset, variable: str | None = None, *, ax: Axes | None = None) -> Figure:
-    """The last forecast of `xdmd.backtest`, with its interval, beside the truth."""
+def forecast(result: Any, variable: Variables = None, *, ax: Axes | None = None) -> Figure:
+    """A forecast or any other snapshots, with a row for each variable.
+
+    A map is shown at its first, middle and last step, a profile at five steps, and a single point
+    through time. A vector is shown by its magnitude. `ax` gets the first variable, and of a map
+    the last step. Of a backtest, this draws the last forecast with its interval beside the truth.
+    """
     with style.styled():
-        return skill_figures.forecast(result, variable, _panel(ax))
+        if skill_figures.is_backtest(result):
+            return skill_figures.forecast(result, _asked(variable, [None])[0], _panel(ax))
+        tracks, grid = read_tracks(result, _asked(variable, None))
+        return snapshot_figures.overview(tracks, grid, plt.figure, ax)
+
+
+class _Animation(FuncAnimation):
+    def _repr_html_(self) -> str:
+        """A notebook plays it, whatever matplotlib's settings are."""
+        return self.to_jshtml()
+
+
+def animate(field: Any, variable: Variables = None) -> FuncAnimation:
+    """A matplotlib animation of a forecast or any other snapshots, with a panel for each variable.
+
+    A notebook plays it, and its `save("forecast.gif")` writes it. Of more than 300 steps, it shows
+    every second, third or further one.
+    """
+    with style.styled():
+        film = snapshot_figures.Film(*read_tracks(field, _asked(variable, None)), plt.figure)
+    return _Animation(film.figure, film.show, film.steps, interval=snapshot_figures.INTERVAL)

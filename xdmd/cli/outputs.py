@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 #: Suffixes that name a format, beside those that xdmd reads or writes.
 _OTHER_FORMATS = (
     *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".svg", ".pdf", ".eps", ".ps"),
-    *(".gif", ".mp4", ".avi", ".mov", ".mkv", ".webm", ".zip", ".tar", ".gz", ".bz2", ".xz"),
+    *(".mp4", ".avi", ".mov", ".mkv", ".webm", ".zip", ".tar", ".gz", ".bz2", ".xz"),
     *(".txt", ".md", ".tex", ".docx", ".json", ".geojson", ".yaml", ".yml", ".toml", ".xml"),
     *(".xls", ".xlsx", ".ods", ".parquet", ".feather", ".arrow", ".sqlite", ".shp", ".gpkg"),
     *(".zarr", ".pkl", ".pickle", ".joblib", ".pt", ".onnx", ".rds", ".ipynb", ".py"),
@@ -55,6 +55,15 @@ def _xdmf(result: "Result", path: Path, history: str, budget: Budget) -> None:
     write_xdmf(result.scene(), path, budget)
 
 
+def _gif(result: "Result", path: Path, history: str, budget: Budget) -> None:
+    from xdmd.report.snapshot_figures import write_gif
+    from xdmd.report.snapshots import tracks_of
+
+    write_gif(
+        tracks_of(result.data, result.names, result.along, result.time), result.data, path, budget
+    )
+
+
 @dataclass(frozen=True)
 class Writer:
     #: Help and messages show the first.
@@ -69,6 +78,7 @@ NETCDF = Writer((*formats.NETCDF.suffixes, ".h5", ".hdf5"), _netcdf)  # netCDF-4
 TABLE = Writer((".csv", ".tsv", ".tab"), _table)
 PVD = Writer((".pvd",), _pvd)
 XDMF = Writer((".xdmf", ".xmf"), _xdmf, ("h5py", "xdmf"))
+GIF = Writer((".gif",), _gif)
 HTML = Writer((".html", ".htm"), None)
 
 #: What each kind of result can be written as. The first serves a suffix that names no format.
@@ -76,7 +86,7 @@ Writers = tuple[Writer, ...]
 MODEL: Writers = (NETCDF,)
 SCORES: Writers = (NETCDF, TABLE)
 FIELDS: Writers = (NETCDF, TABLE, PVD, XDMF)
-SNAPSHOTS: Writers = FIELDS
+SNAPSHOTS: Writers = (*FIELDS, GIF)
 PAGE: Writers = (HTML,)
 
 

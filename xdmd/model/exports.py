@@ -10,6 +10,7 @@ from xdmd.io.assembly.series import ORIGINAL_NAME
 from xdmd.io.writers.outputs import Result
 from xdmd.model import intervals
 from xdmd.model.model import Model, parts_of
+from xdmd.runtime import limits
 
 _OF_BOUNDS = ("units", "grid_mapping", "mesh", "location", ORIGINAL_NAME)
 
@@ -46,6 +47,8 @@ def _titled(model: Model, data: xr.Dataset, what: str, along: Hashable, time: Ha
 
 def forecast(model: Model, steps: int, level: float | None, inputs: Any) -> Result:
     """The forecast; with a `level`, also each variable's bounds as NAME_lower and NAME_upper."""
+    if level is not None:
+        limits.BOUNDED_STEPS.check("steps", steps)
     data = parts_of(model).forecast(steps, inputs)
     if level is not None:
         bounds = intervals.bounds(data, level, parts_of(model))

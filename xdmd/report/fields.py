@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
 
 from xdmd.io.conventions import meshes
@@ -30,18 +31,24 @@ def components(field: xr.DataArray) -> dict[str, xr.DataArray]:
     return {n: part for n, part in parts.items() if not sizes[n] < 1e-10 * max(sizes.values())}
 
 
-def flat(field: xr.DataArray) -> xr.DataArray:
-    """`field` in at most two dimensions and in real numbers: its first component, its first level
-    or its middle in z, its real part, and no more cells than a picture shows."""
-    field = field.isel({dim: 0 for dim in field.dims if meshes.is_component(dim)}).squeeze()
+def section(field: xr.DataArray) -> dict[Any, int | slice]:
+    """The indices of what a picture shows of `field`, in at most two dimensions: its first
+    component, its first level or its middle in z, and no more cells than can be seen."""
+    chosen: dict = {d: 0 for d in field.dims if meshes.is_component(d) or field.sizes[d] == 1}
+    field = field.isel(chosen)
     found = places(field)
     scattered = "x" in found and "y" in found and found["x"].dims == found["y"].dims
     kept = found["x"].dims[-2:] if scattered else field.dims[-2:]
     middle = found["z"].dims if "z" in found else ()
-    levels = {d: field.sizes[d] // 2 if d in middle else 0 for d in field.dims if d not in kept}
-    field = field.isel(levels).real
-    thinning = {dim: slice(None, None, field.sizes[dim] // 500 + 1) for dim in field.dims}
-    return field.isel(thinning) if field.ndim == 2 else field
+    chosen |= {d: field.sizes[d] // 2 if d in middle else 0 for d in field.dims if d not in kept}
+    if len(kept) == 2:
+        chosen |= {dim: slice(None, None, field.sizes[dim] // 500 + 1) for dim in kept}
+    return chosen
+
+
+def flat(field: xr.DataArray) -> xr.DataArray:
+    """The real part of its `section`."""
+    return field.isel(section(field)).real
 
 
 def _numeric(field: xr.DataArray, dim: Any) -> xr.DataArray:
@@ -92,17 +99,15 @@ def aspect(field: xr.DataArray) -> float:
     return float(np.clip(height / width, 0.25, 1.2))
 
 
-def draw_line(axes: Axes, field: xr.DataArray, **options: Any) -> None:
+def draw_line(axes: Axes, field: xr.DataArray, **options: Any) -> Line2D:
     field = flat(field)
     if field.ndim:
         along = next(iter(_spread(field).values()), _numeric(field, field.dims[0]))
         order = np.argsort(along.values, kind="stable")
-        axes.plot(along.values[order], field.values[order], **options)
         axes.set_xlabel(style.axis_label(along))
-    else:
-        options["marker"] = "o"
-        axes.plot([0], [field.values], **options)
-        axes.set_xticks([])
+        return axes.plot(along.values[order], field.values[order], **options)[0]
+    axes.set_xticks([])
+    return axes.plot([0], [field.values], **{"marker": "o"} | options)[0]
 
 
 def _on_mesh(

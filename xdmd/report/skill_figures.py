@@ -26,8 +26,12 @@ _MOST_BARS = 40
 _TITLE_CHARACTERS = 45
 
 
+def is_backtest(result: Any) -> bool:
+    return isinstance(result, xr.Dataset) and "field_rmse" in result
+
+
 def _name(result: xr.Dataset, variable: str | None) -> str:
-    if not isinstance(result, xr.Dataset) or "field_rmse" not in result:
+    if not is_backtest(result):
         raise InputError(f"cannot draw a {type(result).__name__}; give what xdmd.backtest returned")
     names = result["field"].values.tolist()
     if variable is not None and variable not in names:

@@ -30,6 +30,10 @@ _SERIES = {
     "climatology": ("climatology", "#E69F00", 1.4, "v"),
     "damped anomaly": ("damped anomaly", "#009E73", 1.4, "s"),
 }
+#: For a curve or a bar that is no series.
+NEUTRAL = "#33475b"
+#: Puts a legend to the right of its panel.
+BESIDE: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "fontsize": "small"}
 DPI = 150
 RC: Any = {
     "font.size": 9,
@@ -76,7 +80,9 @@ def caption(variable: xr.DataArray, name: str | None = None) -> str:
 def axis_label(coord: xr.DataArray) -> str:
     """Short enough for the side of a small panel."""
     units = {"degrees_north": "°N", "degrees_east": "°E"}.get(coord.attrs.get("units", ""))
-    name = str(coord.name).replace("latitude", "lat").replace("longitude", "lon")
+    name = (
+        str(coord.name).removeprefix("cell_").replace("latitude", "lat").replace("longitude", "lon")
+    )
     return caption(coord.assign_attrs(units=units) if units else coord, name)
 
 
@@ -89,13 +95,21 @@ def thin_ticks(axes: Axes, times: np.ndarray) -> None:
         axes.locator_params(axis="x", nbins=4)
 
 
-def when(time: Any) -> str:
-    """A time for a title."""
+def rounded(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def when(time: Any, units: str = "", name: object = "t") -> str:
+    """A time for a title; a number has `units` and a `name`."""
     if isinstance(time, np.datetime64):
-        return np.datetime_as_string(time, unit="m").removesuffix("T00:00").replace("T", " ")
+        text = np.datetime_as_string(time, unit="ms").removesuffix(".000").removesuffix(":00")
+        return text.removesuffix("T00:00").replace("T", " ")
     if isinstance(time, np.timedelta64):  # which counts as an integer below
         return f"t = {time / np.timedelta64(1, 'D'):.5g} days"
-    return f"t = {time:.5g}" if isinstance(time, np.floating | np.integer) else str(time)[:16]
+    if isinstance(time, np.floating | np.integer):
+        unit = "" if units == "1" else units.partition(" since ")[0]
+        return plain(f"{name} = {time:.7g} {unit}".strip())
+    return plain(str(time)[:16].removesuffix(" 00:00"))
 
 
 def time_axis(times: xr.DataArray) -> tuple[np.ndarray, str]:
