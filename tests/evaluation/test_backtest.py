@@ -211,4 +211,5 @@ def test_the_headline_is_against_the_best_baseline(error, words):
             "lead_time": ("lead", [12], {"unit": "months"}),
         },
     )
-    assert headline(result) == f"12 months ahead: {words}."
+    measure = "RMS error " if np.isfinite(error) else ""
+    assert headline(result) == f"12 months ahead: {measure}{words}."

@@ -22,14 +22,14 @@ def test_a_long_graph_tells_its_share(capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("terminal", [False, True])
-def test_the_innermost_phase_is_told_without_any_graph(terminal, capsys, monkeypatch):
+def test_the_phases_are_told_without_any_graph(terminal, capsys, monkeypatch):
     monkeypatch.setattr(progress, "_PATIENCE", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     told = ""
-    with phase("fitting"), phase("choosing the model"), Progress():
+    with phase("origin 5 of 12"), phase("choosing the model"), Progress():
         for _ in range(1000):
             if told := capsys.readouterr().err:
                 break
             time.sleep(0.01)
-    assert "xdmd: choosing the model, " in told
+    assert "xdmd: origin 5 of 12, choosing the model, " in told
     assert told.endswith("\n") != terminal

@@ -33,13 +33,12 @@ def run(arguments: argparse.Namespace) -> None:
     from xdmd.evaluation.backtest import skill
     from xdmd.evaluation.backtest.refits import backtest
     from xdmd.io.writers.outputs import Result
+    from xdmd.model.details import aligned
 
     with shared.working(arguments):
         result = backtest(files, origins=arguments.origins, **shared.fit_arguments(arguments))
     if not arguments.quiet:
-        rows = skill.table(result)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.rjust, row, widths)) for row in rows)
+        lines = aligned(skill.table(result))
         print(result.attrs["headline"], "", skill.legend(result), *lines, sep="\n")
     if arguments.output:
         as_table = outputs.writer_for(arguments.output, outputs.SCORES) is outputs.TABLE

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from xdmd._version import __version__
@@ -45,10 +46,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_once(said: set[str], message: Any, *_: Any, **__: Any) -> None:
     from xdmd.runtime.progress import say
 
-    say(f"xdmd: warning: {_one_line(message)}")
+    if str(message) not in said:
+        said.add(str(message))
+        say(f"xdmd: warning: {_one_line(message)}")
 
 
 def _one_line(message: object) -> str:
@@ -64,10 +67,11 @@ def main(words: Sequence[str] | None = None) -> int:
             from xdmd.pipeline.launch import run
 
             return run(words[1:])
-        arguments = _parser().parse_args(words, argparse.Namespace(words=words))
+        # `said` holds the doubts that the user has been told, so that none is told twice.
+        arguments = _parser().parse_args(words, argparse.Namespace(words=words, said=set()))
         with warnings.catch_warnings():
-            warnings.simplefilter("default", ModelWarning)
-            warnings.showwarning = _show_warning
+            warnings.simplefilter("always", ModelWarning)
+            warnings.showwarning = partial(_show_once, arguments.said)
             _SUBCOMMANDS[arguments.command].run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -22,6 +22,5 @@ def run(arguments: argparse.Namespace) -> None:
     with shared.working(arguments):
         model = fit(files, **shared.fit_arguments(arguments))
         model.save(arguments.output)
-    if not arguments.quiet:
-        print(model)
+    shared.show(model, arguments)
     outputs.announce(arguments, arguments.output)

@@ -36,6 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
         parts.basis.budget.require(80 * MB + 32 * parts.layout.size, "drawing", "leave out --plots")
     if not arguments.quiet:
         print(details(model))
+        arguments.said.update(model.diagnostics)
     if arguments.output:
         with shared.working(arguments):
             outputs.write(exports.analysis(model), arguments, parts.basis.budget)

@@ -4,10 +4,14 @@ import argparse
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
 from xdmd.io.paths import expand
 from xdmd.options import OPTIONS, Options
+
+if TYPE_CHECKING:
+    from xdmd.model.model import Model
 
 
 def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
@@ -48,6 +52,15 @@ def add_running_flags(parser: argparse.ArgumentParser, scheduler: bool = True) -
     add("--quiet", "-q", action="store_true", help="print only warnings and errors")
     if scheduler:
         add("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler to use")
+
+
+def show(model: "Model", arguments: argparse.Namespace) -> None:
+    """Print the model, without the doubts that were just raised as warnings."""
+    from xdmd.model.description import as_text
+    from xdmd.model.model import parts_of
+
+    if not arguments.quiet:
+        print(as_text(model, parts_of(model), arguments.said))
 
 
 @contextmanager

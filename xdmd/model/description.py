@@ -1,41 +1,201 @@
-"""A model in words, for its repr."""
+"""A model in words: as text for its repr, and as HTML for a notebook.
+
+`model` is a `Model`, whose module imports this one.
+"""
 
 import textwrap
+from collections.abc import Collection
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from xdmd.data.layout import Field
 from xdmd.io.conventions.times import show
 from xdmd.model.parts import Parts
 
+_BASELINES = {"persistence": "persistence", "mean": "the training mean"}
+_WIDTH = 100
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def listed(words: list[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def _size(error: float) -> str:
+    return f"{error:.0f}" if 10 <= error < 1e5 else f"{error:#.2g}"
+
+
+def verdict(ours: float, theirs: float, rival: str, units: str) -> str:
+    """A root mean square error beside a baseline's."""
+    if not np.isfinite(ours):
+        return f"the forecast diverges, unlike {rival}"
+    ratio = ours / theirs if theirs else np.inf if ours else 1
+    if ratio > 3:
+        comparison = f"far worse than {rival} ({theirs:.2g})"
+    elif percent := round(100 * abs(1 - ratio)):
+        share = "over 99%" if ratio < 0.01 else f"{percent}%"
+        comparison = f"{share} {'better' if ratio < 1 else 'worse'} than {rival}"
+    else:
+        comparison = f"no better than {rival}"
+    return f"RMS error {_size(ours)}{'' if units in ('', '1') else f' {units}'}, {comparison}"
+
 
 def _shape(field: Field) -> str:
     sizes = (f"{dim}: {size}" for dim, size in zip(field.dims, field.shape, strict=True))
-    return f"{field.name}({', '.join(sizes)})"
+    return f"{field.name}({', '.join(sizes)})" if field.dims else str(field.name)
+
+
+def _state(parts: Parts) -> str:
+    fields = ", ".join(map(_shape, parts.layout.fields))
+    masked = int((parts.basis.weights == 0).sum())
+    return f"{fields}, {counted(masked, 'point')} masked" if masked else fields
+
+
+def _title(model: Any) -> str:
+    method = "" if model.method == model.variant else f" ({model.method})"
+    delays = f", {model.delays} delays" if model.delays > 1 else ""
+    return f"xdmd.Model {model.variant}{method}, rank {model.rank}{delays}"
+
+
+def _map(model: Any, chosen: pd.DataFrame) -> str:
+    past = "the last snapshot" if model.delays == 1 else f"the last {model.delays} snapshots"
+    where = f"in {counted(model.rank, 'leading pattern')}" if model.rank else "point by point"
+    terms = [text for text in chosen.get("terms", ()) if text]
+    return "; ".join([f"predicts from {past}, {where}", *terms])
+
+
+def _bias(model: Any, parts: Parts) -> str:
+    clock, terms = parts.timeline.clock, []
+    for period in model.periods:
+        steps = period / clock.dt
+        length = f"{steps:.5g} steps"
+        if clock.units or clock.dt != 1:
+            length = f"{clock.span(steps)} ({length})"
+        terms.append(f"a period of {length}")
+    if parts.fitted.cycle.trend:
+        terms.append("a trend")
+    return f"varies with {listed(terms)}" if terms else ""
+
+
+def _choice(model: Any, parts: Parts, table: pd.DataFrame) -> str:
+    if model.variant != "auto" or not model.horizon or table.empty:
+        return ""
+    clock = parts.timeline.clock
+    length = f" ({clock.span(model.horizon)})" if clock.units or clock.months else ""
+    horizon = counted(model.horizon, "step") + length
+    return f"among {counted(len(table), 'candidate')}, for a horizon of {horizon}"
+
+
+def _error_units(parts: Parts) -> str:
+    """Those of the state, unless its variables differ in them or were rescaled."""
+    units = {str(field.attrs.get("units", "")) for field in parts.layout.fields}
+    weights = parts.basis.weights[parts.basis.weights > 0]
+    return units.pop() if len(units) == 1 and np.isclose(np.mean(weights**2), 1) else ""
+
+
+def _held_out(model: Any, parts: Parts, table: pd.DataFrame) -> str:
+    chosen = table[table["chosen"].astype(bool)]
+    rivals = table[table["method"].isin(_BASELINES) & ~table["chosen"].astype(bool)]
+    if chosen.empty or rivals.empty:
+        return "not measured"
+    best = rivals.sort_values("error").iloc[0]
+    ours, units = chosen["error"].iloc[0], _error_units(parts)
+    text = verdict(ours, best["error"], _BASELINES[best["method"]], units)
+    if model.horizon:
+        text = f"up to {counted(model.horizon, 'step')} ahead, {text}"
+    if model.method.startswith(("selected", "stabilized")):
+        text += ", before its modes were changed"
+    return text
+
+
+def _facts(model: Any, parts: Parts) -> dict[str, str]:
+    timeline, table, members = parts.timeline, model.selection, parts.timeline.members
+    end = "" if timeline.end is None else f", ending at {show(timeline.end)}"
+    facts = {
+        "state": _state(parts),
+        "left out": ", ".join(parts.layout.left_out),
+        "inputs": ", ".join(timeline.inputs),
+        "members": "" if members is None else f"{members.size} along {members.name!r}",
+        "step": timeline.clock.describe(),
+        "training": f"{counted(parts.fitted.pairs, 'pair')}{end}",
+        "map": _map(model, table[table["chosen"].astype(bool)]),
+        "bias": _bias(model, parts),
+        "chosen": _choice(model, parts, table),
+        "held out": _held_out(model, parts, table),
+    }
+    return {label: text for label, text in facts.items() if text}
+
+
+def as_text(model: Any, parts: Parts, said: Collection[str] = ()) -> str:
+    """The model, with those of its doubts that have not been `said` already."""
+    doubts = [("doubt", text) for text in model.diagnostics if text not in said]
+    lines = [f"<{_title(model)}>"]
+    for label, text in [*_facts(model, parts).items(), *doubts]:
+        lines += textwrap.wrap(
+            text,
+            _WIDTH,
+            initial_indent=f"  {label + ':':<10}",
+            subsequent_indent=12 * " ",
+            break_long_words=False,
+            break_on_hyphens=False,  # a remedy's flags stay whole
+        )
+    return "\n".join(lines)
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value) or not value:
+        return ""
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def selection_rows(table: pd.DataFrame, most: int = 8) -> list[list[str]]:
+    """The best candidates, the chosen one and the baselines, as text under a row of headings.
+
+    Only the columns in which those rows differ are shown.
+    """
+    table = table.sort_values("error", kind="stable").reset_index(drop=True)
+    shown = table[(table.index < most) | table["chosen"] | table["method"].isin(_BASELINES)]
+    columns = {"method": list(shown["method"])}
+    for name in shown.columns.drop(["method", "error", "chosen"]):
+        if len(set(cells := list(map(_cell, shown[name])))) > 1:
+            columns[name] = cells
+    columns["RMS error"] = [f"{error:.4g}" for error in shown["error"]]
+    columns[""] = ["chosen" if chosen else "" for chosen in shown["chosen"]]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def _html_row(cells: list[str], tags: list[str]) -> str:
+    each = (
+        f'<{tag} style="text-align: left; vertical-align: top">{_inert(cell)}</{tag}>'
+        for cell, tag in zip(cells, tags, strict=True)
+    )
+    return f"<tr>{''.join(each)}</tr>"
+
+
+def _inert(text: str) -> str:
+    """A notebook typesets what lies between two dollar signs of one element."""
+    return escape(text).replace("$", "<span>$</span>")
+
+
+def as_html(model: Any, parts: Parts) -> str:
+    facts = [*_facts(model, parts).items(), *(("doubt", text) for text in model.diagnostics)]
+    rows = "".join(_html_row(list(fact), ["th", "td"]) for fact in facts)
+    page = f"<strong>{_inert(_title(model))}</strong><table>{rows}</table>"
+    if len(table := model.selection):
+        heads, *body = selection_rows(table)
+        rows = _html_row(heads, ["th"] * len(heads))
+        rows += "".join(_html_row(row, ["td"] * len(row)) for row in body)
+        page += f"<details><summary>The best candidates</summary><table>{rows}</table></details>"
+    return f"<div>{page}</div>"
 
 
 def summary(parts: Parts) -> str:
-    timeline, weights = parts.timeline, parts.basis.weights
-    chosen = f" ({parts.fitted.method})" if parts.is_auto else ""
-    delays = f", {parts.operator.delays} delays" if parts.operator.delays > 1 else ""
-    fields = ", ".join(map(_shape, parts.layout.fields))
-    masked = f", {(weights == 0).sum()} points masked" if not weights.all() else ""
-    left_out = ", ".join(parts.layout.left_out)
-    end = "" if timeline.end is None else f", ending at {show(timeline.end)}"
-    lines = [
-        f"<xdmd.Model {parts.fitted.variant}{chosen}, rank {parts.operator.rank}{delays}>",
-        f"  state:    {fields}{masked}",
-        *textwrap.wrap(left_out, 100, initial_indent="  left out: ", subsequent_indent=12 * " "),
-        f"  step:     {timeline.clock.describe()}",
-        f"  training: {parts.fitted.pairs} pairs{end}",
-    ]
-    fitted = parts.fitted
-    periods = [f"{steps * timeline.clock.dt:.6g}" for steps in fitted.cycle.periods]
-    terms = [f"periods of {', '.join(periods)} {timeline.clock.units}".strip()] * bool(periods)
-    if terms := terms + ["a trend"] * fitted.cycle.trend:
-        lines.append(f"  bias:     varies with {' and '.join(terms)}")
-    if parts.is_auto and fitted.horizon and fitted.table["method"]:
-        lines.append(
-            f"  chosen:   for a horizon of {fitted.horizon} step{'s' * (fitted.horizon > 1)}"
-        )
-    if timeline.members is not None:
-        lines.append(f"  members:  {timeline.members.size} along {timeline.members.name!r}")
-    return "\n".join(lines + [f"  inputs:   {', '.join(timeline.inputs)}"] * bool(timeline.inputs))
+    from xdmd.model.model import Model
+
+    return as_text(Model(parts), parts)

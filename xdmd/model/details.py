@@ -1,43 +1,65 @@
 """A model at length, for `xdmd info`."""
 
-import textwrap
-
 import numpy as np
 
 from xdmd.model.analysis import leading_rows
+from xdmd.model.description import counted, selection_rows
 from xdmd.model.model import Model, parts_of
 
+_SHOWN_MODES = 8
 
-def details(model: Model, rows: int = 8) -> str:
-    """The summary, then the leading modes, the selection table and the diagnostics."""
-    unit = f" (time in {model.time_units})" if model.time_units else ""
-    lines = [repr(model), "", f"Leading modes, of {len(model.eigenvalues)}{unit}:"]
-    heads = ("share", "period", "frequency", "growth rate", "amplitude", "residual")
-    lines.append(f"  {'mode':<10}" + "".join(f"{head:>13}" for head in heads))
-    for row in leading_rows(parts_of(model), rows):
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """A table as lines. Under the headings, a column that starts with a letter is set left."""
+    columns = []
+    for column in zip(*rows, strict=True):
+        words = all(not cell or cell[0].isalpha() for cell in column[1:])
+        width = max(map(len, column))
+        columns.append([cell.ljust(width) if words else cell.rjust(width) for cell in column])
+    return [f"  {'  '.join(row)}".rstrip() for row in zip(*columns, strict=True)]
+
+
+def time_unit(model: Model) -> str:
+    """What a rate is per."""
+    units = model.time_units
+    return units if units in ("s", "ms", "us", "ns") else units.removesuffix("s") or "unit of time"
+
+
+def period_of(model: Model, row: dict) -> str:
+    """That of a row of `leading_rows`, to four digits; empty if the mode does not oscillate."""
+    if not row["frequency"]:
+        return ""
+    return parts_of(model).timeline.clock.span(float(f"{row['period'] / model.dt:.4g}"))
+
+
+def _modes(model: Model) -> list[str]:
+    if not len(model.eigenvalues):
+        return ["The map has no modes."]
+    table = [["mode", "share", "period", "frequency", "growth rate", "amplitude", "residual"]]
+    for row in leading_rows(parts_of(model), _SHOWN_MODES):
         share = "" if np.isnan(row["share"]) else f"{row['share']:.2%}"
-        numbers = "".join(f"{row[head.replace(' ', '_')]:13.5g}" for head in heads[1:])
-        lines.append(f"  {row['modes']:<10}{share:>13}{numbers}")
+        numbers = (row[name] for name in ("frequency", "growth_rate", "amplitude", "residual"))
+        table.append([row["modes"], share, period_of(model, row), *(f"{n:.4g}" for n in numbers)])
+    title = f"The leading modes of {len(model.eigenvalues)}, with rates per {time_unit(model)}:"
+    lines = [title, *aligned(table)]
     if parts_of(model).fitted.training is None and parts_of(model).timeline.end is not None:
-        lines.append("  This file is of version 1; refit the model for the shares.")
+        lines.append("This file is of version 1; refit the model for the shares.")
+    return lines
+
+
+def _selection(model: Model) -> list[str]:
     table = model.selection
-    if len(table):
-        shown = table[
-            (table.index < rows) | table.chosen | table.method.isin(["persistence", "mean"])
-        ]
-        reach = f" up to {model.horizon} steps ahead" if model.horizon else ""
-        lines += ["", f"Held-out forecasts{reach} ({len(table)} tried):"]
-        lines.append(f"  {'method':<24}  rank  delays   damping   RMS error  cycle")
-        for _, row in shown.iterrows():
-            note = f"{row.get('cycle', '')}  {'(chosen)' * row['chosen']}".strip()
-            damping = f"{row['damping']:.3g}" if row["damping"] else ""
-            lines.append(
-                f"  {row['method']:<24}{row['rank'] or '':>6}{row['delays']:>8}{damping:>10}"
-                f"{row['error']:12.4g}  {note}".rstrip()
-            )
-        if model.variant == "auto":
-            lines.append("  Near ties go to a stable, simple model.")
-    lines += ["", "Diagnostics:" if model.diagnostics else "Diagnostics: nothing to report"]
-    for text in model.diagnostics:
-        lines.append(textwrap.fill(text, 100, initial_indent="  - ", subsequent_indent="    "))
+    reach = f", up to {counted(model.horizon, 'step')} ahead" if model.horizon else ""
+    lines = [f"The best of {len(table)} candidates on held-out training data{reach}:"]
+    lines += aligned(selection_rows(table))
+    if model.variant == "auto":
+        lines.append("Near ties go to a stable, simple model.")
+    return lines
+
+
+def details(model: Model) -> str:
+    """The summary with its doubts, then the leading modes and the selection table."""
+    lines = [repr(model), "", *_modes(model)]
+    if len(model.selection):
+        lines += ["", *_selection(model)]
     return "\n".join(lines)

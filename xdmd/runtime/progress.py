@@ -17,7 +17,10 @@ _phases: list[str] = []
 
 @contextmanager
 def phase(name: str) -> Iterator[None]:
-    """Name the work of this block or function, as in "choosing the model", for `Progress`."""
+    """Name the work of this block or function, as in "choosing the model", for `Progress`.
+
+    A phase within another is told after it.
+    """
     _phases.append(name)
     try:
         yield
@@ -75,7 +78,7 @@ class Progress(Callback):
         if elapsed < self._due and not even_if_early:
             return
         self._told, self._due = True, elapsed + (_TERMINAL if self._terminal else _LOG)
-        (doing,) = _phases[-1:] or ["working"]
+        doing = ", ".join(dict.fromkeys(_phases)) or "working"
         done = "" if share is None else f", {share:.0%} of this pass"
         text = f"xdmd: {doing}{done}, {elapsed:.0f} s"
         sys.stderr.write(_ERASE + text if self._terminal else text + "\n")

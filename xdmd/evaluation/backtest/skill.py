@@ -10,6 +10,7 @@ from xdmd.data.clock import Clock
 from xdmd.evaluation.backtest.origins import Origin, rows_at
 from xdmd.evaluation.backtest.rivals import RIVALS
 from xdmd.evaluation.backtest.scoring import Scores, at_rows, columns
+from xdmd.model.description import verdict
 
 MODEL = "xdmd"
 #: Its group in an experiment's file of fields, and how the names of its figures begin.
@@ -159,18 +160,7 @@ def ahead(result: xr.Dataset, lead: int) -> str:
 def _verdict(errors: xr.DataArray, units: str) -> str:
     rival = best_rival(errors)
     ours, theirs = (errors.sel({"method": name}).item() for name in (MODEL, rival))
-    if not np.isfinite(ours):
-        return f"the forecast diverges, unlike {rival}"
-    ratio = ours / theirs if theirs else np.inf if ours else 1
-    if ratio > 3:
-        comparison = f"far worse than {rival} ({theirs:.2g})"
-    elif percent := round(100 * abs(1 - ratio)):
-        share = "over 99%" if ratio < 0.01 else f"{percent}%"
-        comparison = f"{share} {'better' if ratio < 1 else 'worse'} than {rival}"
-    else:
-        comparison = f"no better than {rival}"
-    size = f"{ours:.0f}" if 10 <= ours < 1e5 else f"{ours:#.2g}"
-    return f"{size}{'' if units == '1' else f' {units}'}, {comparison}"
+    return verdict(ours, theirs, rival, units)
 
 
 def headline(result: xr.Dataset) -> str:
