@@ -72,3 +72,10 @@ def test_a_source_that_is_not_identifiable_says_so(estimates):
         figure = field_figures.recovered(estimates, None, xr.Dataset(), doubted)
         notes = [text.get_text() for axes in figure.axes for text in axes.texts]
         assert sum("not identifiable" in note for note in notes) == len(doubted)
+
+
+def test_every_panel_has_a_title_and_the_model_its_own_name(result):
+    figures = [figure for _, _, figure in gallery.of_backtest(result)]
+    panels = [axes for one in figures for axes in one.axes if axes.get_label() != "<colorbar>"]
+    assert len(panels) == 6 and all(axes.get_title() for axes in panels)
+    assert panels[0].lines[0].get_label() == "DMD"

@@ -61,7 +61,7 @@ def profiles(groups: dict[str, xr.DataArray], time: str, simulated: bool) -> Fig
         if reference.size == reference.sizes[dim]:
             times, xlabel = style.time_axis(group[time])
             for series in ["reference", *compared]:
-                look = style.line(series) | ({"lw": 2} if series == "reference" else {})
+                look = style.line(series, len(times))
                 axes.plot(times, np.real(group.sel(series=series).values.ravel()), **look)
             axes.set_xlabel(xlabel)
             style.thin_ticks(axes, times)
@@ -207,12 +207,12 @@ def recovered(
         row[0].set_ylim(fields.limits(truth, 0 * truth, margin=0.2))
     for name in series:
         estimate = estimates.sel(series=name)
-        fields.draw_line(row[0], estimate, **style.line(name))
+        fields.draw_line(row[0], estimate, **style.line(name, estimate.size))
         if truth is not None:
             error = np.log10(np.maximum(abs(estimate - truth) / abs(truth).max(), 1e-16))
-            fields.draw_line(row[1], error, **style.line(name))  # type: ignore[arg-type]
-            row[1].set_ylabel(r"log$_{10}$(|error| / max |truth|)")
-    row[0].set_ylabel(style.caption(estimates))
+            fields.draw_line(row[1], error, **style.line(name, estimate.size))  # type: ignore[arg-type]
+            row[1].set(title="its error", ylabel=r"log$_{10}$(|error| / max |truth|)")
+    row[0].set(title="the estimate", ylabel=style.caption(estimates))
     if set(series) & set(doubted):
         style.note_unidentifiable(row[0])
     style.legend(figure)
@@ -223,8 +223,8 @@ def mesh(grid: xr.Dataset) -> Figure:
     figure, ((left, right),) = style.panels(1, 2, 3.4, 3.3, sharey=True)
     x, y = grid["x"].values, grid["y"].values
     left.fill([0, x.max(), x.max(), 0], [0, 0, y.max(), y.max()], color="#e8e8e8")
-    left.fill(grid["outline_x"], grid["outline_y"], fc="white", ec="#D55E00", lw=2, label="u = 2")
-    for side, value, colour in (0, 3, "#0072B2"), (x.max(), 1, "#009E73"):
+    left.fill(grid["outline_x"], grid["outline_y"], fc="white", ec="#b2182b", lw=2, label="u = 2")
+    for side, value, colour in (0, 3, "#67001f"), (x.max(), 1, "#f4a582"):
         left.plot([side, side], [0, y.max()], color=colour, lw=3, label=f"u = {value}")
     left.hlines([0, y.max()], 0, x.max(), color="black", ls=":", label="no flux")
     right.triplot(x, y, grid["triangles"].values, color="#444444", lw=0.3)
@@ -244,4 +244,5 @@ def conductivity(grid: xr.Dataset) -> Figure:
     axes.contour(
         grid["x"], grid["y"], grid["head"], np.arange(0.1, 1, 0.1), colors="white", linewidths=0.6
     )
+    axes.set_title("the aquifer")
     return figure

@@ -29,7 +29,9 @@ def _numbered(variables: list[str]) -> Iterator[tuple[str, str, str]]:
 
 def of_backtest(result: xr.Dataset) -> Iterator[Item]:
     text = "The error by lead time, beside the baselines'."
-    yield f"{BACKTEST}_skill", text, skill_figures.skill(result)
+    figure = skill_figures.skill(result)
+    figure.axes[0].set_title("errors by lead")  # the page has the headline just above
+    yield f"{BACKTEST}_skill", text, figure
     for variable, suffix, of in _numbered(result["field"].values.tolist()):
         if suffix:
             yield f"{BACKTEST}_skill{suffix}", text + of, skill_figures.skill(result, variable)

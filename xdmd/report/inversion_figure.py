@@ -57,7 +57,7 @@ def posterior(result: xr.Dataset) -> Figure:
     axes["place"].set(title="posterior draws of the position", xlabel="x", ylabel="y")
     for name, value in zip(("x", "y", "strength"), truth, strict=True):
         axes[name].axvline(value, color="black", lw=1, ls="--")
-        axes[name].set(xlabel=name, ylabel="posterior / its peak")
+        axes[name].set(title=f"posterior of {name}", xlabel=name, ylabel="posterior / its peak")
     style.legend(figure)
     return figure
 
@@ -83,7 +83,7 @@ def intervals(result: xr.Dataset) -> Figure:
                 capstyle="round",
             )
         axes.axhline(0, color="black", lw=0.8)
-        axes.set(xlabel="release", ylabel=f"{name}: 90% interval − truth")
+        axes.set(title=str(name), xlabel="release", ylabel="90% interval − truth")
         axes.locator_params(axis="x", integer=True)
     style.legend(figure)
     return figure

@@ -68,7 +68,7 @@ def strips_of(name: str, modes: dict[str, xr.DataArray], polar: bool) -> list[St
     ]
 
 
-def _draw(strip: Strip, axes: list[Axes], grid: xr.Dataset, titled: bool) -> None:
+def _draw(strip: Strip, axes: list[Axes], grid: xr.Dataset) -> None:
     norm, is_map = (
         strip.norm or fields.symmetric(*strip.panels.values()),
         fields.is_map(strip.first),
@@ -78,7 +78,7 @@ def _draw(strip: Strip, axes: list[Axes], grid: xr.Dataset, titled: bool) -> Non
             drawn = fields.draw_map(one, state, grid, norm, strip.cmap)
         else:
             _draw_line(one, state, style.plain(strip.label))
-        one.set_title(style.plain(title) * titled)
+        one.set_title(style.plain(title))
     for one in axes[len(strip.panels) :]:
         one.set_axis_off()
     if is_map:
@@ -95,10 +95,10 @@ def _draw(strip: Strip, axes: list[Axes], grid: xr.Dataset, titled: bool) -> Non
 def _draw_line(axes: Axes, state: xr.DataArray, label: str) -> None:
     names = state[state.dims[0]].values if state.ndim else np.empty(0)
     if names.dtype.kind in "OU" and 1 < len(names) <= 30:  # sensors, which lie in no order
-        axes.bar(range(len(names)), state.values, color="#0072B2")
+        axes.bar(range(len(names)), state.values, color=style.NEUTRAL)
         axes.set_xticks(range(len(names)), map(style.plain, names), rotation=45, ha="right")
     else:
-        fields.draw_line(axes, state, color="#0072B2")
+        fields.draw_line(axes, state, color=style.NEUTRAL)
     axes.set_ylabel(label)
 
 
@@ -111,7 +111,7 @@ def draw(strips: list[Strip], grid: xr.Dataset, subplots: Callable, ax: Axes | N
                 f"this plot has {len(strips) * count} panels, and ax holds one; give count=1 and "
                 "one variable, or leave ax out"
             )
-        _draw(strips[0], [ax], grid, True)
+        _draw(strips[0], [ax], grid)
         return ax.figure.figure  # past a subfigure, if there is one
     columns = count if len(strips) > 1 else min(count, _ACROSS)
     rows = len(strips) if len(strips) > 1 else -(-count // columns)
@@ -121,7 +121,5 @@ def draw(strips: list[Strip], grid: xr.Dataset, subplots: Callable, ax: Axes | N
         rows, columns, figsize=(columns * width + 1, rows * height + 0.5), squeeze=False
     )
     for row, strip in enumerate(strips):
-        _draw(
-            strip, list(axes[row] if len(strips) > 1 else axes.flat), grid, row == 0 or count == 1
-        )
+        _draw(strip, list(axes[row] if len(strips) > 1 else axes.flat), grid)
     return figure

@@ -3,10 +3,10 @@
 import base64
 import io
 import json
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -15,10 +15,15 @@ from xdmd.evaluation.backtest import skill
 from xdmd.evaluation.paper import claims, tables
 from xdmd.evaluation.paper.dense import LITERAL, REORDERED
 from xdmd.evaluation.paper.results import Result
+from xdmd.model.description import selection_rows
 from xdmd.report import gallery, style
+from xdmd.report.conclusions import UNSEEN, conclusions
 from xdmd.runtime.atomic import atomic
 
-_SHOWN_CANDIDATES = 8
+_OVERVIEW = (
+    "Each marker is the median of |u − û| / |u| over a test's steps. A model that blew up is "
+    "drawn at 300."
+)
 
 
 def _embedded(picture: bytes) -> str:
@@ -29,6 +34,7 @@ def _filled(template: str, **values: Any) -> str:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
     )
+    environment.filters["label"] = style.label
     return environment.get_template(template).render(version=__version__, **values)
 
 
@@ -47,24 +53,13 @@ def _error_table(results: list[Result]) -> dict[str, Any]:
 def _headline(results: list[Result]) -> dict[str, Any]:
     """The tests on unseen data; for an experiment without any, those that it has."""
     table = _error_table(results)
-    unseen = {
-        k: v for k, v in table["rows"].items() if k[1] in ("extrapolation", "generalizability")
-    }
+    unseen = {key: row for key, row in table["rows"].items() if key[1] in UNSEEN}
     tested = {key[0] for key in unseen}
     rows = {key: row for key, row in table["rows"].items() if key in unseen or key[0] not in tested}
     return {
         "series": [name for name in table["series"] if not name.startswith(LITERAL)],
         "rows": rows,
     }
-
-
-def _candidates(table: dict[str, list]) -> list[dict]:
-    rows = [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
-    return [
-        row
-        for place, row in enumerate(rows)
-        if place < _SHOWN_CANDIDATES or row["chosen"] or row["method"] in ("persistence", "mean")
-    ]
 
 
 def _section(result: Result, folder: Path) -> dict[str, Any]:
@@ -92,15 +87,25 @@ def _section(result: Result, folder: Path) -> dict[str, Any]:
     for name, model in models.items():
         for text in model["diagnostics"]:
             doubts.setdefault(text, []).append(name)
-    selection = models.get("auto", {}).get("selection", {"method": []})
+    selection = pd.DataFrame(models.get("auto", {}).get("selection"))
     return section | {
         "errors": _error_table([result]),
         "units": result.data["rmse"].attrs.get("units", ""),
         "models": models,
         "doubts": doubts,
-        "candidates": _candidates(selection),
-        "tried": len(selection["method"]) - 2,
+        "candidates": selection_rows(selection) if len(selection) else [],
+        "tried": len(selection),
     }
+
+
+def _opening(sections: list[dict], overview: list, simulated: bool) -> list:
+    """The one picture of the first screen, taken out of the list that it would be shown in."""
+    places = [section["backtest_figures"] for section in sections]
+    places = [overview, *places] if simulated else [*places, overview]
+    for figures in (*places, *(section["figures"] for section in sections)):
+        if figures:
+            return [figures.pop(0)]
+    return []
 
 
 def render(results: dict[str, Result], figures: Path, overview: Path | None) -> str:
@@ -108,16 +113,23 @@ def render(results: dict[str, Result], figures: Path, overview: Path | None) -> 
     verdicts = claims.judge(simulated)
     tested = [claim for claim in verdicts if claim["measured"]]
     papers = [claim for claim in tested if claim["section"] != claims.OURS]
+    sections = [_section(result, figures / name) for name, result in results.items()]
+    summary = [(_embedded(overview.read_bytes()), _OVERVIEW)] if overview else []
+    opening = _opening(sections, summary, bool(simulated))
     return _filled(
         "page.html.jinja",
+        simulated=list(simulated),
+        records=[name for name in results if name not in simulated],
+        conclusions=conclusions(list(simulated.values()), papers),
+        opening=opening,
         headline=_headline(list(results.values())),
-        overview=overview and _embedded(overview.read_bytes()),
+        overview=summary,
         claims=papers,
         findings=[claim for claim in tested if claim["section"] == claims.OURS],
-        tallies={way: Counter(claim[way] for claim in papers) for way in claims.WAYS},
+        ways=claims.WAYS,
         untested=sum(claim["section"] != claims.OURS for claim in verdicts) - len(papers),
         table_1=[row for result in results.values() for row in tables.table_1(result)],
-        sections=[_section(result, figures / name) for name, result in results.items()],
+        sections=sections,
     )
 
 

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from xdmd.errors import InputError
-from xdmd.evaluation.backtest.skill import LEVEL, MODEL, ahead, best_rival, overall
+from xdmd.evaluation.backtest.skill import LEVEL, MODEL, ahead, best_rival, overall, variant_of
 from xdmd.report import fields, style
 
 #: Makes a figure and its grid of axes, as `style.panels` does.
@@ -58,29 +58,28 @@ def skill(
     if variable is not None:
         errors = result["field_rmse"].sel(field=name).assign_attrs(result[f"{name}_rmse"].attrs)
     figure, axes = _one_panel(ax, panels, 6.5, 3.0)
-    leads = result["lead_time"]
-    for method in errors["method"].values.tolist():
-        look: Any = style.line(method) | (
-            {"lw": 2.2, "zorder": 3, "label": MODEL} if method == MODEL else {}
-        )
-        axes.plot(
-            leads, errors.sel({"method": method}), marker="." if len(leads) < 15 else "", **look
-        )
     rival = errors.sel({"method": best_rival(overall(errors))})
     ours, worst = errors.sel({"method": MODEL}), errors.drop_sel(method=MODEL).max()
     top = (
         max(_ROOM * fields.limits(rival, margin=0)[1], 1.1 * min(ours.max().item(), worst.item()))
         or 1
     )
+    leads, gone = result["lead_time"], []
+    for method in errors["method"].values.tolist():
+        look = style.line(method, len(leads))
+        if method == MODEL:
+            look = style.line(variant_of(result), len(leads)) | {"lw": 1.8}
+        axes.plot(leads, errors.sel({"method": method}), **look)
+        if (errors.sel({"method": method}) > top).any():
+            gone.append(f"{look['label']} leaves the axes")
     axes.set_ylim(0, min(axes.get_ylim()[1], top))
-    gone = errors["method"].values[(errors > top).any("lead")]
-    style.note(axes, [f"{method} leaves the axes" for method in gone])
+    style.note(axes, gone)
     axes.set_xlabel(style.plain(f"{leads.attrs['unit']} ahead"))
     axes.set_ylabel(style.caption(errors, "RMS error"))
     axes.set_title(style.plain(variable or result.attrs["headline"].replace(". ", ".\n")))
     axes.xaxis.get_major_locator().set_params(integer=leads.dtype.kind == "i")  # type: ignore[call-arg]
     axes.grid(alpha=0.25)
-    axes.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    axes.legend(**style.BESIDE)
     return figure
 
 
@@ -106,12 +105,11 @@ def skill_map(
         line = fields.flat(gain)
         if line.ndim and line.size <= _MOST_BARS:
             names = [style.plain(value) for value in line[line.dims[0]].values]
-            colours = np.where(line.values < 0, "#D55E00", "#0072B2")
-            axes.bar(range(line.size), line.values, color=colours, tick_label=names)
+            axes.bar(range(line.size), line.values, color=style.NEUTRAL, tick_label=names)
             axes.tick_params("x", labelrotation=90 if sum(map(len, names)) > 60 else 0)
             axes.set_xlabel(style.plain(line.dims[0]))
         else:
-            fields.draw_line(axes, gain, color="#0072B2")
+            fields.draw_line(axes, gain, color=style.NEUTRAL)
         axes.axhline(0, color="black", lw=0.6)
         axes.set_ylabel(label)
     axes.set_title(f"{style.plain(name)}: skill against {rival}, over all leads")
@@ -130,16 +128,13 @@ def forecast(
     figure, axes = _one_panel(ax, panels, 6.5, 2.6)
     times, label = style.time_axis(example["example_time"])
     later, truth = times[example["step"].values > 0], example["example_truth"].real
-    axes.plot(times, truth, color="black", lw=1, marker="." * (len(times) < 60), label="data")
-    look: Any = style.line(MODEL) | {
-        "lw": 2,
-        "marker": "." * (len(times) < 60),
-        "label": "forecast",
-    }
+    axes.plot(times, truth, **style.line("reference") | {"label": "data", "lw": 2.5})
+    look = style.line(variant_of(result), len(later)) | {"lw": 1.8}
+    look["label"] = f"forecast of {look['label']}"
     axes.plot(later, example["example_forecast"].real, **look)
     if "example_lower" in example:
         sides = example["example_lower"], example["example_upper"]
-        band: Any = {"color": look["color"], "alpha": 0.18, "label": f"{LEVEL:.0%} interval"}
+        band: Any = {"color": look["color"], "alpha": 0.1, "label": f"{LEVEL:.0%} interval"}
         axes.fill_between(later, *sides, lw=0 if len(later) > 1 else 6, **band)
     low, high = fields.limits(truth, margin=2)
     axes.set_ylim(max(low, axes.get_ylim()[0]), min(high, axes.get_ylim()[1]))
@@ -161,8 +156,9 @@ def forecast_maps(
     if not fields.is_map(truth):
         figure, axes = _one_panel(None, panels, 6.5, 2.6)
         fields.draw_line(axes, truth, **style.line("reference") | {"label": titles[0]})
-        fields.draw_line(axes, guess, **style.line(MODEL) | {"label": titles[1]})
+        fields.draw_line(axes, guess, **style.line(variant_of(result)) | {"label": titles[1]})
         axes.set(ylabel=style.caption(truth), ylim=fields.limits(truth, margin=0.25))
+        axes.set_title(style.plain(f"{name} at the end of the forecast"))
         axes.legend(fontsize="small")
         return figure
     figure, (row,) = panels(1, 3, 3.3, 3.0 * fields.aspect(truth) + 0.9)

@@ -14,22 +14,25 @@ from xdmd.dynamics.variants import VARIANTS
 from xdmd.runtime.atomic import atomic
 
 SEQUENTIAL, DIVERGING, ERRORS = "viridis", "RdBu_r", "magma"
-#: Okabe and Ito's colours. Series often coincide, so each later one is drawn thinner.
+#: The name, colour and marker of each series, which no other has in any figure. The first colours
+#: are Okabe and Ito's, and the later ones Tol's.
 _SERIES = {
-    "reference": ("reference", "#bbbbbb", 5.0, "s"),
-    "dmd": ("DMD", "#D55E00", 3.2, "o"),
-    "gdmd": ("gDMD", "#009E73", 2.4, "s"),
-    "rdmd": ("rDMD", "#CC79A7", 1.7, "^"),
-    "xdmd": ("xDMD", "#0072B2", 1.2, "D"),
-    "auto": ("auto", "#000000", 0.8, "x"),
-    "xdmd_no_inputs": ("xDMD without inputs", "#E69F00", 1.4, "v"),
-    "blind": ("ignoring the test", "#777777", 1.4, "+"),
-    "persistence": ("persistence", "#777777", 1.4, "<"),
-    "mean": ("training mean", "#56B4E9", 1.4, ">"),
-    "last season": ("last season", "#CC79A7", 1.4, "^"),
-    "climatology": ("climatology", "#E69F00", 1.4, "v"),
-    "damped anomaly": ("damped anomaly", "#009E73", 1.4, "s"),
+    "dmd": ("DMD", "#D55E00", "o"),
+    "gdmd": ("gDMD", "#009E73", "s"),
+    "rdmd": ("rDMD", "#CC79A7", "^"),
+    "xdmd": ("xDMD", "#0072B2", "D"),
+    "auto": ("auto", "#000000", "x"),
+    "xdmd_no_inputs": ("xDMD without inputs", "#E69F00", "v"),
+    "mean": ("training mean", "#56B4E9", ">"),
+    "blind": ("ignoring the test", "#8C6D31", "+"),
+    "persistence": ("persistence", "#6644AA", "<"),
+    "last season": ("last season", "#882255", "p"),
+    "climatology": ("climatology", "#999933", "h"),
+    "damped anomaly": ("damped anomaly", "#44AA99", "d"),
+    "reference": ("reference", "#AAAAAA", "."),
 }
+#: How many markers a long curve gets, and how many series take turns between two of them.
+_MARKERS, _TURNS = 4, 5
 #: For a curve or a bar that is no series.
 NEUTRAL = "#33475b"
 #: Puts a legend to the right of its panel.
@@ -49,18 +52,26 @@ RC: Any = {
 
 
 def label(series: str) -> str:
-    name = _SERIES[series.removeprefix("dense_")][0]
+    own = series.removeprefix("dense_")
+    name = _SERIES[own][0] if own in _SERIES else own.replace("_", " ")
     return f"dense {name}" if series.startswith("dense_") else name
 
 
-def line(series: str) -> dict[str, Any]:
-    _, colour, width, _ = _SERIES[series.removeprefix("dense_")]
-    dashed = series.removeprefix("dense_") not in ("reference", *VARIANTS)
-    return {"color": colour, "lw": width, "ls": "--" if dashed else "-", "label": label(series)}
+def line(series: str, points: int = 0) -> dict[str, Any]:
+    """The look of a curve. Given its number of `points`, it gets markers where the other series
+    have none, and so stays visible where it coincides with them."""
+    own = series.removeprefix("dense_")
+    look = marker(series) | {"ls": "-" if own in VARIANTS else "--", "lw": 1.2, "ms": 5.5}
+    if own == "reference":
+        return look | {"ls": "-", "lw": 4.0, "marker": "." if points == 1 else ""}
+    if not points:
+        return look | {"marker": ""}
+    every = max(1, points // _MARKERS) if points >= _MARKERS * _TURNS else 1
+    return look | {"markevery": (list(_SERIES).index(own) % _TURNS * every // _TURNS, every)}
 
 
 def marker(series: str) -> dict:
-    _, colour, _, shape = _SERIES[series.removeprefix("dense_")]
+    _, colour, shape = _SERIES[series.removeprefix("dense_")]
     return {"color": colour, "marker": shape, "ls": "", "mfc": "none", "label": label(series)}
 
 
@@ -153,7 +164,13 @@ def legend(figure: Figure) -> None:
     for axes in figure.axes:
         for handle, name in zip(*axes.get_legend_handles_labels(), strict=True):
             found.setdefault(name, handle)
-    columns = max(1, min(len(found), int(figure.get_figwidth() / 1.25)))
+    columns = max(
+        1,
+        min(
+            len(found),
+            int(figure.get_figwidth() / (0.55 + 0.055 * max(map(len, found), default=0))),
+        ),
+    )
     figure.legend(found.values(), found, loc="outside lower center", ncols=columns)
 
 

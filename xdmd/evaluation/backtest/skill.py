@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data.clock import Clock
+from xdmd.dynamics.variants import AUTO
 from xdmd.evaluation.backtest.origins import Origin, rows_at
 from xdmd.evaluation.backtest.rivals import RIVALS
 from xdmd.evaluation.backtest.scoring import Scores, at_rows, columns
@@ -139,6 +140,11 @@ def skill_of(scores: Scores, last: Origin, forecast: list, methods: dict[int, st
     return result.assign_attrs(headline=headline(result))
 
 
+def variant_of(result: xr.Dataset) -> str:
+    """That of the fits, whose scores are under the method "xdmd" whichever it is."""
+    return result.attrs.get("variant", AUTO)
+
+
 def overall(rmse: xr.DataArray) -> xr.DataArray:
     """The root mean square over the leads."""
     with np.errstate(over="ignore"):
@@ -187,7 +193,7 @@ def table(result: xr.Dataset, most: int = 6) -> list[list[str]]:
         return "" if np.isnan(value) else format(value, form)
 
     return [
-        ["ahead", *result["method"].values.tolist(), f"in {LEVEL:.0%} interval"],
+        ["ahead", variant_of(result), *RIVALS, f"in {LEVEL:.0%} interval"],
         *(
             [name, *(shown(error, ".3g") for error in errors.values), shown(share.item(), ".0%")]
             for name, errors, share in rows
@@ -217,6 +223,9 @@ def digest(result: xr.Dataset) -> dict[str, Any]:
     """What a page says of a backtest, as JSON can hold it."""
     return {
         "headline": result.attrs["headline"],
+        "variant": variant_of(result),
+        "origins": result.sizes["origin"],
+        "reach": ahead(result, result["lead"].values[-1]),
         "legend": legend(result),
         "table": table(result),
         "chosen": dict(Counter(result["chosen"].values.tolist())),
