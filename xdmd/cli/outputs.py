@@ -113,8 +113,9 @@ def writer_for(output: str | Path, writers: Writers) -> Writer:
     for writer in writers:
         if suffix in writer.suffixes:
             return writer
-    known = (kind.suffixes for kind in (*formats.FORMATS, *SNAPSHOTS, *PAGE))
-    if any(suffix in suffixes for suffixes in (_OTHER_FORMATS, *known)):
+    is_read = any(suffix in kind.suffixes for kind in formats.FORMATS)
+    is_written = any(suffix in writer.suffixes for writer in (*SNAPSHOTS, *PAGE))
+    if is_read or is_written or suffix in _OTHER_FORMATS:
         raise InputError(
             f"cannot write {output}: this result is not written as {suffix}; "
             f"end the name in {_listed(writers)}"

@@ -107,7 +107,8 @@ def draw_line(axes: Axes, field: xr.DataArray, **options: Any) -> Line2D:
         axes.set_xlabel(style.axis_label(along))
         return axes.plot(along.values[order], field.values[order], **options)[0]
     axes.set_xticks([])
-    return axes.plot([0], [field.values], **{"marker": "o"} | options)[0]
+    options["marker"] = options.get("marker") or "o"
+    return axes.plot([0], [field.values], **options)[0]
 
 
 def _on_mesh(

@@ -18,6 +18,8 @@ from xdmd.report import fields, style
 Panels = Callable[..., tuple[Figure, Any]]
 #: Errors this many times the best baseline's leave the axes, so as not to flatten the rest.
 _ROOM = 2.5
+#: An error this many times below the best baseline's would lie on the axis of a linear scale.
+_FAR_BELOW = 30
 #: The percent at which a map's colours end: not on noise, and not on a few wild points.
 _GAINS = 5, 50
 #: Up to this many points that form no map are drawn as bars, each with its name.
@@ -46,6 +48,18 @@ def _one_panel(ax: Axes | None, panels: Panels, width: float, height: float) -> 
     return figure, grid[0, 0]
 
 
+def _scale_errors(axes: Axes, errors: xr.DataArray) -> float:
+    """Set the scale by the model and its best rival, and return the largest error on it."""
+    ours, rival = (errors.sel({"method": name}) for name in (MODEL, best_rival(overall(errors))))
+    if 0 < _FAR_BELOW * ours.max() < rival.max():
+        axes.set_yscale("log")
+    else:
+        worst = errors.drop_sel(method=MODEL).max().item()
+        top = max(_ROOM * fields.limits(rival, margin=0)[1], 1.1 * min(ours.max().item(), worst))
+        axes.set_ylim(0, min(axes.get_ylim()[1], top or 1))
+    return axes.get_ylim()[1]
+
+
 def skill(
     result: xr.Dataset,
     variable: str | None = None,
@@ -58,22 +72,15 @@ def skill(
     if variable is not None:
         errors = result["field_rmse"].sel(field=name).assign_attrs(result[f"{name}_rmse"].attrs)
     figure, axes = _one_panel(ax, panels, 6.5, 3.0)
-    rival = errors.sel({"method": best_rival(overall(errors))})
-    ours, worst = errors.sel({"method": MODEL}), errors.drop_sel(method=MODEL).max()
-    top = (
-        max(_ROOM * fields.limits(rival, margin=0)[1], 1.1 * min(ours.max().item(), worst.item()))
-        or 1
-    )
-    leads, gone = result["lead_time"], []
+    leads, looks = result["lead_time"], {}
     for method in errors["method"].values.tolist():
-        look = style.line(method, len(leads))
+        looks[method] = style.line(method, len(leads))
         if method == MODEL:
-            look = style.line(variant_of(result), len(leads)) | {"lw": 1.8}
-        axes.plot(leads, errors.sel({"method": method}), **look)
-        if (errors.sel({"method": method}) > top).any():
-            gone.append(f"{look['label']} leaves the axes")
-    axes.set_ylim(0, min(axes.get_ylim()[1], top))
-    style.note(axes, gone)
+            looks[method] = style.line(variant_of(result), len(leads)) | {"lw": 1.8}
+        axes.plot(leads, errors.sel({"method": method}), **looks[method])
+    top = _scale_errors(axes, errors)
+    gone = errors["method"].values[(errors > top).any("lead")]
+    style.note(axes, [f"{looks[method]['label']} leaves the axes" for method in gone])
     axes.set_xlabel(style.plain(f"{leads.attrs['unit']} ahead"))
     axes.set_ylabel(style.caption(errors, "RMS error"))
     axes.set_title(style.plain(variable or result.attrs["headline"].replace(". ", ".\n")))
@@ -128,7 +135,8 @@ def forecast(
     figure, axes = _one_panel(ax, panels, 6.5, 2.6)
     times, label = style.time_axis(example["example_time"])
     later, truth = times[example["step"].values > 0], example["example_truth"].real
-    axes.plot(times, truth, **style.line("reference") | {"label": "data", "lw": 2.5})
+    look: Any = style.line("reference") | {"label": "data", "lw": 2.5}
+    axes.plot(times, truth, **look)
     look = style.line(variant_of(result), len(later)) | {"lw": 1.8}
     look["label"] = f"forecast of {look['label']}"
     axes.plot(later, example["example_forecast"].real, **look)

@@ -1,5 +1,6 @@
 """Snapshots through time: a few steps side by side, or all as the frames of an animation."""
 
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from xdmd.runtime.memory import MB, Budget
 _VARIABLES, _FRAMES = 6, 300
 #: How many steps a figure shows as maps, and as profiles.
 _MAPS, _PROFILES = 3, 5
+#: A title of this many characters leaves room for a date, over a third of a page.
+_SHORT_TITLE = 20
 #: Milliseconds that a frame is shown for.
 INTERVAL = 150
 _DPI = 100
@@ -51,7 +54,7 @@ def _series(axes: Axes, track: Track) -> np.ndarray:
         axes.fill_between(times, *sides, color=line.get_color(), alpha=0.18, lw=0)
     if len(lines) > 1:
         axes.legend(lines, map(style.plain, names), **style.BESIDE)
-    axes.set(title=track.title, xlabel=label, ylabel=style.caption(track.values))
+    axes.set(title=track.title, xlabel=label, ylabel=track.label)
     style.thin_ticks(axes, times)
     return times
 
@@ -61,7 +64,7 @@ def _profiles(axes: Axes, track: Track) -> None:
     colours = colormaps[style.SEQUENTIAL](np.linspace(0, 0.85, len(steps)))
     for step, colour in zip(steps, colours, strict=True):
         fields.draw_line(axes, track.values[step], color=colour, label=track.when(step))
-    axes.set(title=track.title, ylabel=style.caption(track.values))
+    axes.set(title=track.title, ylabel=track.label)
     axes.legend(**style.BESIDE)
 
 
@@ -69,8 +72,9 @@ def _maps(row: list[Axes], track: Track, steps: list[int], grid: xr.Dataset) -> 
     states = track.values[steps].compute()
     for axes, step, state in zip(row, steps, states, strict=True):
         drawn = fields.draw_map(axes, state, grid, fields.span(states), style.SEQUENTIAL)
-        axes.set_title(f"{track.title}, {track.when(step)}")
-    row[0].figure.colorbar(drawn, ax=row, label=style.caption(states), aspect=12)
+        between = ", " if len(track.title) <= _SHORT_TITLE else "\n"
+        axes.set_title(f"{track.title}{between}{track.when(step)}")
+    row[0].figure.colorbar(drawn, ax=row, label=track.label, aspect=12)
 
 
 def overview(
@@ -113,12 +117,10 @@ def _painter(axes: Axes, track: Track, steps: range, grid: xr.Dataset) -> Callab
             return fields.draw_map(axes, track.values[step].compute(), grid, norm, style.SEQUENTIAL)
 
         first = paint(0)
-        axes.figure.colorbar(first, ax=axes, label=style.caption(track.values), aspect=12)
+        axes.figure.colorbar(first, ax=axes, label=track.label, aspect=12)
         first.remove()
         return paint
-    axes.set(
-        ylabel=style.caption(track.values), ylim=fields.limits(track.extremes(steps), margin=0.05)
-    )
+    axes.set(ylabel=track.label, ylim=fields.limits(track.extremes(steps), margin=0.05))
     return lambda step: fields.draw_line(axes, track.values[step], color=style.NEUTRAL)
 
 
@@ -161,7 +163,7 @@ def write_gif(tracks: list[Track], grid: xr.Dataset, path: Path, budget: Budget)
         film = Film(tracks, grid, Figure)
     canvas = FigureCanvasAgg(film.figure)
     # matplotlib's own, and the frames, which Pillow holds at a byte a pixel until the last.
-    size = 80 * MB + 2 * len(film.steps) * np.prod(canvas.get_width_height())
+    size = 80 * MB + 2 * len(film.steps) * math.prod(canvas.get_width_height())
     budget.require(size, f"an animation of {len(film.steps)} frames", "ask for fewer steps")
 
     def frames() -> Iterator[Image.Image]:

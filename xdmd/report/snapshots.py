@@ -36,6 +36,11 @@ class Track:
     def title(self) -> str:
         return style.plain(f"{self.name}, {self.part}" if self.part else self.name)
 
+    @property
+    def label(self) -> str:
+        """With the name, since a long name would not fit beside a panel."""
+        return style.caption(self.values, self.name)
+
     @cached_property
     def is_series(self) -> bool:
         if self.values.ndim != 2:

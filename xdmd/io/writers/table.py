@@ -47,7 +47,7 @@ def write_table(result: Result, path: Path, budget: Budget) -> None:
     located = {coord.name: coord for coord in places(widest).values()}
     covered = {dim for coord in located.values() for dim in coord.dims}
     keys = {dim: widest[dim] for dim in within if dim in widest.coords or dim not in covered}
-    stamps = {}
+    stamps: dict = {}
     if along is not None:
         title = data[time].attrs.get(ORIGINAL_NAME, time)
         stamps[title] = xr.Variable(along, _stamps(data[time].values))
