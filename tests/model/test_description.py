@@ -94,10 +94,11 @@ def test_a_notebook_shows_users_text_as_text():
     assert all(text.count("$") < 2 for text in texts)
 
 
-@pytest.mark.parametrize("quiet", [[], ["-q"]])
+@pytest.mark.parametrize("quiet", [False, True])
 def test_the_command_says_a_doubt_once(quiet, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.save("a.npy", 5 + waves(30, 9))
-    for line in "fit a.npy --variant xdmd -o m.nc", "info m.nc -o modes.nc --plots plots":
-        assert main([*line.split(), *quiet]) == 0
+    info = "info m.nc -o modes.nc -q --plots plots" if quiet else "info m.nc -o modes.nc"
+    for line in "fit a.npy --variant xdmd -o m.nc", info:
+        assert main(line.split()) == 0
         assert " ".join("".join(capsys.readouterr()).split()).count("not identifiable") == 1

@@ -50,7 +50,7 @@ def test_the_title_names_the_member_and_the_level_that_are_drawn():
     data = xr.concat([field(), 2 * field()], pd.Index([1 / 3, 5], name="depth"))
     data = xr.concat([data, -data], pd.Index(["a", "b"], name="member"))
     axes = panels(xdmd.plot.forecast(data))[0]
-    assert axes.get_title().startswith("u, member = a, depth = 0.33333, ")
+    assert axes.get_title().startswith("u, member = a, depth = 0.33333\n")
     close(axes.collections[0].get_array(), field()[0])
 
 
