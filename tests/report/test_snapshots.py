@@ -84,7 +84,7 @@ def test_what_cannot_be_drawn_is_refused(data, variable, cause):
 def test_an_animation_ends_on_the_last_step_and_keeps_its_scale(monkeypatch):
     monkeypatch.setattr(snapshot_figures, "_FRAMES", 3)
     data = field()[:5]
-    assert xdmd.plot.animate(data)._repr_html_().count("data:image/png") == 3  # noqa: SLF001
+    assert xdmd.plot.animate(data)._repr_html_().count("data:image/png") == 3
     (drawn,) = panels(plt.gcf())[0].collections
     close(drawn.get_array(), data[-1])
     close(drawn.get_clim(), [data[::2].min(), data[::2].max()])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdmd.io.assembly.series import ORIGINAL_NAME
+from xdmd.io.conventions.names import ORIGINAL_NAME
 from xdmd.io.writers.outputs import Result
 from xdmd.model import intervals
 from xdmd.model.model import Model, parts_of

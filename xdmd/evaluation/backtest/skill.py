@@ -1,5 +1,6 @@
 """A backtest's scores as a labelled Dataset, and as a sentence."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -7,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data.clock import Clock
+from xdmd.data.spans import LENGTHS
 from xdmd.dynamics.variants import AUTO
 from xdmd.evaluation.backtest.origins import Origin, rows_at
 from xdmd.evaluation.backtest.rivals import RIVALS
 from xdmd.evaluation.backtest.scoring import Scores, at_rows, columns
+from xdmd.io.conventions.times import seconds_in
 from xdmd.model.description import verdict
 
 MODEL = "xdmd"
@@ -20,7 +23,6 @@ BACKTEST = "backtest"
 LEVEL = 0.9
 #: The example shows this many horizons of the past before its forecast.
 _HISTORY = 2
-_DURATIONS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
 def _root(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -34,10 +36,16 @@ def _lead_time(clock: Clock, leads: np.ndarray) -> tuple[np.ndarray, str]:
     if clock.months:
         months = leads * clock.months
         return (months, "months") if clock.months % 12 else (months // 12, "years")
-    if clock.kind == "number":
-        return (leads * clock.dt, clock.units) if clock.units else (leads, "steps")
-    unit = next((name for name, size in _DURATIONS.items() if clock.step % size == 0), "second")
-    return leads * clock.step / _DURATIONS[unit], f"{unit}s"
+    if clock.schedule:
+        daily = clock.schedule.is_weekly and len(clock.schedule.hours) == 1
+        return (leads * clock.schedule.stride, "business days") if daily else (leads, "steps")
+    seconds = clock.dt * (seconds_in(clock.units) or 0)
+    for unit, size in LENGTHS.items():
+        if seconds and math.isclose(seconds / size, round(seconds / size), rel_tol=1e-5):
+            return leads * float(round(seconds / size)), f"{unit}s"
+    if clock.kind != "number":
+        return leads * seconds, "seconds"
+    return (leads * clock.dt, clock.units) if clock.units else (leads, "steps")
 
 
 def _maps(scores: Scores, errors: np.ndarray, origin: Origin, forecast: Any) -> xr.Dataset:

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xdmd.errors import InputError
-from xdmd.io.assembly.series import ORIGINAL_NAME
 from xdmd.io.conventions import meshes
+from xdmd.io.conventions.names import ORIGINAL_NAME
 from xdmd.io.conventions.places import places
 from xdmd.io.readers.tables.delimited import FORMULA
 from xdmd.io.writers.outputs import Result

@@ -102,3 +102,17 @@ def test_the_command_says_a_doubt_once(quiet, tmp_path, monkeypatch, capsys):
     for line in "fit a.npy --variant xdmd -o m.nc", info:
         assert main(line.split()) == 0
         assert " ".join("".join(capsys.readouterr()).split()).count("not identifiable") == 1
+
+
+@pytest.mark.parametrize(
+    ("times", "start"),
+    [
+        (xr.Variable("time", np.arange(24) / 24, {"units": "days"}), "2 hours ahead: RMS error"),
+        (xr.Variable("time", np.arange(24) / 20, {"units": "s"}), "0.1 s ahead"),
+        (pd.bdate_range("2024", periods=24), "2 business days ahead"),
+    ],
+)
+def test_a_backtest_counts_its_leads_in_natural_units(times, start):
+    with undoubted():
+        result = xdmd.backtest(field().assign_coords(time=times), 2, 1, variant="dmd")
+    assert result.attrs["headline"].startswith(start)
