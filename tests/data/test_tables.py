@@ -128,7 +128,7 @@ def test_xarray_times_with_a_zone():
         (frame(columns=("a", "a", "b")), "'a' is repeated"),
         (frame().astype(str), "no column of numbers"),
         (frame(INDEXES["days of UTC"])[:0], "is empty"),
-        (frame().stack(), "several levels"),
+        (frame().T, "transpose it"),
     ],
 )
 def test_bad_tables_are_refused(table, cause):

@@ -112,8 +112,7 @@ def test_a_file_a_snapshot_has_vectors_and_one_set_of_points(tmp_path):
     close(data["v"], V)
     close(data["y"], POINTS[:, 1])
     pd.read_csv(tmp_path / "flow_3.csv")[::-1].to_csv(tmp_path / "flow_3.csv", index=False)
-    with pytest.raises(xdmd.InputError, match=r"the mesh changes.*flow_3"):
-        xdmd.open_snapshots(tmp_path).compute()
+    close(xdmd.open_snapshots(tmp_path)["v"], V)
 
 
 @pytest.mark.parametrize(

@@ -21,11 +21,13 @@ from xdmd.io.conventions.missing import decoded, mask_default_fill, masked
 from xdmd.io.conventions.references import attributes, without_dangling
 from xdmd.io.conventions.times import with_zones
 from xdmd.io.readers.arrays import axis_number
+from xdmd.io.readers.tables.tidy import column_of
 from xdmd.runtime.slabs import views
 
 Data = xr.Dataset | xr.DataArray | np.ndarray
-Kind = Literal["array", "DataArray", "Dataset", "Series", "DataFrame"]
-TABLES = ("Series", "DataFrame")
+#: A Series or a DataFrame with a row for each series and time is "tidy", and else wide.
+Kind = Literal["array", "DataArray", "Dataset", "Series", "DataFrame", "tidy"]
+TABLES = ("Series", "DataFrame", "tidy")
 #: The name under which a nameless array is held.
 UNNAMED = "state"
 
@@ -91,6 +93,15 @@ def _flatten_blocks(array: da.Array) -> da.Array:
     return da.Array(graph, name, (array.chunks[0], sizes), dtype=array.dtype)
 
 
+def _rounded(coordinate: np.ndarray, n: int) -> str:
+    """An entry of `coordinate`, to a hundredth of the distance to its neighbours."""
+    near = coordinate[max(0, n - 1) : n + 2]
+    gap = abs(np.diff(near)).min(initial=np.inf) if coordinate.dtype.kind == "f" else np.inf
+    if not 0 < gap < np.inf:
+        return str(coordinate[n])
+    return f"{round(float(coordinate[n]), 2 - math.floor(math.log10(gap))) + 0.0:.15g}"
+
+
 def kind_of(data: Any) -> Kind:
     kinds: dict[Kind, type] = {
         "Dataset": xr.Dataset,
@@ -152,6 +163,8 @@ class Layout:
             tiles = tuple(variable.chunksizes.get(d, (variable.sizes[d],)) for d in dims)
             attrs = without_dangling(cf.physical_attrs(attributes(variable)), grid.variables)
             fields.append(Field(name, dims, tiles, variable.dims.index(dim), attrs))
+        if kind in TABLES and tables.is_tidy(data):
+            kind = "tidy"
         return cls(kind, tuple(fields), grid, dim)
 
     @property
@@ -168,7 +181,10 @@ class Layout:
 
     def align(self, data: Any, what: str) -> xr.Dataset:
         """The state's variables out of `data`, refused unless they are on the same grid."""
-        if isinstance(data, tables.Table) and (
+        if isinstance(data, tables.Table) and tables.is_tidy(self.grid):
+            columns = {field.name: column_of(field.name, field.attrs) for field in self.fields}
+            data = tables.tidy_states(data, columns, self.grid, self.dim, what)
+        elif isinstance(data, tables.Table) and (
             self.kind in TABLES or all(not f.dims for f in self.fields)
         ):
             dims = {field.name: field.dims for field in self.fields}
@@ -263,7 +279,7 @@ class Layout:
         """`data` as the kind of object that the user gave."""
         kind = self.kind if kind is None or kind in TABLES else kind
         if kind in TABLES:
-            return tables.to_table(data, self.fields[0].name, self.dim)
+            return tables.to_table(data, [field.name for field in self.fields], self.dim)
         data = with_zones(data)
         if kind == "Dataset":
             return data
@@ -279,7 +295,7 @@ class Layout:
                 order = field.flatten(np.arange(field.size).reshape(1, *field.shape))[0]
                 place = np.unravel_index(order[point - part.start], field.shape)
                 where = [
-                    f"{dim}={self.grid[dim].values[n]!s}"
+                    f"{dim}={_rounded(self.grid[dim].values, n)}"
                     if dim in self.grid.coords
                     else f"{dim}[{n}]"
                     for dim, n in zip(field.dims, place, strict=True)

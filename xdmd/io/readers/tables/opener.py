@@ -1,152 +1,129 @@
-"""CSV and TSV: a row a step and a column a sensor, or a file a step and a row a point."""
+"""Files of tables: a column a sensor, a row for each series and time, or a file a step."""
 
-import re
-from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xdmd.errors import InputError, warn
-from xdmd.io.assembly.series import ORIGINAL_NAME, Frame, dated_files, lazy_series, named
-from xdmd.io.conventions import meshes
-from xdmd.io.formats import Opened, explaining, half_written
-from xdmd.io.readers.tables.delimited import Table, read_table
-from xdmd.io.readers.tables.table_times import time_column
+from xdmd.io.conventions.names import ORIGINAL_NAME, named
+from xdmd.io.formats import Opened, explaining, format_of
+from xdmd.io.readers.tables import tidy
+from xdmd.io.readers.tables.files import read_table
+from xdmd.io.readers.tables.probes import open_probes
+from xdmd.io.readers.tables.table import Table
+from xdmd.io.readers.tables.tidy import SERIES
+from xdmd.io.readers.tables.times import Times, bookkeeping, counted_times, find_times
+from xdmd.io.readers.tables.wide import read_wide
+from xdmd.io.steps import Frame, Step, Steps
 from xdmd.options import Options
 
-_PLACES = {
-    axis: rf"(?i)(points?|coordinates?|cell ?centers?)[:_ ][{n}{axis}]"
-    rf"|(cell_)?{axis}([-_ ]?coord\w*)?( ?[\[(].*)?{more}"
-    for n, (axis, more) in enumerate({"x": "|lon(gitude)?", "y": "|lat(itude)?", "z": ""}.items())
-}
-#: Columns that number the points.
-_LABELS = r"(?i)vtk.*|(point|cell|node)[ _]?(id|number|type)?|block name|id"
 
-
-def _places(table: Table) -> dict[str, str]:
-    """The column of each coordinate. ParaView's own come last."""
-    numeric = list(table.columns.select_dtypes("number").dropna(axis=1, how="all"))
-    return {a: name for a, form in _PLACES.items() for name in numeric if re.fullmatch(form, name)}
-
-
-def _units(table: Table, name: str) -> dict:
-    return {"units": table.units[name]} if table.units.get(name, "-").strip("-") else {}
-
-
-def _fields(table: Table, names: list[str], dims: tuple[str, ...], arrange: Callable) -> dict:
-    """The numeric columns `names`, with U:0, U:1 and U:2 as one vector."""
-    groups = defaultdict(list)
-    for name in names:
-        if table.columns[name].dtype.kind in "fiu" and not re.fullmatch(_LABELS, name):
-            groups[re.sub(r":\d+$", "", name)].append(name)
-    fields = {}
-    for name, group in groups.items():
-        group.sort(key=lambda column: (len(column), column))
-        fields[name] = meshes.field(dims, arrange(table.columns[group].to_numpy(float)))
-        fields[name].attrs = _units(table, group[0])
-    return fields
-
-
-def _snapshot(path: Path, dim: str | None, names: Collection[str] | None) -> Frame:
+def _snapshot(path: Path, dim: str | None, moving: list[str], names: Collection | None) -> Frame:
+    """A file of one step. The columns `moving` are fields, though they are named as positions."""
     table = read_table(path)
-    if len(table.unnamed) >= len(table.columns.columns):
-        values = table.columns.to_numpy(float)
+    if set(table.columns) <= set(table.unnamed):
+        values = table.values(tidy.measured(table, list(table.columns)))
         values = values.ravel() if 1 in values.shape else values
         return Frame({"state": xr.Variable(("dim_1", "dim_2")[: values.ndim], values)})
-    times, _, used = time_column(table, dim, guess=False)
-    places = _places(table)
-    rest = [n for n in table.columns if n not in (*used, *places.values(), *table.unnamed)]
-    coords = {axis: ("node", table.columns[name].to_numpy(float)) for axis, name in places.items()}
+    times = find_times(table, dim)
+    used = {*bookkeeping(table, times), *table.unnamed}
+    rest = [name for name in table.columns if name not in used]
+    axes = tidy.places(table, [n for n in rest if n not in moving and table.columns[n].count()])
+    coords = {axis: (SERIES, table.values([name])[:, 0]) for axis, name in axes.items()}
+    if label := tidy.point_label(table, rest):
+        coords[SERIES] = SERIES, tidy.labels_of(table.columns[label]).astype(str)
+    values = tidy.measured(table, [name for name in rest if name not in axes.values()])
     return Frame(
-        _fields(table, rest, ("node",), np.asarray),
+        tidy.fields(table, values, (SERIES,), (np.arange(len(table.columns)),)),
         lambda: xr.Dataset(coords=coords),
         [values for _, values in coords.values()] or [np.array(len(table.columns))],
-        None if times is None else times[0],
+        None if times is None else times.values.values[0],
     )
 
 
-def _long(table: Table, times: np.ndarray, rest: list[str]) -> xr.Dataset | None:
-    """A row for each time and point, where columns of coordinates or names tell the points."""
-    columns, places = table.columns, _places(table)
-    labels = [n for n in rest if columns[n].dtype.kind not in "fiu" or re.fullmatch(_LABELS, n)]
-    # Labels that differ between the rows of one point, such as quality flags, are no keys.
-    for keys in filter(
-        None, ([*places.values()], *([name] for name in labels), [*places.values(), *labels])
-    ):
-        point = columns.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
-        step, every = pd.factorize(times, sort=True)
-        count = point.max() + 1
-        distinct = len(np.unique(step * count + point)) == len(times)
-        if distinct and 2 * len(times) > len(every) * count:
-            break
-    else:
-        return None
-
-    def arrange(values: np.ndarray) -> np.ndarray:
-        spread = np.full((len(every), count, values.shape[1]), np.nan)
-        spread[step, point] = values
-        return spread
-
-    first = columns.iloc[np.unique(point, return_index=True)[1]]
-    coords = {axis: ("node", first[name].to_numpy(float)) for axis, name in places.items()}
-    if len(keys) == 1 and keys[0] in labels:
-        coords["node"] = ("node", first[keys[0]].to_numpy().astype(str))
-    rest = [name for name in rest if name not in (*keys, *places.values())]
-    return named(
-        _fields(table, rest, ("time", "node"), arrange), xr.Dataset(coords=coords | {"time": every})
-    )
+def _moving(first: Table, last: Table) -> list[str]:
+    """The columns named x, y or z that hold other numbers in the `last` step, as a profile does."""
+    names = [name for name in tidy.places(first, first.kinds).values() if len(name) == 1]
+    if len(first.columns) != len(last.columns):
+        return []
+    return [
+        name
+        for name in names
+        if name in last.kinds and last.is_numeric(name)
+        if not np.allclose(*(np.sort(t.values([name])[:, 0]) for t in (first, last)), 1e-5, 0, True)
+    ]
 
 
-def _sensors(table: Table, options: Options) -> Opened:
-    times, attrs, used = time_column(table, options.dim, guess=options.dt is None)
-    columns = table.columns
-    rest = [name for name in columns if name not in used]
-    data = (
-        _long(table, times, rest) if times is not None and pd.Index(times).has_duplicates else None
-    )
-    if data is None:
-        numeric = [n for n in rest if columns[n].dtype.kind in "fiu" and columns[n].notna().any()]
-        grid = xr.Dataset(coords={} if times is None else {"time": times})
-        if not numeric:
-            raise InputError(f"{table.path} has no column of numbers beside its times; give one")
-        if set(numeric) <= set(table.unnamed):
-            data = grid.assign(state=(("time", "dim_1"), columns[numeric].to_numpy(float)))
-        else:
-            fields = {
-                n: xr.Variable("time", columns[n].to_numpy(float), _units(table, n))
-                for n in numeric
-            }
-            data = named(fields, grid)
-        if not options.variables and (left := [name for name in rest if name not in numeric]):
-            warn(f"{', '.join(left)} of {table.path} left out: text or empty")
-    if times is not None:
-        data["time"].attrs = attrs | (
-            {} if used[0] in table.unnamed or len(used) > 2 else {ORIGINAL_NAME: used[0]}
+def _sensors(table: Table, times: Times | None, wanted: list[str], options: Options) -> xr.Dataset:
+    wide = read_wide(table, times, wanted, "time")
+    table, counts = wide.table, wide.table.columns[wide.sensors].count()
+    sensors = list(counts.index[counts > 0])
+    if not sensors:
+        raise InputError(
+            f"{table.title} has no column of numbers beside its times; give one. Its columns are "
+            f"taken to be: {', '.join(table.columns):.200}"
         )
-    return Opened(table.path, data, "time")
+    if not options.variables and (left := [*wide.left_out, *counts.index[counts == 0]]):
+        warn(f"{', '.join(left)} of {table.title} left out: text or empty")
+    values, types = table.values(sensors), table.columns.dtypes
+    if set(sensors) <= set(table.unnamed):
+        return wide.grid.assign(state=(("time", "dim_1"), values))
+    fields = {
+        name: xr.Variable(
+            "time", own.astype("f4") if types[name] == "f4" else own, table.attrs(name)
+        )
+        for name, own in zip(sensors, values.T, strict=True)
+    }
+    return named(fields, wide.grid)
 
 
-def open_tables(paths: list[Path], options: Options) -> list[Opened]:
-    table = read_table(paths[0])
-    times, _, _ = time_column(table, options.dim, guess=False)
-    if times is not None:
-        one_step = len(set(times)) == 1 < len(times)
+def _tell_doubt(table: Table) -> None:
+    if table.doubt:
+        warn(f"{table.title}: {table.doubt}; if that is wrong, keep one row of names as the header")
+
+
+def _series(table: Table, path: Path, options: Options) -> Opened:
+    if (probes := open_probes(table, path)) is not None:
+        return Opened(path, probes, "time")
+    _tell_doubt(table)
+    wanted = [name for name in options.to_read or options.signals if name in table.kinds]
+    times = find_times(table, options.dim, wanted)
+    if times is None and options.dt is None:
+        times = counted_times(table, wanted, guess=True)
+    if keys := tidy.series_keys(table, times, wanted):
+        assert times is not None
+        data = tidy.spread(table, times, keys, wanted, options.members or None)
     else:
-        one_step = len(paths) > 1 or "points:0" in table.columns.columns.str.lower()
-    if not one_step:
-        parts = [_sensors(table, options)]
-        for path in paths[1:]:
-            with explaining(path, "CSV"):
-                parts.append(_sensors(read_table(path), options))
-        return parts
-    steps = dated_files(paths, lambda path: partial(_snapshot, path, options.dim), "CSV", options)
-    if len(steps) > 2:
-        before, last = (step.frame(None, "CSV", step is steps[-1]).geometry for step in steps[-2:])
-        xs, rows = (before[0], len(last[0])) if before and before[0].ndim else (np.zeros(0), 0)
-        if rows < len(xs) and np.array_equal(last[0][:-1], xs[: rows - 1]):
-            raise half_written(steps[-1].name, f"{rows} of {len(xs)} rows")
-    return [Opened(paths[0], lazy_series(steps, "CSV", options), "time")]
+        data = _sensors(table, times, wanted, options)
+    if times and len(times.columns) <= 2 and times.columns[0] not in table.unnamed:
+        data["time"].attrs[ORIGINAL_NAME] = times.columns[0]
+    return Opened(path, data, "time")
+
+
+def open_tables(paths: list[Path], options: Options) -> list[Opened | Steps]:
+    table, kind, dim = read_table(paths[0]), format_of(paths[0]).name, options.dim
+    if dim not in (None, "time", *table.kinds):
+        raise InputError(
+            f"{table.title} has no column {dim!r}; it has: {', '.join(table.kinds):.300}"
+        )
+    if times := find_times(table, dim):
+        one_step = times.values.nunique() == 1 < len(times.values) and len(paths) > 1
+    elif open_probes(table, paths[0]) is not None:
+        one_step = False
+    else:
+        one_step = len(paths) > 1 or "points:0" in map(str.lower, table.kinds)
+    if one_step:
+        _tell_doubt(table)
+        with explaining(paths[-1], kind, last=len(paths) > 1):
+            moving = _moving(table, read_table(paths[-1]))
+        steps = (Step(p, None, partial(_snapshot, p.absolute(), dim, moving)) for p in paths)
+        attrs = times.attrs if times else {}
+        return [Steps(paths[0], list(steps), kind, time_attrs=attrs)]
+    parts: list[Opened | Steps] = [_series(table, paths[0], options)]
+    for path in paths[1:]:
+        with explaining(path, kind):
+            parts.append(_series(read_table(path), path, options))
+    return parts

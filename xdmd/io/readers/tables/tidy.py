@@ -1,0 +1,250 @@
+"""Tidy tables, with a row for each series and time, as fields along time and series."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xdmd.errors import InputError
+from xdmd.io.conventions import cf, meshes
+from xdmd.io.conventions.names import ORIGINAL_NAME, named, storable_names
+from xdmd.io.conventions.times import show, without_zones
+from xdmd.io.readers.tables import words
+from xdmd.io.readers.tables.table import COMPONENT, Table
+from xdmd.io.readers.tables.times import Times, bookkeeping
+
+#: The dimension of the series, as of the points of a mesh.
+SERIES = "node"
+#: Marks the coordinates that tell the series apart. It holds the name of their column.
+KEY = "xdmd_key"
+
+
+def places(table: Table, names: Collection[str]) -> dict[str, str]:
+    """Of the columns `names`, the one that is named as each axis. ParaView's own come last."""
+    numeric = [name for name in names if table.kinds[name] in "fiu"]
+    return {a: n for a, form in words.PLACES.items() for n in numeric if form.fullmatch(n)}
+
+
+def _is_label(table: Table, name: str) -> bool:
+    """Whether the name or the place of a column says that it labels series."""
+    if name in table.levels and len(table.levels) > 1:
+        return True
+    if table.is_numeric(name):
+        return bool(words.IDENTIFIER.fullmatch(name)) and table.is_whole(name)
+    return bool(words.IDENTIFIER.fullmatch(name) or words.LABEL.fullmatch(name))
+
+
+def point_label(table: Table, names: Collection[str]) -> str | None:
+    """Of the columns `names` in a file of one step, one of text that names each point."""
+    texts = [name for name in names if not table.is_numeric(name)]
+    return next(
+        (name for name in texts if table.columns[name].nunique() == len(table.columns)), None
+    )
+
+
+def _numbered(table: Table, keys: Sequence[str], sort: bool = False) -> np.ndarray:
+    """For each row, the number of its series."""
+    groups = table.columns.groupby(list(keys), sort=sort, dropna=False, observed=True)
+    return groups.ngroup().to_numpy()
+
+
+def _repeats(step: np.ndarray, series: np.ndarray) -> np.ndarray:
+    return pd.Index(step * (series.max() + 1) + series).duplicated()
+
+
+def _is_filled(step: np.ndarray, series: np.ndarray) -> bool:
+    """Whether these are series at all: flags or counts may also happen to tell rows apart."""
+    spans = pd.Series(step).groupby(series).agg(["min", "max", "size"])
+    filled = 2 * len(step) > (spans["max"] - spans["min"] + 1).sum()
+    return bool(filled and spans["size"].quantile(0.5, "lower") > min(1, step.max()))
+
+
+def _refuse_joining(table: Table, labels: list[str], times: Times | None) -> None:
+    """Rows that never share a time would pass for one series."""
+    for name in labels:
+        found = table.columns[name].dropna().unique()
+        if 1 < len(found) <= len(table.columns) / 2:
+            what = f"the column {name!r} of {table.title} has several series, such as "
+            what += f"{str(found[0])!r} and {str(found[1])!r}"
+            if times is None:
+                raise InputError(f"{what}, but no column is known as their time; name it with dim")
+            raise InputError(
+                f"{what}, which share no time; round their times to common steps, give their "
+                "values as a list of runs, or remove that column if they are one series"
+            )
+
+
+def series_keys(table: Table, times: Times | None, keep: Collection[str] = ()) -> list[str]:
+    """The fewest columns that tell apart the rows of one time; none for a row a step."""
+    columns, used = table.columns, {*keep, *(times.columns if times else ())}
+    names = [name for name in table.kinds if name not in used]
+    labels = [name for name in names if _is_label(table, name)]
+    if times is None or not times.values.has_duplicates:
+        _refuse_joining(table, labels, times)
+        alone = [n for n in labels if words.SERIES_ID.fullmatch(n) or n in table.levels]
+        return [name for name in alone if times and columns[name].nunique() == 1]
+    step = pd.factorize(times.values, sort=True)[0]
+    # A few repeated times are a restart, or the hour that summer time's end repeats.
+    if len(step) < 1.1 * (step.max() + 1):
+        names = labels
+    most = len(step) if not step.any() else len(step) / 2
+    located = places(table, names).values()
+
+    def doubt(name: str) -> tuple:
+        numeric = table.is_numeric(name)
+        unlikely = numeric and name not in located, numeric and not table.is_whole(name)
+        return name not in labels, not words.SERIES_ID.fullmatch(name), numeric, *unlikely
+
+    few = [
+        n
+        for n in names
+        if n in labels or (table.kinds[n] not in "Mmc" and columns[n].nunique() <= most)
+    ]
+    candidates = sorted(few, key=doubt)
+    levels = [name for name in labels if name in table.levels]
+    keys: list[str] = list(levels)
+    for name in candidates:
+        if keys and not _repeats(step, _numbered(table, keys)).any():
+            break
+        keys += [] if name in keys else [name]
+    for name in keys[::-1]:
+        fewer = [key for key in keys if key != name]
+        if fewer and name not in levels and not _repeats(step, _numbered(table, fewer)).any():
+            keys = fewer
+    apart = keys and not _repeats(step, series := _numbered(table, keys)).any()
+    if apart and (set(keys) <= set(labels) or _is_filled(step, series)):
+        return keys
+    # `spread` then names the row that is repeated.
+    varied = [name for name in candidates if name in labels or not table.is_numeric(name)]
+    varied = [name for name in varied if columns[name].nunique() > 1]
+    return [name for name in varied if name in labels] or varied[:1]
+
+
+def fields(table: Table, names: Sequence[str], dims: tuple[str, ...], at: tuple) -> dict:
+    """The columns `names` along `dims`, where `at` has each row's indices."""
+    groups = defaultdict(list)
+    for name in names:
+        groups[re.sub(COMPONENT, "", name) if table.has_vectors else name].append(name)
+    variables = {}
+    for name, group in groups.items():
+        values = table.values(sorted(group, key=lambda column: (len(column), column)))
+        shape = (*(index.max() + 1 for index in at), len(group))
+        spread = np.full(shape, np.nan, values.dtype)
+        spread[at] = values
+        variables[name] = meshes.field(dims, spread)
+        variables[name].attrs = table.attrs(group[0])
+    return variables
+
+
+def measured(table: Table, names: Collection[str]) -> list[str]:
+    """Those of the columns `names` that hold measurements."""
+    unmeasured = words.IDENTIFIER, words.BOOKKEEPING
+    numeric = [name for name in names if table.is_numeric(name)]
+    return [name for name in numeric if not any(form.fullmatch(name) for form in unmeasured)]
+
+
+def labels_of(column: pd.Series) -> np.ndarray:
+    """As numbers or as text, which netCDF can hold."""
+    values = pd.Series(column.astype(object).to_numpy()).infer_objects().to_numpy()
+    return values if values.dtype.kind in "fiub" else np.array([str(value) for value in values])
+
+
+def joined_labels(keys: list[np.ndarray]) -> np.ndarray:
+    """One text for each series. A whole number is the same label in any type."""
+
+    def text(label: Any) -> str:
+        return str(label).removesuffix(".0") if isinstance(label, np.floating) else str(label)
+
+    return np.array([", ".join(map(text, labels)) for labels in zip(*keys, strict=True)])
+
+
+def _series_coords(table: Table, keys: list[str], static: list[str], first: np.ndarray) -> dict:
+    """The coordinates of the series, whose `first` rows are given."""
+    rows = table.columns.iloc[first]
+    axes = {name: axis for axis, name in places(table, [*keys, *static]).items()}
+    # Under such a name a coordinate would make runs of the series, or date them.
+    taken = {SERIES, "time", *(name for name in (*keys, *static) if cf.is_member(name, {}))}
+    names = storable_names([axes.get(name, name) for name in (*keys, *static)], taken)
+    coords = {}
+    for name in (*keys, *static):
+        attrs = table.attrs(name) | ({KEY: name} if name in keys else {})
+        coords[names[axes.get(name, name)]] = xr.Variable(SERIES, labels_of(rows[name]), attrs)
+    if not set(keys) <= set(axes):
+        labels = joined_labels([labels_of(rows[name]) for name in keys])
+        coords[SERIES] = xr.Variable(SERIES, labels)
+    return coords
+
+
+def _is_static(table: Table, name: str, series: np.ndarray) -> bool:
+    counts = table.columns[name].groupby(series).nunique()
+    return bool(counts.max() == 1 and table.kinds[name] not in "Mm")
+
+
+def spread(
+    table: Table,
+    times: Times,
+    keys: list[str],
+    wanted: Collection[str] = (),
+    members: str | None = None,
+    along: str = "time",
+) -> xr.Dataset:
+    """The numeric columns along `along` and the series, with NaN where the table has no row.
+
+    What never changes within a series is a coordinate, unless it is `wanted`. The key `members`,
+    or one that is named as an ensemble's, has a dimension of its own.
+    """
+    columns = table.columns
+    for key in keys:
+        if columns[key].hasnans:
+            raise InputError(
+                f"{table.where(columns[key].isna().idxmax())} has no {key}; give it one"
+            )
+    step, every = pd.factorize(times.values, sort=True)
+    series = _numbered(table, keys)
+    if (repeated := _repeats(step, series)).any():
+        row = columns[keys][repeated].iloc[0]
+        raise InputError(
+            f"{table.where(row.name)}: the time {show(times.values[repeated].to_numpy()[0])} of "
+            f"{', '.join(map(str, row))} is duplicated; keep one row for each series and time"
+        )
+    # Series keep the order in which they come, unless the rows are in none.
+    shuffled = (np.diff(series) < 0).any() and (np.diff(step) < 0).any()
+    used = {*keys, *bookkeeping(table, times)}
+    rest = [name for name in columns if name in wanted or name not in used]
+    values = [n for n in rest if n in wanted or (n in measured(table, [n]) and columns[n].count())]
+    static = [n for n in rest if n not in wanted and _is_static(table, n, series)]
+    if set(values) <= set(static):
+        static = [name for name in static if name not in values]
+    dims, at, coords = [along], [step], {}
+    member = next((key for key in keys if key == members or cf.is_member(key, {})), None)
+    for dim, own in (member, [member]), (SERIES, [key for key in keys if key != member]):
+        if dim and own:
+            dims.append(dim)
+            at.append(_numbered(table, own, shuffled))
+            first = np.unique(at[-1], return_index=True)[1]
+            if dim == member:
+                coords[dim] = xr.Variable(dim, labels_of(columns[dim].iloc[first]), {KEY: dim})
+            else:
+                static = [name for name in static if _is_static(table, name, at[-1])]
+                coords |= _series_coords(table, own, static, first)
+    found = fields(table, [name for name in values if name not in static], tuple(dims), tuple(at))
+    if not found:
+        raise InputError(f"{table.title} has no column of numbers beside its times and labels")
+    grid = xr.Dataset(coords=coords | {along: every.rename(along)})
+    grid[along].attrs = times.attrs
+    return without_zones(named(found, grid))
+
+
+def column_of(name: Hashable, attrs: dict) -> str:
+    """The column that a variable came from."""
+    return str(attrs.get(KEY, attrs.get(ORIGINAL_NAME, name)))
+
+
+def variable_of(data: xr.Dataset, column: str) -> Hashable:
+    """The variable that came from a column."""
+    made = [n for n, variable in data.variables.items() if column_of(n, variable.attrs) == column]
+    return min(made, key=lambda name: name == SERIES)
