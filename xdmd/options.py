@@ -6,6 +6,7 @@ Light enough for the command's help and the Snakefile to import.
 from argparse import BooleanOptionalAction
 from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, field, fields
+from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
@@ -16,7 +17,8 @@ from xdmd.runtime.memory import Budget
 Rank = int | Literal["noise"] | None
 Missing = Literal["refuse", "drop", "interpolate"]
 Names = str | Sequence[str] | None
-Periods = float | Sequence[float] | None
+Period = float | str | timedelta
+Periods = Period | Sequence[Period] | None
 #: The first stage of a fit that an option changes; "run" for those that change no result.
 Stage = Literal["read", "compress", "fit", "run"]
 
@@ -69,8 +71,28 @@ def _is_positive(value: Any) -> bool:
     )
 
 
+def _listed(periods: Any) -> list:
+    """A list, in which a number that came as text, as from `--config`, is a number."""
+    if isinstance(periods, str) or not isinstance(periods, Iterable):
+        periods = [periods]
+    return [_period_flag(each) if isinstance(each, str) else each for each in periods]
+
+
+def _is_duration(value: Any) -> bool:
+    """Text, a timedelta of Python, pandas or numpy, or an offset; data/durations.py reads them."""
+    of_numpy = type(value).__name__ == "timedelta64"
+    return isinstance(value, str | timedelta) or of_numpy or hasattr(value, "freqstr")
+
+
 def _are_periods(value: Any) -> bool:
-    return all(map(_is_positive, value if isinstance(value, Iterable) else [value]))
+    return all(_is_duration(period) or _is_positive(period) for period in _listed(value))
+
+
+def _period_flag(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _rank_flag(text: str) -> int | str | None:
@@ -145,13 +167,14 @@ class Options:
         type=int,
     )
     periods: Periods = _option(
-        "the periods of a bias that varies in time, in the unit of dt (days, for dates); an "
-        "empty list for none. By default auto takes them from the calendar or finds them",
+        "the periods of a bias that varies in time: durations such as 52W or 1D, or numbers in the "
+        "unit of dt (days, for dates); an empty list for none. By default auto takes them from "
+        "the calendar or finds them",
         "compress",
-        list[float] | None,
-        (_are_periods, "give a list of positive numbers in the unit of dt, such as [365.25]"),
+        list[float | str] | None,
+        (_are_periods, "give a list of durations or positive numbers, such as ['1D', 365.25]"),
         limit=limits.PERIODS,
-        type=float,
+        type=_period_flag,
         nargs="*",
         metavar="PERIOD",
     )
@@ -244,13 +267,10 @@ class Options:
         return (self.rank, self.rtol, self.energy) != (None, None, None)
 
     @property
-    def given_periods(self) -> list[float] | None:
-        periods = self.periods
-        return (
-            None
-            if periods is None
-            else [*map(float, periods if isinstance(periods, Iterable) else [periods])]
-        )
+    def given_periods(self) -> list[Period] | None:
+        if self.periods is None:
+            return None
+        return [each if _is_duration(each) else float(each) for each in _listed(self.periods)]
 
     @property
     def state(self) -> list[str] | None:
