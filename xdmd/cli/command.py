@@ -17,6 +17,7 @@ _SUBCOMMANDS = {"fit": fit, "forecast": forecast, "backtest": backtest, "info": 
 _EXAMPLES = """examples:
   xdmd fit ocean/sst_*.nc --var sst --output model.nc
   xdmd forecast model.nc --steps 12 --output forecast.nc
+  xdmd forecast model.nc --steps 12 --output forecast.gif
   xdmd backtest ocean/sst_*.nc --horizon 12 --report skill.html
   xdmd info model.nc --plots figures
   xdmd run --configfile my.yaml --cores 4

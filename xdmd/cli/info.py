@@ -2,12 +2,17 @@
 
 import argparse
 import gc
-from itertools import product
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xdmd.cli import outputs, shared
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import MB
+
+if TYPE_CHECKING:
+    from xdmd.model.model import Model
 
 HELP = "describe a model: its modes, what was tried, and any doubts"
 
@@ -22,6 +27,42 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     outputs.add_flag(parser, "the source, modes and spectrum", outputs.FIELDS, required=False)
     shared.add_running_flags(parser, scheduler=False)
+
+
+def _plots(model: "Model") -> dict[str, Callable]:
+    """What draws each picture, by the name of its file."""
+    from xdmd import plot
+    from xdmd.model.model import parts_of
+
+    parts, has_modes = parts_of(model), len(model.eigenvalues) > 0
+    # Single points share a panel, in the files of the first field; each further one has its own.
+    further = [field.name for field in parts.layout.fields if field.dims][1:]
+    groups: dict = {"": [field.name for field in parts.layout.fields if field.name not in further]}
+    groups |= {f"_{name}": [name] for name in further}
+    plots: dict[str, Callable] = {}
+    for ending, names in groups.items():
+        plots[f"source{ending}"] = partial(plot.source, model, variable=names)
+        if has_modes:
+            plots[f"modes{ending}"] = partial(plot.modes, model, variable=names)
+    if has_modes:
+        plots["spectrum"] = partial(plot.spectrum, model)
+        if parts.fitted.training is not None:
+            plots["dynamics"] = partial(plot.dynamics, model)
+    return plots
+
+
+def _draw(model: "Model", arguments: argparse.Namespace) -> None:
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    Path(arguments.plots).mkdir(parents=True, exist_ok=True)
+    for name, draw in _plots(model).items():
+        path = Path(arguments.plots) / f"{name}.png"
+        outputs.protect(path, [arguments.model])
+        with atomic(path) as hidden:
+            draw().savefig(hidden, dpi=150, format="png")
+        plt.close()
+        gc.collect()  # a figure's arrays are held in circles of references
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -41,29 +82,5 @@ def run(arguments: argparse.Namespace) -> None:
         with shared.working(arguments):
             outputs.write(exports.analysis(model), arguments, parts.basis.budget)
     if arguments.plots:
-        import matplotlib
-
-        matplotlib.use("agg")
-        import matplotlib.pyplot as plt
-
-        from xdmd import plot
-
-        Path(arguments.plots).mkdir(parents=True, exist_ok=True)
-        kinds = ["modes", "source"] if len(model.eigenvalues) else ["source"]
-        others = [field for field in parts.layout.fields if field.dims][1:]
-        # Single points share a panel; each further field gets files of its own.
-        shared_by = [f.name for f in parts.layout.fields if f.name not in [o.name for o in others]]
-        draw: dict = {kind: (getattr(plot, kind), {"variable": shared_by}) for kind in kinds}
-        if len(model.eigenvalues):
-            draw["spectrum"] = plot.spectrum, {}
-            draw |= {"dynamics": (plot.dynamics, {})} if parts.fitted.training is not None else {}
-        for field, kind in product(others, kinds):
-            draw[f"{kind}_{field.name}"] = getattr(plot, kind), {"variable": field.name}
-        for name, (function, options) in draw.items():
-            path = Path(arguments.plots) / f"{name}.png"
-            outputs.protect(path, [arguments.model])
-            with atomic(path) as partial:
-                function(model, **options).savefig(partial, dpi=150, format="png")
-            plt.close()
-            gc.collect()  # a figure's arrays are held in circles of references
+        _draw(model, arguments)
     outputs.announce(arguments, arguments.output, arguments.plots)

@@ -29,7 +29,9 @@ def period_of(model: Model, row: dict) -> str:
     """That of a row of `leading_rows`, to four digits; empty if the mode does not oscillate."""
     if not row["frequency"]:
         return ""
-    return parts_of(model).timeline.clock.span(float(f"{row['period'] / model.dt:.4g}"))
+    length = parts_of(model).timeline.clock.span(row["period"] / model.dt)
+    count, _, unit = length.partition(" ")
+    return f"{float(count):.4g} {unit}".strip()
 
 
 def _modes(model: Model) -> list[str]:
