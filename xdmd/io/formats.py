@@ -1,18 +1,16 @@
 """The one table of formats. Light: a format's module is imported when a file of it is opened."""
 
-import importlib
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xdmd.errors import InputError
-from xdmd.options import Options
+from xdmd.io.indexes import BLOCKS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,22 +47,24 @@ ZARR = Format("Zarr", "openers.zarr")
 OPENFOAM = Format("OpenFOAM", "openfoam.case.open_case", (".foam", ".openfoam"))
 _TABLES = "tables.opener.open_tables"
 TEXT = Format("CSV", _TABLES, (".csv", ".tsv", ".tab"), joins=True)
-_VTK = (".vtm", *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
-_GRIB = (".grib", ".grib2", ".grib1", ".grb2")
+_VTK = (*BLOCKS, *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
+_ENSIGHT = rb"(?i)(\s*#[^\n]*+)*+\s*FORMAT\s+type:\s*ensight"
+_GRIB = (".grib", ".grib2", ".grib1", ".grb2", ".grb1", ".grb", ".gb2", ".gb")
 #: An index comes before the files that it lists, since a folder stands for its first kind.
 FORMATS = (
     NETCDF,
     ZARR,
     OPENFOAM,
     Format("PVD", "vtk.files.open_index", (".pvd", ".series"), rb".*<VTKFile[^>]*type=.Collection"),
-    Format(
-        "XDMF", "xdmf.grids.open_xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3"), rb".*<Xdmf", True
-    ),
-    Format("VTK", "vtk.files.open_files", _VTK, rb"# vtk DataFile|.*<VTKFile", True),
+    Format("XDMF", "xdmf.grids.open_xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3"), rb".*<Xdmf"),
+    Format("EnSight", "vtk.transient.open_ensight", (".case", ".encas"), _ENSIGHT),
+    Format("VTK", "vtk.files.open_file", _VTK, rb"# vtk DataFile|.*<VTKFile"),
+    Format("VTKHDF", "vtk.transient.open_vtkhdf", (".vtkhdf",)),
+    Format("CGNS", "vtk.transient.open_cgns", (".cgns",), rb".{4}ADF Database"),
     Format("Exodus II", "openers.netcdf", (".e", ".exo", ".ex2", ".exii")),
     Format("HDF5", "hdf5.open_hdf5", (".h5", ".hdf5", ".hdf", ".he5"), _HDF5, True),
-    Format("GRIB", "grib.open_grib", _GRIB, rb".{0,64}GRIB...[\1\2]"),
     Format("MODFLOW", "modflow.open_modflow", (".hds", ".hed", ".bhd", ".ucn", ".ddn"), _MODFLOW),
+    Format("GRIB", "grib.open_grib", _GRIB, rb".{0,256}GRIB...[\1\2]"),
     Format(".npy", "openers.npy", (".npy",), rb"\x93NUMPY"),
     Format(".npz", "npz.open_npz", (".npz",), rb"PK\x03\x04.{26}[^\0]*\.npy"),
     Format(".mat", "openers.matlab", (".mat",), rb"MATLAB \d"),
@@ -133,25 +133,3 @@ def half_written(step: object, cause: str) -> InputError:
         f"the last step, {step}, is incomplete ({cause}): a running solver may have half written "
         "it; wait for the solver, or leave that step out"
     )
-
-
-def open_parts(files: list[Path], options: Options) -> Iterator[Opened]:
-    from xdmd.io.conventions import meshes
-
-    first = None
-    for part in _parts(files, options):
-        first = first or part
-        if not meshes.same_mesh(first.data, part.data):
-            raise meshes.changes(part.path, first.path)
-        yield part
-
-
-def _parts(files: list[Path], options: Options) -> Iterator[Opened]:
-    other = Format(str(options.engine), "openers.backend")
-    for kind, group in groupby(files, lambda path: other if options.engine else format_of(path)):
-        module, function = kind.opener.rsplit(".", 1)
-        opener = getattr(importlib.import_module(f"xdmd.io.readers.{module}"), function)
-        for paths in [list(group)] if kind.joins else ([path] for path in group):
-            with explaining(paths[0], kind.name):
-                parts = opener(paths, options) if kind.joins else [opener(paths[0], options)]
-            yield from parts

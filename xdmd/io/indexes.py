@@ -7,6 +7,8 @@ from xml.etree import ElementTree
 
 #: A number as solvers spell it in the name of a folder or a file.
 NUMBER = r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
+#: VTK's files that list the files of their blocks.
+BLOCKS = (".vtm", ".vtmb", ".vtpc", ".vtpd")
 
 
 def beside(index: Path, name: str) -> Path:
@@ -29,7 +31,7 @@ def collection(index: Path) -> list[tuple[float, Path]]:
 
 def pieces(path: Path) -> list[Path]:
     """The files that a parallel or multiblock VTK file is made of."""
-    if not re.fullmatch(r"\.(pvt.|vtm)", path.suffix.lower()):
+    if not path.suffix.lower().startswith((".pvt", *BLOCKS)):
         return []
     names = (entry.get("Source") or entry.get("file") for entry in ElementTree.parse(path).iter())
     return [beside(path, name) for name in names if name]

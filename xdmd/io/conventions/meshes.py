@@ -18,6 +18,9 @@ _LOCATIONS = {
     "volume": (3, [TETRA, HEXAHEDRON, WEDGE, PYRAMID]),
 }
 COMPONENT = "component_"
+#: A symmetric tensor is kept in VTK's order, xx yy zz xy yz xz. These are its components' places
+#: in the rows of its upper triangle, xx xy xz yy yz zz, as OpenFOAM and XDMF store it.
+FROM_ROWS = [0, 3, 5, 1, 4, 2]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError, warn
+from xdmd.io.conventions.names import storable_names
 
-_TIME_NAME = re.compile(r"t|[Tt]imes?|TIMES?")
+TIME_NAME = re.compile(r"t|[Tt]imes?|TIMES?")
 #: Vectors of these names are the times only if they rise and are as long as an axis.
 _LIKELY_TIME = re.compile(
     r"t(t|s|_\w+|span|vec|out|all|grid|data|list|vals|eval|steps?)?|(\w+_)?time\w*", re.IGNORECASE
@@ -49,6 +51,14 @@ def as_variable(array: Any, dims: Sequence[str]) -> xr.Variable:
     stored = getattr(array, "stored", None) or whole[:: array.order]
     encoding = {"preferred_chunks": dict(zip(dims, stored, strict=True))}
     return xr.Variable(dims, xr.core.indexing.LazilyIndexedArray(array), encoding=encoding)
+
+
+def short_names(paths: Collection[str], wanted: Collection[str] = ()) -> dict[str, str]:
+    """For each array in a tree its own name, or its whole path if others have that name too."""
+    ends = {path: path.rpartition("/")[2] for path in paths}
+    counts = Counter(ends.values())
+    own = [end if counts[end] == 1 and path not in wanted else path for path, end in ends.items()]
+    return dict(zip(paths, storable_names(own).values(), strict=True))
 
 
 def axis_number(dim: Any, count: int, what: Any) -> int:
@@ -107,7 +117,7 @@ def _clock(arrays: dict[str, Any], fields: Sequence[str]) -> str | None:
     vectors = [n for n, a in arrays.items() if len(_long(a.shape)) <= 1 and a.dtype.kind in "fiu"]
     vectors = [name for name in vectors if name not in fields and len(arrays) > 1]
     for name in vectors:
-        if _TIME_NAME.fullmatch(name) and _long(arrays[name].shape):
+        if TIME_NAME.fullmatch(name) and _long(arrays[name].shape):
             return name
     for name in sorted(filter(_LIKELY_TIME.fullmatch, vectors), key=lambda name: name == "T"):
         times = np.ravel(_values(arrays[name]))

@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError
-from xdmd.io.assembly.series import named
 from xdmd.io.conventions import meshes
+from xdmd.io.conventions.names import named
 from xdmd.io.formats import half_written
 
 #: By the first letters of a block's elem_type: VTK's type and the corners, which are listed first.
 _ELEMENTS = {
-    "SPH|CIR": (meshes.VERTEX, 1),
-    "BAR|BEA|TRU|EDG|ROD|SHELL2|SHELL3": (meshes.LINE, 2),
+    "SPH|CIR|POI|PAR|NOD": (meshes.VERTEX, 1),
+    "BAR|BEA|TRU|EDG|ROD|LIN|SPR": (meshes.LINE, 2),
     "TRI": (meshes.TRIANGLE, 3),
-    "QUA|SHE": (meshes.QUAD, 4),
+    "QUA": (meshes.QUAD, 4),
     "TET": (meshes.TETRA, 4),
     "PYR": (meshes.PYRAMID, 5),
     "WED": (meshes.WEDGE, 6),
@@ -46,14 +46,22 @@ def _blocks(data: xr.Dataset) -> dict[int, xr.Variable]:
 
 def _mesh(data: xr.Dataset) -> meshes.Mesh:
     axes = [data[f"coord{axis}"].values for axis in "xyz" if f"coord{axis}" in data.variables]
-    blocks = []
-    for block in _blocks(data).values():
-        element = str(block.attrs.get("elem_type", "")).upper()
-        known = [entry for start, entry in _ELEMENTS.items() if re.match(start, element)]
-        if not known:
-            raise InputError(f"Exodus's element {element!r} is not read; save the data as .pvd")
-        blocks.append((known[0][0], block.values[:, : known[0][1]] - 1))
-    return meshes.Mesh.of(np.column_stack(axes) if axes else data["coord"].values.T, blocks)
+    points = np.column_stack(axes) if axes else data["coord"].values.T
+    return meshes.Mesh.of(points, [_cells(b, points.shape[1]) for b in _blocks(data).values()])
+
+
+def _cells(block: xr.Variable, dimension: int) -> tuple[int, np.ndarray]:
+    """A block's VTK type, and the corners of its elements."""
+    element, nodes = str(block.attrs.get("elem_type", "")).strip().upper(), block.shape[-1]
+    if element.startswith("SHE"):  # it has one dimension less than the mesh
+        if dimension < 3 or nodes == 2:
+            element = "BAR"
+        else:
+            element = "TRI" if nodes in (3, 6, 7) else "QUA"
+    for start, (kind, corners) in _ELEMENTS.items():
+        if re.match(start, element):
+            return kind, block.values[:, :corners] - 1
+    raise InputError(f"Exodus's element {element!r} is not read; save the data as .pvd")
 
 
 def _on_elements(data: xr.Dataset, number: int) -> xr.Variable | None:

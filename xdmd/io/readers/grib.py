@@ -37,6 +37,8 @@ def _groups(path: Path, **options: Any) -> list[xr.Dataset]:
     cfgrib = require_extra("cfgrib", "grib", "reading GRIB")
     # With no index path, nothing is written beside the user's file.
     backend = {"indexpath": "", "errors": "raise"} | options
+    # An ensemble's control and its perturbed members differ in this key, and are one variable.
+    backend |= {"ignore_keys": ["dataType"]}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         try:

@@ -1,14 +1,17 @@
-"""MATLAB files: arrays without axis names, perhaps beside a vector of times."""
+"""MATLAB files: arrays without axis names, perhaps in a struct or beside a vector of times."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xdmd.errors import require_extra, unreadable
-from xdmd.io.readers.arrays import Rows, assemble
+from xdmd.errors import InputError, require_extra, unreadable, warn
+from xdmd.io.readers.arrays import TIME_NAME, Rows, assemble, short_names
+
+_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
 class _Columns(Rows):
@@ -18,7 +21,7 @@ class _Columns(Rows):
         self.path, self.name, self.shape = path.absolute(), stored.name, stored.shape[::-1]
         parts = stored.dtype.names
         self.dtype = np.result_type(stored.dtype[0], np.complex64) if parts else stored.dtype
-        if stored.attrs.get("MATLAB_class") == b"logical":
+        if _class_of(stored) == "logical":
             self.dtype = np.dtype(bool)
         self.order, self.stored = -1, stored.chunks and stored.chunks[::-1]
 
@@ -36,30 +39,84 @@ def open_matlab(path: Path, variables: Sequence[str] | None, dim: str | None) ->
     from scipy.io import matlab
 
     try:
-        if matlab.matfile_version(str(path))[0] < 2:
-            stored = matlab.loadmat(str(path))
-            arrays = {n: a for n, a in stored.items() if isinstance(a, np.ndarray)}
-            for name, _, kind in matlab.whosmat(str(path)):
-                if kind == "logical" and name in arrays:  # loaded as bytes
-                    arrays[name] = arrays[name].astype(bool)
-        else:
-            arrays = _hdf5_arrays(path)
+        stored = _loaded(path) if matlab.matfile_version(str(path))[0] < 2 else _in_hdf5(path)
     except matlab.MatReadError as error:
         raise unreadable(path, error) from error
     except ValueError:  # HDF5 without MATLAB's header, as Octave and scripts write it
         with path.open("rb") as file:
             if b"\x89HDF" not in file.read(1024):
                 raise
-        arrays = _hdf5_arrays(path)
+        stored = _in_hdf5(path)
+    # What is no array of numbers stands here as the name of its class.
+    found = {short: stored[name] for name, short in short_names(stored, variables or ()).items()}
+    arrays = {name: entry for name, entry in found.items() if not isinstance(entry, str)}
+    for name in (name for name in found if name not in arrays):
+        what = f"{name!r} in {path} is of MATLAB's class {found[name]}, which xdmd does not read"
+        if name in (variables or ()) or (not arrays and found[name] != "char"):
+            raise InputError(f"{what}; save it as a full array of numbers")
+        if TIME_NAME.fullmatch(name):
+            warn(f"{what}, so the steps have no times; save the times as numbers, or set dt")
     return assemble(arrays, variables, dim, path)
 
 
-def _hdf5_arrays(path: Path) -> dict[str, Any]:
+def _loaded(path: Path) -> dict[str, Any]:
+    """The variables of a file before version 7.3."""
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the names that scipy gives to objects
+        stored = dict(_members("", loadmat(str(path))))
+        # MATLAB stores logicals and whole doubles as small integers. scipy can restore their
+        # class, but it then drops imaginary parts, so only these are read in that way.
+        small = [n for n, a in stored.items() if not isinstance(a, str) and a.dtype.kind in "iu"]
+        if small:
+            names = {name.partition("/")[0] for name in small}
+            typed = dict(_members("", loadmat(str(path), variable_names=names, mat_dtype=True)))
+            stored |= {name: typed[name] for name in small}
+    return stored
+
+
+def _members(prefix: str, entries: dict) -> Iterator[tuple[str, Any]]:
+    from scipy.io import matlab
+
+    for name, entry in entries.items():
+        if name.startswith("__"):
+            continue
+        if isinstance(entry, matlab.MatlabOpaque):
+            # Before scipy 1.18 it has the name None, and its own as its first field.
+            words = [word.decode() for word in entry.item() if isinstance(word, bytes)]
+            own = words[0] if name == "None" and words else name
+            yield prefix + own, words[-1] if words else "object"
+        elif not isinstance(entry, np.ndarray):
+            yield prefix + name, "sparse"
+        elif entry.dtype.names and entry.size == 1:
+            members = dict(zip(entry.dtype.names, entry.item(), strict=True))
+            yield from _members(f"{prefix}{name}/", members)
+        elif entry.dtype.kind not in "fiucb":
+            yield prefix + name, {"U": "char", "O": "cell"}.get(entry.dtype.kind, "struct array")
+        elif entry.size:
+            yield prefix + name, entry
+
+
+def _class_of(stored: Any) -> str:
+    kind = stored.attrs.get("MATLAB_class", "double")
+    return kind.decode() if isinstance(kind, bytes) else str(kind)
+
+
+def _in_hdf5(path: Path) -> dict[str, Any]:
     h5py = require_extra("h5py", "matlab", "reading MATLAB 7.3")
+    found: dict[str, Any] = {}
+
+    def visit(name: str, stored: Any) -> None:
+        # An empty array is stored as its shape, and an object as numbers that point to it.
+        if name.startswith("#") or "MATLAB_empty" in stored.attrs:
+            return
+        if "MATLAB_sparse" in stored.attrs:
+            found[name] = "sparse"
+        elif isinstance(stored, h5py.Dataset) and name.rpartition("/")[0] not in found:
+            kind = "cell" if stored.dtype.kind == "O" else _class_of(stored)
+            found[name] = _Columns(path, stored) if kind.startswith(_NUMBERS) else kind
+
     with h5py.File(path) as file:
-        return {
-            name: _Columns(path, stored)
-            for name, stored in file.items()
-            if isinstance(stored, h5py.Dataset) and stored.dtype.kind != "O"
-            if stored.attrs.get("MATLAB_class") != b"char"
-        }
+        file.visititems(visit)
+    return found

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError
-from xdmd.io.assembly.series import Frame, Step, lazy_series
 from xdmd.io.conventions import meshes
-from xdmd.io.formats import Opened, explaining, half_written
+from xdmd.io.formats import explaining, half_written
 from xdmd.io.indexes import grid_file
+from xdmd.io.steps import Frame, Step, Steps
 from xdmd.options import Options
 
 #: MODFLOW 6 marks dry and inactive cells by ±1e30. The older codes let the modeller choose, and
@@ -27,12 +27,15 @@ Record = tuple[int, tuple[int, ...]]
 
 def _header(start: bytes) -> tuple[np.dtype, np.dtype, int]:
     """The types of a header and of a value, and the size of Fortran's record marks, if any."""
-    for mark, real, transport in product((0, 4), ("<f4", "<f8"), (False, True)):
+    for mark, real, transport in product((4, 0), ("<f4", "<f8"), (False, True)):
         counts = [("counts", "<i4", 3)] if transport else [("counts", "<i4", 2), ("within", real)]
         kind = np.dtype([*counts, ("time", real), ("text", "S16"), ("sizes", "<i4", 3)])
-        if len(start) >= mark + kind.itemsize:
+        # A record's mark is its length.
+        marked = not mark or int.from_bytes(start[:4], "little") == kind.itemsize
+        if marked and len(start) >= mark + kind.itemsize:
             first = np.frombuffer(start, kind, 1, mark)[0]
             plain = re.fullmatch(rb"[ -~]{16}", first["text"]) and first["text"].strip()
+            plain = plain and (not mark or start[4 + kind.itemsize :][:4] == start[:4])
             if plain and first["sizes"].min() > 0 and first["sizes"].max() < 0x20202020:
                 return kind, np.dtype(real), mark
     raise ValueError("it does not start with a record of heads or concentrations")
@@ -113,18 +116,22 @@ def _grid(path: Path) -> xr.Dataset:
         places = origin + turn * (across + 1j * (arrays["DELC"].sum() - down[:, None]))
         dims = ("row", "column")
         return xr.Dataset(coords={"x": (dims, places.real), "y": (dims, places.imag)})
-    if "NCPL" not in arrays:
+    if "IAVERT" not in arrays:
         return xr.Dataset()
     places = origin + turn * (arrays["VERTICES"][::2] + 1j * arrays["VERTICES"][1::2])
-    # Each ring is clockwise, and ends with its first vertex again.
-    ends = arrays["IAVERT"][1:] - 2
-    rings = np.delete(arrays["JAVERT"] - 1, ends)[::-1]
-    cells = meshes.padded(rings, np.diff(arrays["IAVERT"])[::-1] - 1)[::-1]
+    rings = np.split(arrays["JAVERT"] - 1, arrays["IAVERT"][1:-1] - 1)
+    # A ring is clockwise, and ends with its first vertex again. A stream's reach is open.
+    closed = all(len(ring) > 3 and ring[0] == ring[-1] for ring in rings)
+    rings = [ring[-2::-1] for ring in rings] if closed else rings
+    cells = meshes.padded(np.concatenate(rings), np.array(list(map(len, rings))))
     points = np.column_stack([places.real, places.imag])
-    return meshes.as_grid(meshes.Mesh.of(points, [(meshes.POLYGON, cells)]))
+    kind = meshes.POLYGON if closed else meshes.POLYLINE
+    grid = meshes.as_grid(meshes.Mesh.of(points, [(kind, cells)]))
+    centres = origin + turn * (arrays["CELLX"] + 1j * arrays["CELLY"])
+    return grid.assign_coords(cell_x=("cell", centres.real), cell_y=("cell", centres.imag))
 
 
-def open_modflow(path: Path, options: Options) -> Opened:
+def open_modflow(path: Path, options: Options) -> Steps:
     steps, real = _records(path)
     forms = {
         time: {
@@ -145,7 +152,7 @@ def open_modflow(path: Path, options: Options) -> Opened:
             grid = _grid(stored)
         if grid.coords and np.prod(shape) != grid["cell_x" if "mesh" in grid else "x"].size:
             raise InputError(f"{stored} is not the grid of {path}; run the model again")
-    dims: tuple[str, ...] = ("node",)
+    dims: tuple[str, ...] = ("cell",) if "mesh" in grid else ("node",)
     if len(shape) > 1:
         dims = ("layer", "cell") if "mesh" in grid else ("layer", "row", "column")
         counted = dict(zip(dims[1:], shape, strict=True)) if len(dims) > 2 else {}
@@ -157,4 +164,4 @@ def open_modflow(path: Path, options: Options) -> Opened:
         )
         for t in times
     ]
-    return Opened(path, lazy_series(series, "MODFLOW", options, grid, apart=True), "time")
+    return Steps(path, series, "MODFLOW", grid, apart=True)

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError, warn
-from xdmd.io.assembly.series import ORIGINAL_NAME
 from xdmd.io.conventions import cf, meshes
+from xdmd.io.conventions.names import ORIGINAL_NAME
 from xdmd.io.conventions.places import places
 from xdmd.runtime.memory import Budget
 

@@ -14,7 +14,7 @@ from xdmd.io.writers.scene import Scene
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
 
-_KINDS = {1: "Scalar", 2: "Vector", 3: "Vector", 9: "Tensor"}
+_KINDS = {1: "Scalar", 2: "Vector", 3: "Vector", 6: "Tensor6", 9: "Tensor"}
 
 
 def _topology(mesh: meshes.Mesh) -> tuple[dict[str, str], np.ndarray]:
@@ -60,6 +60,8 @@ def write_xdmf(scene: Scene, path: Path, budget: Budget) -> None:
             for k, (name, place, values) in enumerate(arrays):
                 entry = SubElement(grid, "Attribute", Name=name, Center=place.title())
                 entry.set("AttributeType", _KINDS.get(values.shape[1], "Matrix"))
+                if values.shape[1] == 6:
+                    values = values[:, np.argsort(meshes.FROM_ROWS)]
                 values = values[:, 0] if values.shape[1] == 1 else values
                 item(entry, file.create_dataset(f"step_{n}/array_{k}", data=values))
         save_xml(root, index)

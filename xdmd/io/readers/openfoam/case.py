@@ -1,20 +1,21 @@
 """An OpenFOAM case: the internal fields of its time folders, reconstructed or decomposed."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from xdmd.errors import InputError
+from xdmd.errors import InputError, warn
 from xdmd.io import indexes
-from xdmd.io.assembly.series import Frame, Step, lazy_series
 from xdmd.io.conventions import meshes
-from xdmd.io.formats import Opened, explaining
-from xdmd.io.readers.openfoam.foam_files import FoamFile, components_of
+from xdmd.io.formats import explaining
+from xdmd.io.readers.openfoam.foam_files import FoamFile, NotNumbers, components_of
+from xdmd.io.steps import Frame, Step, Steps
 from xdmd.options import Options
 
 #: Editors' and scripts' copies, and the previous time level that some schemes keep.
@@ -29,9 +30,13 @@ def _file(folder: Path, name: str) -> FoamFile:
     return FoamFile(_find(folder, name) or folder / name)
 
 
-def _mesh(folder: Path) -> meshes.Mesh:
+def _points(folder: Path) -> np.ndarray:
     file = _file(folder, "points")
-    points = file.next_list(file.scalar, 3).astype(float)
+    return file.next_list(file.scalar, 3).astype(float)
+
+
+def _mesh(folder: Path, moved: Path | None = None) -> meshes.Mesh:
+    points = _points(moved or folder)
     faces = meshes.padded(*_file(folder, "faces").faces())
     owner, neighbour = (_file(folder, name).labels() for name in ("owner", "neighbour"))
     neighbour = neighbour[neighbour >= 0]
@@ -80,38 +85,70 @@ class _Domain:
 
     def read(self, time: str, names: Collection[str] | None) -> Frame:
         folders = [root / time for root in self.roots]
-        if names is None:
-            names = [p.name.removesuffix(".gz") for p in sorted(folders[0].iterdir())]
         fields = {}
-        for name in (name for name in names if not re.fullmatch(_COPIES, name)):
+        for name in _names_in(folders[0]) if names is None else names:
             paths = [path for folder in folders if (path := _find(folder, name))]
-            if len(paths) < len(folders) or not (components := components_of(paths[0])):
-                continue
-            parts = zip(files := list(map(FoamFile, paths)), self.counts, strict=True)
-            values = np.concatenate([file.internal_field(components, n) for file, n in parts])
-            if len(values) != sum(self.counts):
-                raise meshes.changes(folders[0], f"the {sum(self.counts)} cells of the case")
-            fields[name] = meshes.field(
-                ["cell"], values[self.order] if self.order is not None else values
-            )
-            fields[name].attrs = files[0].units()
+            if len(paths) == len(folders) and (components := components_of(paths[0])):
+                try:
+                    fields[name] = self._field(paths, components)
+                except NotNumbers:
+                    if names is not None:
+                        raise
         return Frame(fields)
 
+    def _field(self, paths: list[Path], components: int) -> xr.Variable:
+        parts = zip(files := list(map(FoamFile, paths)), self.counts, strict=True)
+        values = np.concatenate([file.internal_field(components, n) for file, n in parts])
+        if len(values) != sum(self.counts):
+            raise meshes.changes(paths[0].parent, f"the {sum(self.counts)} cells of the case")
+        if self.order is not None:
+            values = values[self.order]
+        field = meshes.field(["cell"], values[:, meshes.FROM_ROWS] if components == 6 else values)
+        field.attrs = files[0].units()
+        return field
 
-def _mesh_folder(root: Path) -> Path | None:
+
+def _names_in(folder: Path) -> list[str]:
+    names = (path.name.removesuffix(".gz") for path in sorted(folder.iterdir()))
+    return [name for name in names if not re.fullmatch(_COPIES, name)]
+
+
+def _mesh_folders(root: Path, part: str) -> dict[float, Path]:
+    """The folders that hold this `part` of the mesh, by the time from which each is valid."""
+    folders = {-np.inf: root / "constant"} | indexes.time_folders(root)
+    return {t: f / "polyMesh" for t, f in folders.items() if _find(f / "polyMesh", part)}
+
+
+def _valid_at(time: float, folders: dict[float, Path]) -> Path:
+    return folders[max((start for start in folders if start <= time), default=min(folders))]
+
+
+def _first_mesh(root: Path) -> Path | None:
     """Where the mesh is; snappyHexMesh may have put it into the first time folder."""
-    folders = [root / "constant", *indexes.time_folders(root).values()]
-    moved = [f for f in folders[2:] if _find(f / "polyMesh", "points")]
-    if moved:
-        raise meshes.changes(moved[0], folders[1])
-    found = [f / "polyMesh" for f in folders[:2] if _find(f / "polyMesh", "owner")]
-    return found[-1] if found else None
+    folders = _mesh_folders(root, "owner")
+    return _valid_at(min(indexes.time_folders(root), default=0), folders) if folders else None
+
+
+def _moves(root: Path) -> bool:
+    first = min(indexes.time_folders(root), default=0)
+    return any(time > first for time in _mesh_folders(root, "points"))
+
+
+def _on_its_own_mesh(
+    read: Callable, places: list[tuple[Path, Path]], names: Collection[str] | None
+) -> Frame:
+    """A step of a mesh that moves. `places` has each piece's folders of cells and of points."""
+
+    def grid() -> xr.Dataset:
+        return meshes.as_grid(meshes.joined([_mesh(*folders) for folders in places]))
+
+    return Frame(read(names).fields, grid, [_points(moved) for _, moved in places])
 
 
 def _count_without_mesh(case: Path) -> int:
     for folder in reversed(indexes.time_folders(case).values()):
         for path in filter(Path.is_file, sorted(folder.iterdir())):
-            with explaining(path, "OpenFOAM"):
+            with suppress(NotNumbers), explaining(path, "OpenFOAM"):
                 components = components_of(path)
                 if components and (count := len(FoamFile(path).internal_field(components, 1))) > 1:
                     return count
@@ -121,23 +158,24 @@ def _count_without_mesh(case: Path) -> int:
     )
 
 
-def open_case(path: Path, options: Options) -> Opened:
+def open_case(path: Path, options: Options) -> Steps:
     case = (path if path.is_dir() else path.parent).absolute()
-    folder, roots = _mesh_folder(case), indexes.processors(case)
+    folder, roots = _first_mesh(case), indexes.processors(case)
     mesh = _mesh(folder) if folder else None
     whole = indexes.time_folders(case)
     split = indexes.time_folders(roots[0]) if roots else {}
-    domains = {}
+    domains, holders = {}, [case]
     if set(split) - set(whole):
-        folders = [_mesh_folder(root) or root / "constant/polyMesh" for root in roots]
+        folders = [_first_mesh(root) or root / "constant/polyMesh" for root in roots]
         pieces = [_mesh(folder) for folder in folders]
         counts, order = [len(piece.cells) for piece in pieces], None
-        if mesh and len(mesh.cells) == sum(counts) and _find(folders[0], "cellProcAddressing"):
+        addressed = _find(folders[0], "cellProcAddressing") and not _moves(roots[0])
+        if mesh and len(mesh.cells) == sum(counts) and addressed:
             order = np.argsort(
                 np.concatenate([_file(f, "cellProcAddressing").labels() for f in folders])
             )
         else:
-            mesh, whole = meshes.joined(pieces), {}
+            mesh, whole, holders = meshes.joined(pieces), {}, roots
         domains = dict.fromkeys(split, _Domain(roots, counts, order))
     if len(whole | split) < 2 or not mesh:
         count = _count_without_mesh(case)
@@ -146,5 +184,16 @@ def open_case(path: Path, options: Options) -> Opened:
         Step(folder, time, partial(domains[time].read, folder.name))
         for time, folder in sorted((split | whole).items())
     ]
-    grid = meshes.as_grid(mesh) if mesh else xr.Dataset()
-    return Opened(path, lazy_series(steps, "OpenFOAM", options, grid, apart=True), "time")
+    if len(steps) > 1:
+        try:
+            steps[0].frame(options.to_read or _names_in(steps[-1].name), "OpenFOAM")
+        except NotNumbers as error:
+            warn(f"the series starts at its second step: {error}")
+            del steps[0]
+    if not mesh or not _moves(holders[0]):
+        return Steps(path, steps, "OpenFOAM", meshes.as_grid(mesh) if mesh else xr.Dataset(), True)
+    stored = [(_mesh_folders(root, "owner"), _mesh_folders(root, "points")) for root in holders]
+    for n, step in enumerate(steps):
+        places = [(_valid_at(step.time, a), _valid_at(step.time, b)) for a, b in stored]
+        steps[n] = replace(step, read=partial(_on_its_own_mesh, step.read, places))
+    return Steps(path, steps, "OpenFOAM")

@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 
 from xdmd.errors import InputError
-from xdmd.io.assembly.series import Frame, Step, in_name_order, lazy_series
 from xdmd.io.conventions import meshes
-from xdmd.io.formats import Opened, explaining
+from xdmd.io.readers.xdmf.functions import not_read
 from xdmd.io.readers.xdmf.items import Document, Item, word
+from xdmd.io.steps import Frame, Step, Steps
 from xdmd.options import Options
 
 #: Each topology's number in a mixed one, its nodes (0: it says so itself), and its VTK type.
@@ -41,6 +41,7 @@ TOPOLOGIES = {
     "Hexahedron_24": (49, 24, 33),
     "Hexahedron_27": (50, 27, 29),
 }
+_POLYHEDRON = 16
 
 
 def _cell(name: str) -> tuple[int, int, int]:
@@ -52,16 +53,30 @@ def _cell(name: str) -> tuple[int, int, int]:
     raise InputError(f"XDMF's topology {name!r} is not one that xdmd reads; write linear cells")
 
 
-def _mixed(stream: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def _mixed(stream: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The cells, their types, and the faces of those that are polyhedra."""
     known = {number: (size, kind) for number, size, kind in TOPOLOGIES.values()}
-    nodes, sizes, types, at = [], [], [], 0
+    nodes, sizes, types, faces, at = [], [], [], [], 0
     while at < len(stream):
-        size, kind = known[stream[at]]
-        size, at = (size, at + 1) if size else (max(stream[at + 1], 0), at + 2)
-        nodes += stream[at : (at := at + size)]
-        sizes.append(size)
+        if stream[at] == _POLYHEDRON:
+            start, at, corners = at + 1, at + 2, set()
+            for _ in range(stream[start]):
+                corners.update(stream[at + 1 : (at := at + 1 + max(stream[at], 0))])
+            faces += stream[start:at]
+            cell, kind = sorted(corners), meshes.POLYHEDRON
+        elif stream[at] in known:
+            size, kind = known[stream[at]]
+            size, at = (size, at + 1) if size else (max(stream[at + 1], 0), at + 2)
+            cell = stream[at : (at := at + size)]
+        else:
+            raise not_read(f"XDMF's cells of the type {stream[at]}")
+        nodes += cell
+        sizes.append(len(cell))
         types.append(kind)
-    return meshes.padded(np.array(nodes), np.array(sizes)), np.array(types)
+    if at > len(stream):
+        raise ValueError("its last cell lacks nodes")
+    cells = meshes.padded(np.array(nodes), np.array(sizes))
+    return cells, np.array(types), np.array(faces) if faces else None
 
 
 @dataclass(frozen=True)
@@ -72,6 +87,7 @@ class _Shape:
     sizes: tuple[int, ...]
     nodes_per_cell: int
     base: int
+    order: tuple[int, ...]
     cells: tuple[Item, ...]
     geometry: str
     points: tuple[Item, ...]
@@ -80,11 +96,14 @@ class _Shape:
         arrays = [item.read() for item in self.points]
         names = "zyx"[-len(self.sizes) :]
         if self.geometry.startswith("origin"):
-            starts = zip(names, self.sizes, arrays[0].ravel(), arrays[1].ravel(), strict=False)
+            origin, spacing = (array.ravel()[-len(names) :] for array in arrays)
+            starts = zip(names, self.sizes, origin, spacing, strict=True)
             return meshes.boxes({name: a + step * np.arange(n) for name, n, a, step in starts})
         if self.geometry.startswith("vx"):
             axes = [array.ravel() for array in arrays[: len(names)]][::-1]
             return meshes.boxes(dict(zip(names, axes, strict=True)))
+        if self.geometry not in ("x", "xy", "xyz", "x_y", "x_y_z"):
+            raise not_read(f"XDMF's geometry {self.geometry!r}")
         if "_" in self.geometry:
             points = np.column_stack([array.ravel() for array in arrays])
         else:
@@ -93,16 +112,17 @@ class _Shape:
             return meshes.lattice(points, self.sizes)
         if not self.cells:
             return meshes.Mesh.of(points, [(meshes.VERTEX, np.arange(len(points))[:, None])])
-        stored = self.cells[0].read()
+        stored, faces = self.cells[0].read(), None
         if self.topology == "mixed":
-            cells, types = _mixed(stored.ravel().astype(np.int64).tolist())
+            cells, types, faces = _mixed(stored.ravel().astype(np.int64).tolist())
         else:
             _, size, kind = _cell(self.topology)
             size = size or self.nodes_per_cell or (stored.shape[-1] if stored.ndim > 1 else 1)
             cells = stored.reshape(-1, size).astype(np.int64) - self.base
+            cells = cells[:, self.order] if self.order else cells
             types = np.full(len(cells), kind)
         types[(types == meshes.POLYLINE) & ((cells >= 0).sum(axis=1) == 2)] = meshes.LINE
-        return meshes.Mesh(meshes.Mesh.of(points).points, cells, types)
+        return meshes.Mesh(meshes.Mesh.of(points).points, cells, types, faces)
 
 
 @dataclass(frozen=True)
@@ -111,6 +131,7 @@ class _Attribute:
     items: tuple[Item, ...]
     #: Of a FEniCS checkpoint, such as cg1.
     element: str
+    symmetric: bool
 
 
 @dataclass
@@ -133,6 +154,7 @@ def _piece(document: Document, grid: Any, outer: list) -> _Piece:
         tuple(map(int, word(topology, "Dimensions", "NumberOfElements").split())),
         int(word(topology, "NodesPerElement", default="0")),
         int(word(topology, "BaseOffset", default="0")),
+        tuple(map(int, word(topology, "Order").split())),
         document.items(topology),
         word(geometry, "GeometryType", "Type", default="xyz"),
         document.items(geometry),
@@ -142,9 +164,10 @@ def _piece(document: Document, grid: Any, outer: list) -> _Piece:
         center = word(entry, "Center", default="node")
         family = word(entry, "ElementFamily")
         element = family and family + word(entry, "ElementDegree")
+        symmetric = word(entry, "AttributeType", "Type") == "tensor6"
         if center in ("node", "cell") or element:
             piece.attributes[entry.attrib["Name"]] = _Attribute(
-                center, document.items(entry), element
+                center, document.items(entry), element, symmetric
             )
     return piece
 
@@ -153,10 +176,13 @@ def _times(document: Document, grid: Any, count: int) -> list[float] | None:
     """The times that `grid` gives itself, or its `count` children."""
     for time in document.children(grid, "Time"):
         if time.get("Value"):
-            return [float(time.get("Value"))] * count
+            return [float(time.get("Value").split()[0])] * count
         values = document.items(time)[0].read().ravel().astype(float)
-        if word(time, "TimeType", "Type") == "hyperslab":
+        kind = word(time, "TimeType", "Type")
+        if kind == "hyperslab":
             values = values[0] + values[1] * np.arange(count)
+        elif kind == "range":  # the children have their own
+            return None
         return [float(values[n]) for n in range(count)]
     return None
 
@@ -177,6 +203,8 @@ def _walk(document: Document, outer: list, time: float | None, place: int) -> It
         where = place * len(grids) + n if spatial else place
         if grid.tag == "Domain" or series or word(grid, "GridType") in ("collection", "tree"):
             yield from _walk(document, [grid, *outer], when, where)
+        elif word(grid, "GridType") == "subset":
+            continue  # it shows a part of another grid again
         elif document.children(grid, "Attribute"):
             yield when, where, _piece(document, grid, outer)
 
@@ -193,7 +221,10 @@ def _values(attribute: _Attribute, sizes: dict, cells: np.ndarray | None) -> xr.
     values, shape = attribute.items[0].read(), sizes[attribute.center]
     if values.size % math.prod(shape.values()):
         raise ValueError(f"{values.size} values do not fit a mesh of {shape}")
-    return meshes.field(list(shape), values.reshape(*shape.values(), -1))
+    values = values.reshape(*shape.values(), -1)
+    if attribute.symmetric and values.shape[-1] == 6:
+        values = values[..., meshes.FROM_ROWS]
+    return meshes.field(list(shape), values)
 
 
 def _checkpoint(attribute: _Attribute, sizes: dict, cells: np.ndarray | None) -> xr.Variable:
@@ -208,25 +239,48 @@ def _checkpoint(attribute: _Attribute, sizes: dict, cells: np.ndarray | None) ->
     return meshes.field(["node"], nodes)
 
 
-def _read(pieces: list[_Piece], sizes: list[dict], names: Collection[str] | None) -> Frame:
+def _frame(places: list[list[_Piece]], sizes: list[dict], names: Collection[str] | None) -> Frame:
+    """A step. Each place in the mesh may have several grids, with a function each."""
+    owners = [{name: piece for piece in same for name in piece.attributes} for same in places]
     fields = {}
-    for name in pieces[0].attributes if names is None else names:
-        if all(name in piece.attributes for piece in pieces):
+    for name in owners[0] if names is None else names:
+        if all(name in pieces for pieces in owners):
             parts = []
-            for piece, size in zip(pieces, sizes, strict=True):
-                mesh = piece.shape.read() if piece.attributes[name].element else None
-                parts.append(_values(piece.attributes[name], size, getattr(mesh, "cells", None)))
+            for pieces, size in zip(owners, sizes, strict=True):
+                attribute = pieces[name].attributes[name]
+                mesh = pieces[name].shape.read() if attribute.element else None
+                parts.append(_values(attribute, size, getattr(mesh, "cells", None)))
             fields[name] = xr.Variable.concat(parts, parts[0].dims[0])
     return Frame(fields)
 
 
-def _digest(grid: meshes.Mesh | xr.Dataset) -> bytes:
+def _geometry(grid: meshes.Mesh | xr.Dataset) -> list[np.ndarray]:
     if isinstance(grid, meshes.Mesh):
-        return Frame({}, geometry=(grid.points, grid.cells)).digest()
-    return Frame({}, geometry=[axis.values for axis in grid.coords.values()]).digest()
+        return [grid.points, grid.cells]
+    return [axis.values for axis in grid.coords.values()]
 
 
-def _steps_of(path: Path) -> dict[float | None, dict[int, list[_Piece]]]:
+def _grids(places: list[list[_Piece]]) -> list[meshes.Mesh | xr.Dataset]:
+    grids = []
+    for same in places:
+        found = [shape.read() for shape in dict.fromkeys(piece.shape for piece in same)]
+        if len({Frame({}, geometry=_geometry(grid)).digest() for grid in found}) > 1:
+            names = ", ".join(name for piece in same for name in piece.attributes)
+            raise InputError(f"{names} are on several meshes; write those of one mesh to a file")
+        grids.append(found[0])
+    return grids
+
+
+def _with_its_mesh(
+    places: list[list[_Piece]], time: float | None, names: Collection[str] | None
+) -> Frame:
+    grids = _grids(places)
+    fields = _frame(places, list(map(_sizes, grids)), names).fields
+    geometry = [array for grid in grids for array in _geometry(grid)]
+    return Frame(fields, partial(_whole, grids), geometry, time)
+
+
+def _steps_of(path: Path) -> dict[Any, list[list[_Piece]]]:
     document = Document(path)
     steps: dict = defaultdict(lambda: defaultdict(list))
     for time, place, piece in _walk(document, [document.root], None, 0):
@@ -235,57 +289,27 @@ def _steps_of(path: Path) -> dict[float | None, dict[int, list[_Piece]]]:
         steps.pop(None, None)
     if not steps:
         raise InputError(f"{path} holds a mesh and no field; give the file with the results")
-    return steps
+    return {time: [places[n] for n in sorted(places)] for time, places in steps.items()}
 
 
-def open_xdmf(paths: list[Path], options: Options) -> list[Opened]:
-    files = {}
-    for path in paths:
-        with explaining(path, "XDMF", last=path == paths[-1] != paths[0]):
-            files[path] = _steps_of(path)
-    listed: list[tuple]
-    stored = [(time, path) for path in paths for time in files[path]]
-    if len(stored) == len(paths) and len({time for time, _ in stored}) == 1:
-        listed = [(t, p, *files[p].values()) for t, p in in_name_order(paths, options)]
-        listed = listed if len(paths) > 1 else [(stored[0][0], *listed[0][1:])]
+def open_xdmf(path: Path, options: Options) -> Steps:
+    stored = _steps_of(path)
+    time, first = next(iter(stored.items()))
+    if len(stored) == 1:
+        return Steps(path, [Step(path, None, partial(_with_its_mesh, first, time))], "XDMF")
+    shapes = [[{piece.shape for piece in same} for same in places] for places in stored.values()]
+    if any(shape != shapes[0] for shape in shapes):
+        reads = {time: partial(_with_its_mesh, places, time) for time, places in stored.items()}
+        grid = None
     else:
-        # Files with the same times hold different functions of one run.
-        merged: dict = {}
-        for time, path in stored:
-            places = merged.setdefault(time, (time, path, defaultdict(list)))[2]
-            for place, pieces in files[path][time].items():
-                places[place] += pieces
-        listed = [merged[time] for time in sorted(merged)]
-    grids: dict[int, Any] = {}
-    digests: dict[_Shape, bytes] = {}
-    wanted: dict[int, bytes] = {}
-    steps: list[Step] = []
-    for number, (time, path, places) in enumerate(listed):
-        name = path if len(stored) == len(paths) else f"{path} at time {time:g}"
-        pieces = []
-        for place, same in sorted(places.items()):
-            for piece in same:
-                if piece.shape not in digests:
-                    with explaining(name, "XDMF", last=0 < number == len(listed) - 1):
-                        grid = piece.shape.read()
-                    digests[piece.shape] = _digest(grid)
-                    grids.setdefault(place, grid)
-                if wanted.setdefault(place, digests[piece.shape]) != digests[piece.shape]:
-                    raise meshes.changes(name, steps[0].name if steps else "its other functions")
-            attributes = {n: a for piece in same for n, a in piece.attributes.items()}
-            pieces.append(_Piece(same[0].shape, attributes))
-        if set(places) != set(listed[0][2]):
-            raise meshes.changes(name, steps[0].name)
-        steps.append(
-            Step(name, time, partial(_read, pieces, [_sizes(grids[p]) for p in sorted(places)]))
-        )
-    return [
-        Opened(paths[0], lazy_series(steps, "XDMF", options, _whole(grids), apart=True), "time")
-    ]
+        grids = _grids(first)
+        sizes, grid = list(map(_sizes, grids)), _whole(grids)
+        reads = {time: partial(_frame, places, sizes) for time, places in stored.items()}
+    steps = [Step(f"{path} at time {time:g}", time, read) for time, read in reads.items()]
+    return Steps(path, steps, "XDMF", grid, apart=grid is not None)
 
 
-def _whole(grids: dict[int, Any]) -> xr.Dataset:
-    parts = [grids[place] for place in sorted(grids)]
+def _whole(parts: list[Any]) -> xr.Dataset:
     if all(isinstance(part, meshes.Mesh) for part in parts):
         return meshes.as_grid(meshes.joined(parts))
     if len(parts) > 1:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from xdmd.errors import InputError, require_extra
+from xdmd.errors import require_extra
 from xdmd.io.indexes import beside, heavy_location
+from xdmd.io.readers.xdmf.functions import evaluated, not_read
 
 #: References nest a few levels deep; this many is a circle.
 _DEPTH = 20
@@ -27,11 +28,11 @@ def word(element: Any, *keys: str, default: str = "") -> str:
 
 @dataclass(frozen=True)
 class Item:
-    #: xml, hdf, binary, hyperslab or function.
+    #: xml, hdf, binary, hyperslab, coordinates or function.
     kind: str
     shape: tuple[int, ...]
     dtype: str
-    #: The values, or the dataset's name.
+    #: The values, the dataset's name, or the function.
     text: str = ""
     file: Path | None = None
     seek: int = 0
@@ -49,18 +50,20 @@ class Item:
             # Writers are careless about Dimensions, where HDF5 knows the shape itself.
             fits = values.size == math.prod(self.shape) and self.shape
             return values.reshape(self.shape) if fits else values
+        if self.kind == "binary":
+            return np.array(np.memmap(str(self.file), self.dtype, "r", self.seek, self.shape)[key])
         if self.kind == "hyperslab":
             values = self.parts[1].read(_slices(*self.parts[0].read().reshape(3, -1).astype(int)))
+        elif self.kind == "coordinates":
+            places, whole = (part.read() for part in self.parts)
+            values = whole[*places.astype(int).reshape(-1, whole.ndim).T]
         elif self.kind == "function":
-            return np.stack([part.read().ravel() for part in self.parts], axis=-1)
-        elif self.kind == "binary":
-            values = np.array(
-                np.memmap(str(self.file), self.dtype, "r", self.seek, self.shape)[key]
-            )
+            values = evaluated(self.text, [part.read().ravel() for part in self.parts])
+            if values.size != math.prod(self.shape):  # JOIN's are often those of one part
+                return values[key]
         else:
             values = np.array(self.text.split(), float if "f" in self.dtype else np.int64)
-            values = values.reshape(self.shape or -1)[key]
-        return values.reshape(self.shape) if self.kind == "hyperslab" and self.shape else values
+        return (values.reshape(self.shape) if self.shape else values)[key]
 
 
 def _slices(start: Any, stride: Any, count: Any) -> tuple[slice, ...]:
@@ -112,29 +115,29 @@ class Document:
                 found += self.children(targets, *tags, depth=depth + 1) if targets else [child]
         return found
 
-    def items(self, element: Any) -> tuple[Item, ...]:
-        return tuple(map(self._item, self.children(element, "DataItem")))
+    def items(self, element: Any, depth: int = 0) -> tuple[Item, ...]:
+        found = self.children(element, "DataItem", "Function", "Subset", depth=depth)
+        return tuple(self._item(item, depth + 1) for item in found)
 
-    def _item(self, element: Any) -> Item:
+    def _item(self, element: Any, depth: int) -> Item:
+        if element.tag != "DataItem":
+            raise not_read(f"the element {element.tag} of {self.path}")
         shape, text = _integers(element.get("Dimensions", "")), (element.text or "").strip()
         number = word(element, "NumberType", "DataType", default="float")
-        size = 1 if "char" in number else element.get("Precision", "4")
+        size = {"char": 1, "short": 2}.get(number.removeprefix("u"), element.get("Precision", "4"))
         order = {"big": ">", "little": "<"}.get(word(element, "Endian"), "=")
-        dtype = f"{order}{number[0].replace('c', 'i')}{size}"
+        dtype = f"{order}{number[0] if number[0] in 'fu' else 'i'}{size}"
         kind = word(element, "ItemType", "Type", default="uniform")
-        if kind == "hyperslab":
-            return Item(kind, shape, dtype, parts=self.items(element))
-        function = element.get("Function", "")
-        if re.fullmatch(r"(?i)\s*join\s*\(\s*\$\d(\s*[,;]\s*\$\d)*\s*\)\s*", function):
-            parts = tuple(self.items(element)[int(n)] for n in re.findall(r"\d", function))
-            return Item("function", shape, dtype, parts=parts)
+        if kind in ("hyperslab", "coordinates", "function"):
+            function = element.get("Function", text)
+            return Item(kind, shape, dtype, function, parts=self.items(element, depth))
         if kind != "uniform":
-            raise InputError(
-                f"{self.path} has a DataItem of the type {kind} {function}, which xdmd does not "
-                "evaluate; save the data from ParaView as .pvd"
-            )
+            raise not_read(f"the DataItem of the type {kind} in {self.path}")
         kind = word(element, "Format", default="xml")
         if kind == "xml":
             return Item(kind, shape, dtype, text)
+        packing = word(element, "Compression", default="raw")
+        if kind not in ("hdf", "binary") or (kind == "binary" and packing != "raw"):
+            raise not_read(f"the DataItem of the format {kind} ({packing}) in {self.path}")
         file, name = heavy_location(text) if kind == "hdf" else (text, "")
         return Item(kind, shape, dtype, name, beside(self.path, file), int(element.get("Seek", 0)))
