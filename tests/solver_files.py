@@ -70,6 +70,105 @@ def legacy(folder):
     return folder
 
 
+def vtkhdf(folder):
+    """By its specification, as VTK 9.3 writes no steps."""
+    import h5py
+
+    zeros, steps = np.zeros(STEPS, int), np.arange(STEPS)
+    arrays = {"NumberOfPoints": [12], "NumberOfCells": [7], "NumberOfConnectivityIds": [26]}
+    arrays |= {"Points": POINTS, "Connectivity": [*TRIANGLES.flat, *QUADS.flat]}
+    arrays |= {"Offsets": [0, 3, *range(6, 27, 4)], "Types": np.uint8([5, 5, 9, 9, 9, 9, 9])}
+    arrays |= {"Steps/Values": TIMES, "Steps/NumberOfParts": zeros + 1}
+    arrays |= {f"Steps/{kind}Offsets": zeros for kind in ("Part", "Point")}
+    arrays |= {f"Steps/{kind}Offsets": zeros[:, None] for kind in ("Cell", "ConnectivityId")}
+    for place, name, values in ("Point", "u", U), ("Point", "v", V), ("Cell", "c", C):
+        arrays[f"{place}Data/{name}"] = np.concatenate(values)
+        arrays[f"Steps/{place}DataOffsets/{name}"] = steps * values.shape[1]
+    with h5py.File(folder / "flow.vtkhdf", "w") as file:
+        root = file.create_group("VTKHDF")
+        root.attrs.update(Version=[2, 0], Type=np.bytes_("UnstructuredGrid"))
+        root.update(arrays)
+        root["Steps"].attrs["NSteps"] = STEPS
+    return folder / "flow.vtkhdf"
+
+
+def ensight(folder, binary=False):
+    """EnSight Gold by its manual, with a second part that is the mesh's lower edge."""
+
+    def write(name, *entries):
+        with (folder / name).open("wb") as file:
+            for entry in entries:
+                values = np.asarray(entry)
+                dtype, form = ("i4", "%10d") if values.dtype.kind == "i" else ("f4", "%12.5e")
+                if isinstance(entry, str):
+                    file.write(entry.encode().ljust(80) if binary else f"{entry}\n".encode())
+                elif binary:
+                    file.write(values.astype(dtype).tobytes())
+                else:
+                    np.savetxt(file, np.atleast_1d(values), form, delimiter="")
+
+    start = ["C Binary"] if binary else []
+    start += ["flow", "on a plate", "node id off", "element id off"]
+    plate = ["part", 1, "plate", "coordinates", 12, *POINTS.T, "tria3", 2, TRIANGLES + 1]
+    edge = ["part", 2, "edge", "coordinates", 2, *POINTS[:2].T, "bar2", 1, [[1, 2]]]
+    write("flow.geo", *start, *plate, "quad4", 5, QUADS + 1, *edge)
+    for n in range(STEPS):
+        for name, values in ("u", U[n]), ("v", V[n]):
+            parts = ["part", 1, "coordinates", values.T.ravel(), "part", 2, "coordinates"]
+            write(f"flow.{name}{n:02}", name, *parts, values[:2].T.ravel())
+        write(f"flow.c{n:02}", "c", "part", 1, "tria3", C[n, :2], "quad4", C[n, 2:])
+    (folder / "flow.case").write_text(
+        "FORMAT\ntype: ensight gold\nGEOMETRY\nmodel: flow.geo\nVARIABLE\n"
+        "scalar per node: 1 u flow.u**\nvector per node: 1 v flow.v**\n"
+        f"scalar per element: 1 c flow.c**\nTIME\ntime set: 1\nnumber of steps: {STEPS}\n"
+        f"filename start number: 0\nfilename increment: 1\ntime values: {str(TIMES)[1:-1]}\n"
+    )
+    return folder / "flow.case"
+
+
+def cgns(folder):
+    """By the standard's mapping to HDF5, in which each node is a group."""
+    import h5py
+
+    def node(parent, name, label, values=None):
+        group, kind = parent.create_group(name, track_order=True), "MT"
+        if values is not None:
+            values = np.int8(list(values)) if isinstance(values, bytes) else np.asarray(values)
+            values = values.astype("i4") if values.dtype == np.int64 else values
+            kind = {"i1": "C1", "i4": "I4", "f4": "R4", "f8": "R8"}[values.dtype.str[1:]]
+            group[" data"] = values
+        for key, text, size in ("name", name, 33), ("label", label, 33), ("type", kind, 3):
+            group.attrs.create(key, text.encode(), dtype=f"S{size}")
+        return group
+
+    with h5py.File(folder / "flow.cgns", "w", track_order=True) as file:
+        node(file, "CGNSLibraryVersion", "CGNSLibraryVersion_t", np.float32([3.3]))
+        base = node(file, "Base", "CGNSBase_t", [2, 3])
+        steps = node(base, "Steps", "BaseIterativeData_t", [STEPS])
+        node(steps, "TimeValues", "DataArray_t", TIMES)
+        zone = node(base, "Zone", "Zone_t", [[12], [7], [0]])
+        node(zone, "ZoneType", "ZoneType_t", b"Unstructured")
+        grid = node(zone, "GridCoordinates", "GridCoordinates_t")
+        for axis, values in zip("XYZ", POINTS.T, strict=True):
+            node(grid, f"Coordinate{axis}", "DataArray_t", values)
+        for kind, cells, span in (5, TRIANGLES, [1, 2]), (7, QUADS, [3, 7]):
+            section = node(zone, f"Cells{kind}", "Elements_t", [kind, 0])
+            node(section, "ElementRange", "IndexRange_t", span)
+            node(section, "ElementConnectivity", "DataArray_t", cells.ravel() + 1)
+        pointers = node(zone, "ZoneIterativeData", "ZoneIterativeData_t")
+        nodal = {"u": U, "vX": V[..., 0], "vY": V[..., 1], "vZ": V[..., 2]}
+        for place, fields in ("Vertex", nodal), ("CellCenter", {"c": C}):
+            names = [f"{place}{n}" for n in range(STEPS)]
+            letters = np.int8([list(name.ljust(32).encode()) for name in names])
+            node(pointers, f"FlowSolution{place}Pointers", "DataArray_t", letters)
+            for n, name in enumerate(names):
+                solution = node(zone, name, "FlowSolution_t")
+                node(solution, "GridLocation", "GridLocation_t", place.encode())
+                for field, values in fields.items():
+                    node(solution, field, "DataArray_t", values[n])
+    return folder / "flow.cgns"
+
+
 def xdmf(folder, data_format="HDF"):
     import contextlib
 
@@ -164,6 +263,14 @@ def foam_field(path, values, binary=False):
     with foam_file(path, "volVectorField" if vector else "volScalarField", binary) as file:
         file.dimensions, file.internal_field = [0, 1, -1, 0, 0, 0, 0], values
         file.boundary_field = {"walls": {"type": "zeroGradient"}}
+
+
+def foam_text(path, entries, kind="Scalar"):
+    """A field as people type it, which foamlib would put into its own words."""
+    path.parent.mkdir(exist_ok=True)
+    header = f"FoamFile {{ format ascii; class vol{kind}Field; object {path.name}; }}"
+    boundary = "boundaryField { walls { type zeroGradient; } }"
+    path.write_text(f"{header}\ndimensions [0 0 0 0 0 0 0];\n{entries}\n{boundary}\n")
 
 
 def openfoam(folder, binary=False):

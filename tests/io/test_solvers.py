@@ -203,9 +203,10 @@ def test_openfoam_binary_gzipped_uniform_and_derived_fields(tmp_path):
     close(data["cell_x"], np.arange(12) + 0.5)
     assert data["v"].attrs["units"] == "m s-1"
     close(open_snapshots(tmp_path, "u")["u"], U)
-    shutil.copytree(tmp_path / "constant/polyMesh", tmp_path / "1/polyMesh")
+    files.foam_mesh(tmp_path / "finer", range(13))
+    shutil.copytree(tmp_path / "finer/constant/polyMesh", tmp_path / "2/polyMesh")
     with pytest.raises(xdmd.InputError, match="the mesh changes"):
-        open_snapshots(tmp_path)
+        open_snapshots(tmp_path, "u")
 
 
 @pytest.mark.parametrize("addressed", [True, False])

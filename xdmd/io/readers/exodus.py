@@ -53,11 +53,11 @@ def _mesh(data: xr.Dataset) -> meshes.Mesh:
 def _cells(block: xr.Variable, dimension: int) -> tuple[int, np.ndarray]:
     """A block's VTK type, and the corners of its elements."""
     element, nodes = str(block.attrs.get("elem_type", "")).strip().upper(), block.shape[-1]
-    if element.startswith("SHE"):  # it has one dimension less than the mesh
-        if dimension < 3 or nodes == 2:
-            element = "BAR"
-        else:
-            element = "TRI" if nodes in (3, 6, 7) else "QUA"
+    # A shell has one dimension less than the mesh.
+    if element.startswith("SHE") and (dimension < 3 or nodes == 2):
+        element = "BAR"
+    elif element.startswith("SHE"):
+        element = "TRI" if nodes in (3, 6, 7) else "QUA"
     for start, (kind, corners) in _ELEMENTS.items():
         if re.match(start, element):
             return kind, block.values[:, :corners] - 1
