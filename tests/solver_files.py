@@ -126,7 +126,7 @@ def ensight(folder, binary=False):
     return folder / "flow.case"
 
 
-def cgns(folder):
+def cgns(folder, pointers="FlowSolutionPointers"):
     """By the standard's mapping to HDF5, in which each node is a group."""
     import h5py
 
@@ -155,17 +155,14 @@ def cgns(folder):
             section = node(zone, f"Cells{kind}", "Elements_t", [kind, 0])
             node(section, "ElementRange", "IndexRange_t", span)
             node(section, "ElementConnectivity", "DataArray_t", cells.ravel() + 1)
-        pointers = node(zone, "ZoneIterativeData", "ZoneIterativeData_t")
-        nodal = {"u": U, "vX": V[..., 0], "vY": V[..., 1], "vZ": V[..., 2]}
-        for place, fields in ("Vertex", nodal), ("CellCenter", {"c": C}):
-            names = [f"{place}{n}" for n in range(STEPS)]
-            letters = np.int8([list(name.ljust(32).encode()) for name in names])
-            node(pointers, f"FlowSolution{place}Pointers", "DataArray_t", letters)
-            for n, name in enumerate(names):
-                solution = node(zone, name, "FlowSolution_t")
-                node(solution, "GridLocation", "GridLocation_t", place.encode())
-                for field, values in fields.items():
-                    node(solution, field, "DataArray_t", values[n])
+        names = [f"Flow{'ABCDEFGH'[n]}" for n in range(STEPS)]
+        letters = np.int8([list(name.ljust(32).encode()) for name in names])
+        iterative = node(zone, "ZoneIterativeData", "ZoneIterativeData_t")
+        node(iterative, pointers, "DataArray_t", letters)
+        for name, u, v in zip(names, U, V, strict=True):
+            solution = node(zone, name, "FlowSolution_t")
+            for field, values in zip(("u", "vX", "vY", "vZ"), (u, *v.T), strict=True):
+                node(solution, field, "DataArray_t", values)
     return folder / "flow.cgns"
 
 

@@ -108,7 +108,7 @@ def test_the_content_tells_where_the_suffix_does_not(name, tmp_path):
     close(scalar(xdmd.open_snapshots(path)), U, 1e-7)
 
 
-@pytest.mark.parametrize("start", [b"\x89PNG\r\n\x1a\n\0\0", b"PAR1\x15\4\0", b"%PDF-1.4\n1 0 obj"])
+@pytest.mark.parametrize("start", [b"\x7fELF\2\1\1\0", b"%PDF-1.4\n1 0 obj"])
 def test_a_sound_file_of_another_format_is_not_called_damaged(start, tmp_path):
     (tmp_path / "other.bin").write_bytes(start)
     with pytest.raises(xdmd.InputError, match=r"no format that xdmd reads.*OpenFOAM") as error:

@@ -1,5 +1,6 @@
 """Which files an index or an OpenFOAM case lists. Light enough for the Snakefile to import."""
 
+import glob
 import json
 import re
 from pathlib import Path
@@ -35,6 +36,18 @@ def pieces(path: Path) -> list[Path]:
         return []
     names = (entry.get("Source") or entry.get("file") for entry in ElementTree.parse(path).iter())
     return [beside(path, name) for name in names if name]
+
+
+def ensight_files(case: Path) -> dict[str, list[Path]]:
+    """The files that exist of each entry of an EnSight case, in which * stands for a digit."""
+    entry = r'^\s*((?:model|(?:complex )?(?:scalar|vector|tensor)[^:]*):.*?)\s("[^"]+"|\S+)'
+    end = r"(?:\s+change_coords_only.*)?\s*$"
+    found = {}
+    for words, name in re.findall(entry + end, case.read_text("latin-1"), re.M):
+        pattern = glob.escape(name.strip('"')).replace("[*]", "[0-9]")
+        paths = [case.parent / name for name in glob.glob(pattern, root_dir=case.parent)]
+        found["model" if words.startswith("model") else name] = sorted(paths)
+    return found
 
 
 def heavy_location(text: str) -> tuple[str, str]:

@@ -93,9 +93,13 @@ def test_a_symmetric_tensor_is_in_the_order_of_vtks_own_reader(tmp_path):
         "FoamFile { format ascii; class polyBoundaryMesh; object boundary; }\n"
         "1(walls { type wall; nFaces 10; startFace 1; })"
     )
-    (tmp_path / "a.foam").touch()
+    faces = tmp_path / "constant/polyMesh/faces"  # VTK wants the length before each list
+    faces.write_text(faces.read_text().replace("(", "11(", 1))
+    (tmp_path / "system").mkdir()
+    (tmp_path / "system/controlDict").write_text("FoamFile { format ascii; class dictionary; }")
     peer = vtkOpenFOAMReader()
-    peer.SetFileName(str(tmp_path / "a.foam"))
+    peer.SetFileName(str(tmp_path / "system/controlDict"))
+    peer.UpdateInformation()
     peer.UpdateTimeStep(1)
     expected = peer.GetOutput().GetBlock(0).GetCellData().GetArray("R").GetTuple(1)
     close(open_snapshots(tmp_path)["R"][0, 1], expected, 1e-6)

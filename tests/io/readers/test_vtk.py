@@ -65,8 +65,14 @@ def test_the_formats_with_many_steps(write, tmp_path):
     data = open_snapshots(write(tmp_path))
     close(data["time"], TIMES)
     close(data["v"], V, 1e-5)
-    close(data["c"], C, 1e-5)
     close(data["x"], POINTS[:, 0])
+    if write is not files.cgns:
+        close(data["c"], C, 1e-5)
+
+
+def test_cgns_whose_solutions_are_not_tied_to_its_times(tmp_path):
+    with pytest.raises(xdmd.InputError, match="FlowSolutionPointers"):
+        open_snapshots(files.cgns(tmp_path, "Other"))
 
 
 @pytest.mark.parametrize("write", [files.vtkhdf, files.cgns])

@@ -51,7 +51,7 @@ def function(text, *parts):
 
 @pytest.mark.parametrize(
     ("text", "size"),
-    [("JOIN($1, $0)", 2), ("JOIN($0 ; $1)", 2), ("10 + $0 * $1", 4), ("SQRT(($0 * $0) + 2)", 4)],
+    [("JOIN($1, $0)", 2), ("JOIN($0 ; $1)", 2), ("10 + $0 * $1", 4), ("sqrt(($0 * $0) + 2)", 4)],
 )
 def test_functions(text, size, tmp_path):
     path = series(tmp_path / "a.xmf", lambda n: function(text, U[n, :size], U[n, -size:]))

@@ -53,12 +53,18 @@ def as_variable(array: Any, dims: Sequence[str]) -> xr.Variable:
     return xr.Variable(dims, xr.core.indexing.LazilyIndexedArray(array), encoding=encoding)
 
 
-def short_names(paths: Collection[str], wanted: Collection[str] = ()) -> dict[str, str]:
+def short_names(paths: Collection[str]) -> dict[str, str]:
     """For each array in a tree its own name, or its whole path if others have that name too."""
     ends = {path: path.rpartition("/")[2] for path in paths}
     counts = Counter(ends.values())
-    own = [end if counts[end] == 1 and path not in wanted else path for path, end in ends.items()]
+    own = [end if counts[end] == 1 else path for path, end in ends.items()]
     return dict(zip(paths, storable_names(own).values(), strict=True))
+
+
+def listed(arrays: dict[str, Any]) -> str:
+    """The names and shapes of the first few, for a message."""
+    some = [f"{name} {array.shape}" for name, array in list(arrays.items())[:6]]
+    return ", ".join(some) + (", ..." if len(arrays) > len(some) else "")
 
 
 def axis_number(dim: Any, count: int, what: Any) -> int:
@@ -69,7 +75,7 @@ def axis_number(dim: Any, count: int, what: Any) -> int:
     return int(number) % count
 
 
-def _time_axis(shape: tuple[int, ...], times: Any, dim: str | None, path: Path) -> int:
+def _time_axis(name: str, shape: tuple[int, ...], times: Any, dim: str | None, path: Path) -> int:
     if dim not in (None, "time"):
         return axis_number(dim, len(shape), path)
     if path.suffix.lower() == ".npy":
@@ -79,12 +85,12 @@ def _time_axis(shape: tuple[int, ...], times: Any, dim: str | None, path: Path) 
     ]
     if not axes and times is not None:
         raise InputError(
-            f"no axis of {shape} in {path} has the {len(times)} times; choose variables"
+            f"no axis of {name} {shape} in {path} has the {len(times)} times; choose variables"
         )
     if len(axes) > 1:
         warn(
-            f"{path} does not say which axis of {shape} is time, so axis {axes[0]} is taken; "
-            "set dim to the axis's number (from 0) to choose"
+            f"{path} does not say which axis of {shape} is time, so axis {axes[0]} of {name!r} is "
+            "taken; set dim to the axis's number (from 0) to choose"
         )
     return axes[0] if axes else 0
 
@@ -94,11 +100,14 @@ def label(arrays: dict[str, Any], times: Any, dim: str | None, path: Path) -> xr
     for name, array in arrays.items():
         if not array.shape:
             raise InputError(f"{path} holds a single number; give at least two snapshots")
-        axis = _time_axis(array.shape, times, dim, path)
+        axis = _time_axis(name, array.shape, times, dim, path)
         prefix = f"{name}_" if len(arrays) > 1 else ""
         dims = ["time" if n == axis else f"{prefix}dim_{n}" for n in range(len(array.shape))]
         if data.sizes.get("time", array.shape[axis]) != array.shape[axis]:
-            raise InputError(f"the arrays in {path} differ in length; choose variables and dim")
+            raise InputError(
+                f"the arrays in {path} differ in length ({listed(arrays)}); "
+                "choose variables and dim"
+            )
         data[name] = as_variable(array, dims)
     return data
 
@@ -114,7 +123,7 @@ def _values(array: Any) -> np.ndarray:
 
 def _clock(arrays: dict[str, Any], fields: Sequence[str]) -> str | None:
     """The name of the vector of times."""
-    vectors = [n for n, a in arrays.items() if len(_long(a.shape)) <= 1 and a.dtype.kind in "fiu"]
+    vectors = [n for n, a in arrays.items() if len(_long(a.shape)) <= 1 and a.dtype.kind in "fiuM"]
     vectors = [name for name in vectors if name not in fields and len(arrays) > 1]
     for name in vectors:
         if TIME_NAME.fullmatch(name) and _long(arrays[name].shape):
@@ -145,12 +154,16 @@ def _left_by_the_grid(
 
 
 def assemble(
-    arrays: dict[str, Any], variables: Sequence[str] | None, dim: str | None, path: Path
+    arrays: dict[str, Any],
+    variables: Sequence[str] | None,
+    dim: str | None,
+    path: Path,
+    attrs: dict[str, dict] | None = None,
 ) -> xr.Dataset:
-    """The arrays of one file, sorted into the times, the grid and the fields."""
-    arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "fiucb"}
+    """The arrays of one file with their `attrs`, sorted into the times, the grid and the fields."""
     clock = _clock(arrays, variables or ())
-    times = _values(arrays.pop(clock)) if clock else None
+    times = _values(arrays[clock]) if clock else None
+    arrays = {n: a for n, a in arrays.items() if a.dtype.kind in "fiucb" and n != clock}
     numeric = {name: array.shape for name, array in arrays.items() if array.dtype.kind != "b"}
     if absent := [name for name in variables or () if name not in numeric]:
         raise InputError(f"{path} has no variable {absent[0]!r}; it has: {', '.join(numeric)}")
@@ -179,7 +192,10 @@ def assemble(
     if all(numeric[name] == numeric[main] for name in variables):
         dim = str(first.dims.index("time"))
     data = label({name: arrays[name] for name in variables}, times, dim, path)
-    return _with_grid(data, main, {name: _values(arrays[name]) for name in grid if grid[name]})
+    data = _with_grid(data, main, {name: _values(arrays[name]) for name in grid if grid[name]})
+    for name, variable in data.variables.items():
+        variable.attrs |= (attrs or {}).get(str(clock if name == "time" else name), {})
+    return data
 
 
 def _with_grid(data: xr.Dataset, main: str, grid: dict[str, np.ndarray]) -> xr.Dataset:

@@ -48,7 +48,7 @@ def open_matlab(path: Path, variables: Sequence[str] | None, dim: str | None) ->
                 raise
         stored = _in_hdf5(path)
     # What is no array of numbers stands here as the name of its class.
-    found = {short: stored[name] for name, short in short_names(stored, variables or ()).items()}
+    found = {short: stored[name] for name, short in short_names(stored).items()}
     arrays = {name: entry for name, entry in found.items() if not isinstance(entry, str)}
     for name in (name for name in found if name not in arrays):
         what = f"{name!r} in {path} is of MATLAB's class {found[name]}, which xdmd does not read"

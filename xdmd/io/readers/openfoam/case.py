@@ -191,9 +191,10 @@ def open_case(path: Path, options: Options) -> Steps:
             warn(f"the series starts at its second step: {error}")
             del steps[0]
     if not mesh or not _moves(holders[0]):
-        return Steps(path, steps, "OpenFOAM", meshes.as_grid(mesh) if mesh else xr.Dataset(), True)
+        grid = meshes.as_grid(mesh) if mesh else xr.Dataset()
+        return Steps(path, steps, "OpenFOAM", grid, apart=True, time_attrs={"units": "s"})
     stored = [(_mesh_folders(root, "owner"), _mesh_folders(root, "points")) for root in holders]
     for n, step in enumerate(steps):
         places = [(_valid_at(step.time, a), _valid_at(step.time, b)) for a, b in stored]
         steps[n] = replace(step, read=partial(_on_its_own_mesh, step.read, places))
-    return Steps(path, steps, "OpenFOAM")
+    return Steps(path, steps, "OpenFOAM", time_attrs={"units": "s"})

@@ -5,6 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from xdmd.errors import InputError
+from xdmd.io import indexes
+from xdmd.io.formats import half_written
 from xdmd.io.readers.vtk.datasets import as_frame, leaves
 from xdmd.io.readers.vtk.library import raising, vtk
 from xdmd.io.steps import Frame, Step, Steps
@@ -55,13 +58,47 @@ def _read(make: Callable, path: Path, time: float | None, names: Collection[str]
     return as_frame(list(leaves(data)), time, blocks=not data.IsA("vtkPartitionedDataSet"))
 
 
-def _open(make: Callable, kind: str, path: Path, options: Options) -> Steps:
+def _open(make: Callable, kind: str, path: Path) -> Steps:
     times, read = _times(make(path)), partial(_read, make, path.absolute())
     if len(times) < 2:
         return Steps(path, [Step(path, None, partial(read, times[0] if times else None))], kind)
     return Steps(path, [Step(f"time {t:g} of {path}", t, partial(read, t)) for t in times], kind)
 
 
-open_vtkhdf = partial(_open, _vtkhdf, "VTKHDF")
-open_ensight = partial(_open, _ensight, "EnSight")
-open_cgns = partial(_open, _cgns, "CGNS")
+def open_vtkhdf(path: Path, options: Options) -> Steps:
+    return _open(_vtkhdf, "VTKHDF", path)
+
+
+def _check_lengths(case: Path) -> None:
+    """VTK's reader makes up the values that a file of text lacks."""
+    entries = indexes.ensight_files(case)
+    moving = len(entries.get("model", ())) > 1
+    for paths in filter(None, entries.values()):
+        longest = max(paths, key=lambda path: path.stat().st_size)
+        # Where the mesh has a file a step, the steps may differ in size. The last may be cut.
+        for path in paths[-1:] if moving else paths:
+            if path.stat().st_size == longest.stat().st_size:
+                continue
+            raw, whole = path.read_bytes(), longest.read_bytes()
+            if b"\0" not in whole and raw.count(b"\n") < whole.count(b"\n"):
+                if path == paths[-1]:
+                    raise half_written(path, f"it is shorter than {longest.name}")
+                raise ValueError(f"{path.name} is shorter than {longest.name}")
+
+
+def open_ensight(path: Path, options: Options) -> Steps:
+    _check_lengths(path)
+    return _open(_ensight, "EnSight", path)
+
+
+def open_cgns(path: Path, options: Options) -> Steps:
+    found = _open(_cgns, "CGNS", path)
+    if len(found.steps) > 1:
+        first, last = (found.steps[n].frame(None, "CGNS").fields for n in (0, -1))
+        # Where VTK's reader finds no solution for a time, it gives the first without a word.
+        if first and all(name in last and first[name].equals(last[name]) for name in first):
+            raise InputError(
+                f"{path} gives the same solution at all its times; it needs FlowSolutionPointers "
+                "that name each step's solution, or else write a file for each step"
+            )
+    return found
