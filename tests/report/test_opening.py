@@ -52,6 +52,8 @@ def test_the_claims_are_tallied_for_each_way_that_was_run():
     assert conclusions.of_claims(claims).endswith("claims: 2 hold and 1 does not hold.")
     claims[0]["as_the_paper_computes"] = "partly holds"
     assert conclusions.of_claims(claims).endswith("1 partly holds and 2 are not tested.")
+    claims[1]["computed_stably_rests_on"] = "timing"
+    assert conclusions.of_claims(claims).endswith("may differ in another run.")
 
 
 @pytest.mark.parametrize("steps", [25, 600])
@@ -68,6 +70,6 @@ def test_curves_that_coincide_each_show_their_own_colour(steps):
 
 def test_no_two_series_share_a_colour_or_a_name():
     series = [*SERIES, "xdmd_no_inputs", "blind", "mean", "persistence", "reference"]
-    series += ["last season", "climatology", "damped anomaly"]
+    series += ["last season", "climatology", "damped anomaly", "pooled", "linear"]
     for key in "color", "label":
         assert len({style.line(name)[key] for name in series}) == len(series)

@@ -71,6 +71,22 @@ def test_profiles_tables_and_intervals_are_curves():
     close([band.min(), band.max()], [u.min() - 1, u.max() + 2])
 
 
+def test_a_tidy_table_has_a_curve_for_each_series_and_keeps_its_keys(tmp_path):
+    values, days = waves(24, 12), pd.date_range("2024", periods=24, tz="Asia/Tokyo", name="ds")
+    wide = pd.DataFrame(values, days, pd.Index(list("abcdefghijkl"), name="unique_id"))
+    table = wide.stack().rename("sales").reset_index()
+    model = xdmd.fit(table[: 20 * 12], "dmd")
+    (axes,) = panels(xdmd.plot.forecast(model.forecast(4)))
+    close([line.get_ydata() for line in axes.lines], values[20:, :10].T)
+    assert axes.get_title() == "sales, the first 10 of 12 series"
+    assert axes.get_legend().texts[1].get_text() == "b"
+    assert axes.lines[0].get_xdata()[0] == np.datetime64("2024-01-21")
+    model.save(tmp_path / "m.nc")
+    assert main(["forecast", f"{tmp_path}/m.nc", "-n", "1", "-qo", f"{tmp_path}/f.csv"]) == 0
+    written = pd.read_csv(tmp_path / "f.csv")
+    assert list(written) == list(table) and list(written["unique_id"]) == list(wide)
+
+
 @pytest.mark.parametrize(
     ("data", "variable", "cause"),
     [(object(), None, "model.forecast"), (field(), "v", "'v'"), (field()[:0], None, "empty")],

@@ -62,6 +62,8 @@ def of_claims(tested: list[dict]) -> str | None:
     text = f"This run tests {len(tested)} of the paper's claims: {_tally(stable)}."
     if literal["not tested"] < len(tested):
         text += f" With the pseudo-inverse formed, as in the paper, {_tally(literal)}."
+    if any(claim.get(f"{way}_rests_on") for claim in tested for way in claims.WAYS):
+        text += " Some verdicts rest on timing or rounding, and may differ in another run."
     return text
 
 

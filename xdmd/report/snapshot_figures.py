@@ -48,12 +48,11 @@ def _series(axes: Axes, track: Track) -> np.ndarray:
     """Draw the curves through time, and return the times as the axes have them."""
     times, label = style.time_axis(track.times)
     values, *bounds = (v.values.reshape(len(times), -1).T for v in (track.values, *track.bounds))
-    names = track.values[track.values.dims[1]].values if track.values.ndim == 2 else [""]
     lines = [axes.plot(times, row, marker="." if len(times) < 60 else "")[0] for row in values]
     for line, *sides in zip(lines, *bounds, strict=True) if bounds else ():
         axes.fill_between(times, *sides, color=line.get_color(), alpha=0.18, lw=0)
     if len(lines) > 1:
-        axes.legend(lines, map(style.plain, names), **style.BESIDE)
+        axes.legend(lines, map(style.plain, track.stations), **style.BESIDE)
     axes.set(title=track.title, xlabel=label, ylabel=track.label)
     style.thin_ticks(axes, times)
     return times

@@ -8,13 +8,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xdmd.data import tables
 from xdmd.errors import InputError
 from xdmd.io.conventions import cf, dialects, meshes
+from xdmd.io.conventions.times import ZONE, to_wall
 from xdmd.io.runs import read_run
 from xdmd.options import Options
 from xdmd.report import fields, style
 
-#: Up to this many named points are stations, each with its own curve through time.
+#: The most named points that each get a curve through time.
 _STATIONS = 10
 #: Dimensions that count runs, of which the first is drawn.
 _RUNS = ("run", "sample")
@@ -31,6 +33,8 @@ class Track:
     part: str
     #: The lower and upper bounds of an interval, if there is one.
     bounds: tuple[xr.DataArray, ...]
+    #: The names of its points, if each is to have a curve through time.
+    stations: list[str]
 
     @property
     def title(self) -> str:
@@ -41,12 +45,9 @@ class Track:
         """With the name, since a long name would not fit beside a panel."""
         return style.caption(self.values, self.name)
 
-    @cached_property
+    @property
     def is_series(self) -> bool:
-        if self.values.ndim != 2:
-            return self.values.ndim == 1
-        labels = self.values[self.values.dims[1]]
-        return labels.dtype.kind in "OUST" and labels.size <= _STATIONS
+        return self.values.ndim == 1 or bool(self.stations)
 
     @cached_property
     def is_map(self) -> bool:
@@ -61,26 +62,20 @@ class Track:
         return style.when(self.times.values[step], self.times.attrs.get("units", ""), name)
 
 
-def _from_table(table: pd.DataFrame | pd.Series) -> xr.Dataset:
-    if table.index.nlevels > 1:
-        raise InputError(
-            "this table has several index levels; select one run, so that time is left"
-        )
-    frame = table.to_frame(table.name or "state") if isinstance(table, pd.Series) else table
-    columns = {str(name): ("\0", column.to_numpy()) for name, column in frame.items()}
-    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None)
-    dim = "time_" if "time" in columns else "time"
-    return xr.Dataset(columns, {"\0": index.to_numpy()}).rename({"\0": dim})
+def _from_table(table: tables.Table) -> tuple[xr.Dataset, str]:
+    """Columns with names are variables, since they may differ in scale."""
+    name = table.name if isinstance(table, pd.Series) and table.name else "state"
+    data, along, _ = tables.from_table(table, str(name), None, None, ())
+    if tables.COLUMN in data.coords and data[tables.COLUMN].dtype.kind in "OU":
+        data = data[name].to_dataset(tables.COLUMN)
+    return data, along
 
 
 def _labelled(data: Any) -> tuple[xr.Dataset, str | None]:
     """`data` as a Dataset, and its time dimension if that is known."""
     run = read_run(data, Options())
-    if isinstance(data := run.data, pd.DataFrame | pd.Series):
-        table = _from_table(data)
-        return table, str(next(iter(table.dims)))
+    if isinstance(data := run.data, tables.Table):
+        return _from_table(data)
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="state" if data.name is None else data.name)
     if isinstance(data, xr.Dataset):
@@ -91,6 +86,14 @@ def _labelled(data: Any) -> tuple[xr.Dataset, str | None]:
         )
     dims = ["time", *(f"dim_{n}" for n in range(1, data.ndim))]
     return xr.Dataset({"state": (dims, data)}), "time"
+
+
+def _stations(state: xr.DataArray) -> list[str]:
+    """The names of the points, unless they have none or are enough for a map."""
+    if state.ndim != 1 or (state.size > _STATIONS and fields.is_map(state)):
+        return []
+    names = state[state.dims[0]].values
+    return list(map(str, names)) if names.dtype.kind in "OUST" else []
 
 
 def _track(data: xr.Dataset, name: Hashable, along: Hashable, times: xr.DataArray) -> Track:
@@ -104,15 +107,26 @@ def _track(data: xr.Dataset, name: Hashable, along: Hashable, times: xr.DataArra
         label = f"Re {name}"
     runs = {d: 0 for d in field.dims[1:] if d in _RUNS or cf.is_member(d, field[d].attrs)}
     chosen = runs | fields.section(field[0].isel(runs))
-    part = ", ".join(
+    parts = [
         f"{dim} = {style.rounded(field[dim].values[n])}"
         for dim, n in chosen.items()
         if isinstance(n, int) and field.sizes[dim] > 1
-    )
+    ]
+    stations = _stations(field[0].isel(chosen))
+    if len(stations) > _STATIONS:
+        chosen[field[0].isel(chosen).dims[0]] = slice(_STATIONS)
+        parts.append(f"the first {_STATIONS} of {len(stations)} series")
     sides = [] if components else [f"{name}_lower", f"{name}_upper"]
     bounds = [data[side].transpose(along, ...).isel(chosen) for side in sides if side in data]
     values = field.isel(chosen).real.rename(label)
-    return Track(label, values, times, part, tuple(bounds) if len(bounds) == 2 else ())
+    return Track(
+        label,
+        values,
+        times,
+        ", ".join(parts),
+        tuple(bounds) if len(bounds) == 2 else (),
+        stations[:_STATIONS],
+    )
 
 
 def tracks_of(
@@ -121,6 +135,8 @@ def tracks_of(
     """The variables `names`, of which NAME_lower and NAME_upper go with NAME."""
     sides = {f"{name}_{side}" for name in names for side in ("lower", "upper")}
     times = data[time or along]
+    if ZONE in times.attrs:
+        times = xr.DataArray(to_wall(times.values, times.attrs[ZONE]), name=times.name)
     return [_track(data, name, along, times) for name in names if name not in sides]
 
 

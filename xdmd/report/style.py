@@ -29,6 +29,8 @@ _SERIES = {
     "last season": ("last season", "#882255", "p"),
     "climatology": ("climatology", "#999933", "h"),
     "damped anomaly": ("damped anomaly", "#44AA99", "d"),
+    "pooled": ("without parameters", "#AA4499", "P"),
+    "linear": ("linear", "#117733", "*"),
     "reference": ("reference", "#AAAAAA", "."),
 }
 #: How many markers a long curve gets, and how many series take turns between two of them.

@@ -11,7 +11,8 @@ from xdmd.errors import InputError
 from xdmd.io.conventions import meshes
 from xdmd.io.conventions.names import ORIGINAL_NAME
 from xdmd.io.conventions.places import places
-from xdmd.io.readers.tables.delimited import FORMULA
+from xdmd.io.readers.tables.cells import FORMULA
+from xdmd.io.readers.tables.tidy import KEY
 from xdmd.io.writers.outputs import Result
 from xdmd.io.writers.scene import in_blocks, titled
 from xdmd.runtime.atomic import atomic
@@ -26,6 +27,16 @@ def _as_text(cell: Any) -> str:
 def _stamps(times: np.ndarray) -> np.ndarray:
     """Spelled once for all blocks, which pandas would each give their own precision."""
     return pd.Index(times).astype(str).to_numpy() if times.dtype.kind in "MmO" else times
+
+
+def _keys(field: xr.DataArray, dims: list) -> dict:
+    """The columns that say which point a row is of: a tidy table's own, positions, or numbers."""
+    labels = {c.attrs[KEY]: c for c in field.coords.values() if KEY in c.attrs and c.ndim}
+    located = {c.name: c for c in places(field).values() if KEY not in c.attrs}
+    labelled = {dim for coord in labels.values() for dim in coord.dims}
+    covered = {dim for coord in located.values() for dim in coord.dims}
+    plain = [d for d in dims if d not in labelled and (d in field.coords or d not in covered)]
+    return {dim: field[dim] for dim in plain} | labels | located
 
 
 def write_table(result: Result, path: Path, budget: Budget) -> None:
@@ -44,14 +55,13 @@ def write_table(result: Result, path: Path, budget: Budget) -> None:
             f"{other[0]} is on other points than {widest.name}, so they make no one table; "
             "write .nc or .pvd"
         )
-    located = {coord.name: coord for coord in places(widest).values()}
-    covered = {dim for coord in located.values() for dim in coord.dims}
-    keys = {dim: widest[dim] for dim in within if dim in widest.coords or dim not in covered}
     stamps: dict = {}
     if along is not None:
         title = data[time].attrs.get(ORIGINAL_NAME, time)
         stamps[title] = xr.Variable(along, _stamps(data[time].values))
-    columns = stamps | {name: entry.variable for name, entry in (keys | located | fields).items()}
+    columns = stamps | {
+        name: entry.variable for name, entry in (_keys(widest, within) | fields).items()
+    }
     table = xr.Dataset({f"column {n}": column for n, column in enumerate(columns.values())})
     header = [_as_text(name) for name in columns]
     # Without the mark, Excel takes UTF-8 for its own code page.
