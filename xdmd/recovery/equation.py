@@ -1,0 +1,259 @@
+"""The operator of ∂u/∂t = ∇·(D ∇u) − v·∇u − k u + S, by regression on what varies in time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from xdmd.recovery.averages import Bumps
+from xdmd.recovery.space import Space
+from xdmd.recovery.stencils import Local, exponents
+
+#: The highest degree of a coefficient in position, in one, two and three dimensions.
+_DEGREES = 10, 6, 3
+#: A further coefficient must explain so many times what noise would let it.
+_SIGNIFICANT = 10
+#: Further coefficients must explain these shares of what stays unexplained, and of all change.
+_OF_THE_REST, _OF_ALL = 0.3, 1e-5
+#: The noise is only estimated, and may be so many times larger.
+_NOISE_MARGIN = 1.5
+
+
+class Form(NamedTuple):
+    """The degree in position of each coefficient, or -1 if it is zero."""
+
+    diffusivity: int = 0
+    velocity: int = 0
+    decay: int = 0
+    #: Of what the diffusivity along each further axis has beyond that along the first.
+    anisotropy: int = -1
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Every term that an operator may have: a part of the equation times a polynomial."""
+
+    space: Space
+    degree: int
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        return exponents(self.degree, self.space.levels)
+
+    @cached_property
+    def _box(self) -> tuple[np.ndarray, np.ndarray]:
+        low, high = self.space.chart.min(axis=0), self.space.chart.max(axis=0)
+        return (low + high) / 2, np.where(high > low, high - low, 1) / 2
+
+    @cached_property
+    def _parts(self) -> np.ndarray:
+        """For each row of an operator's coefficients, its place in a `Form`."""
+        return np.repeat(range(4), [1, self.space.ndim, 1, self.space.ndim - 1])
+
+    def within(self, form: Form) -> np.ndarray:
+        """Which terms `form` has."""
+        return (self.powers.sum(axis=1) <= np.array(form)[self._parts, None]).ravel()
+
+    def polynomials(self, points: np.ndarray, along: int | None = None) -> np.ndarray:
+        """Legendre's polynomials at `points`, or their slopes `along` an axis."""
+        middle, half = self._box
+        result = np.ones((len(points), len(self.powers)))
+        for axis, places in enumerate(((self.space.chart[points] - middle) / half).T):
+            series = np.eye(self.degree + 1)
+            if axis == along:
+                series = legendre.legder(series) / half[axis]
+            result *= (legendre.legvander(places, len(series) - 1) @ series)[
+                :, self.powers[:, axis]
+            ]
+        return result if along is None else result / self.space.stretch(points)[:, [along]]
+
+    def weights(self, points: np.ndarray) -> np.ndarray:
+        """(point, term, kind): each term as a sum of the value, the slopes and the curvatures."""
+        ndim, values = self.space.ndim, self.polynomials(points)
+        weights = np.zeros((len(points), len(self._parts), len(self.powers), 1 + 2 * ndim))
+        weights[:, 1 + ndim, :, 0] = -values
+        for axis in range(ndim):
+            weights[:, 1 + axis, :, 1 + axis] = -values
+            for row in [0, 1 + ndim + axis] if axis else [0]:
+                weights[:, row, :, 1 + axis] = self.polynomials(points, axis)
+                weights[:, row, :, 1 + ndim + axis] = values
+        return weights.reshape(len(points), -1, 1 + 2 * ndim)
+
+
+@dataclass(frozen=True)
+class Equation:
+    terms: Terms
+    form: Form
+    coefficients: np.ndarray
+    #: Columns that are one standard error of the coefficients each, in independent directions.
+    errors: np.ndarray
+    #: Weights on the bumps: first those that give the source, then some that should give zero.
+    mixes: np.ndarray
+    #: As shares of the rate's variation: all that is left unexplained, and the noise in that.
+    residual: float
+    noise: float
+
+    @property
+    def excess(self) -> float:
+        """The share of the rate's variation that neither the equation nor noise explains."""
+        return max(self.residual - _NOISE_MARGIN * self.noise, 0)
+
+    def fields(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The diffusivity and the velocity (point by axis), and the decay."""
+        ndim = self.terms.space.ndim
+        rows = self.coefficients.reshape(-1, len(self.terms.powers))
+        values = self.terms.polynomials(points) @ rows.T
+        diffusivity = values[:, :1]
+        if self.form.anisotropy >= 0:
+            diffusivity = diffusivity + np.pad(values[:, 2 + ndim :], [(0, 0), (1, 0)])
+        return diffusivity, values[:, 1 : 1 + ndim], values[:, 1 + ndim]
+
+
+@dataclass(frozen=True)
+class _Regression:
+    """Normal equations, with the rate as the last row and column."""
+
+    gram: np.ndarray
+    #: What noise adds to `gram`. Left in, it would shrink the diffusivity.
+    noise: np.ndarray
+    #: The number of independent equations.
+    count: float
+
+    def inverse(self, which: np.ndarray, least: float = 1e-10) -> tuple[np.ndarray, np.ndarray]:
+        """Directions in `which` coefficients, of unit size in the data, and the signal in each."""
+        part = np.ix_(*[np.flatnonzero(which)] * 2)
+        sizes = np.sqrt(np.diag(self.gram)[:-1][which])
+        sizes[sizes == 0] = 1
+        squares, turn = np.linalg.eigh(self.gram[part] / np.outer(sizes, sizes))
+        unit = turn / sizes[:, None] / np.sqrt(np.maximum(squares, least))
+        noise, turn = np.linalg.eigh(unit.T @ self.noise[part] @ unit)
+        directions = np.zeros((len(which), len(noise)))
+        directions[which] = unit @ turn
+        return directions, np.maximum(1 - noise, 0.2)
+
+    def solve(self, which: np.ndarray) -> np.ndarray:
+        directions, signal = self.inverse(which)
+        return directions @ (self.gram[-1, :-1] @ directions / signal)
+
+    def squares(self, coefficients: np.ndarray) -> tuple[float, float]:
+        """The sum of the squared residuals, and the noise in it."""
+        both = np.append(-coefficients, 1)
+        return max(both @ self.gram @ both, 0), both @ self.noise @ both
+
+
+def _changes(form: Form, terms: Terms) -> Iterator[Form]:
+    for degree in range(-1, terms.degree + 1):
+        yield form._replace(diffusivity=degree)
+        yield form._replace(velocity=degree)
+        yield form._replace(decay=degree)
+    if terms.space.ndim > 1:
+        yield form._replace(anisotropy=-1 - form.anisotropy)
+
+
+def _simplest(regression: _Regression, terms: Terms) -> Form:
+    """Change one coefficient's degree at a time, for as long as that is worth its terms."""
+    costs: dict[Form, float] = {}
+
+    def cost(form: Form) -> float:
+        if form not in costs:
+            which = terms.within(form)
+            total, noise = regression.squares(regression.solve(which))
+            # Of equally good terms diffusion is the likeliest, and decay that varies the least so.
+            parts = np.dot(np.minimum(np.add(form, 1), 2), [0.9, 1, 1.1, 1])
+            costs[form] = (
+                total
+                - noise
+                + _SIGNIFICANT * which.sum() * chance
+                + (parts + which.sum() / 10)
+                * (_OF_THE_REST * rest + _OF_ALL * regression.gram[-1, -1])
+            )
+        return costs[form]
+
+    total, noise = regression.squares(regression.solve(terms.within(Form(*[terms.degree] * 3, 0))))
+    chance, rest = total / regression.count, max(total - noise, 0)
+    form = Form()
+    while cost(best := min(_changes(form, terms), key=cost)) < cost(form):
+        form = best
+    return form
+
+
+def _contrasts(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the bumps that has the least error, and the differences among them, which are
+    free of the source: with unit, independent errors, and the most precise first."""
+    mean = np.linalg.solve(covariance, np.ones(len(covariance)))
+    differences = np.linalg.svd(np.ones((1, len(covariance))))[2][1:]
+    variances, turn = np.linalg.eigh(differences @ covariance @ differences.T)
+    return mean / mean.sum(), (turn / np.sqrt(variances)).T @ differences
+
+
+def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool) -> Equation:
+    """The operator that explains `local`, which stencils of `size` points found.
+
+    Its coefficients `vary` in position if that explains more.
+    """
+    places = min(len(local.centres), max(1, 4 * len(space) / size))
+    # With nearly as many coefficients as independent places, any data would be explained.
+    degree = _DEGREES[space.ndim - 1] if vary else 0
+    while degree and len(exponents(degree, space.levels)) > places / 3:
+        degree -= 1
+    terms = Terms(space, degree)
+    weights = terms.weights(local.centres)
+    states = local.states - local.states.mean(axis=2, keepdims=True)
+    rates = local.rates - local.rates.mean(axis=1, keepdims=True)
+    rows = np.concatenate([weights @ states, rates[:, None]], axis=1)
+    noises = weights @ local.noises / np.sqrt(local.noises.shape[2])
+    rate_noise = np.mean(local.noises[:, 0] ** 2, axis=1)
+    of_values, of_rates = bumps.values @ bumps.values.T, bumps.rates @ bumps.rates.T
+    independent = places * (len(bumps) - 1)
+    tiny = 1e-12 * np.mean(rates**2) + 1e-300
+
+    def regress(trust: np.ndarray, contrasts: np.ndarray) -> _Regression:
+        signal = np.hstack(rows @ contrasts.T * trust[:, None, None])
+        noise = np.hstack(noises * trust[:, None, None])
+        both = np.zeros((len(signal), len(signal)))
+        both[:-1, :-1] = noise @ noise.T * np.sum(contrasts @ of_values * contrasts)
+        both[-1, -1] = trust**2 @ rate_noise * np.sum(contrasts @ of_rates * contrasts)
+        return _Regression(signal @ signal.T, share * both, independent)
+
+    # Points and bumps that the equation fails at, as at a wall or an abrupt start, count less.
+    trust, form, share = np.ones(len(rows)), Form(), 1.0
+    mean, contrasts = _contrasts(np.eye(len(bumps)))
+    for turn in range(4):
+        regression = regress(trust, contrasts)
+        if vary and turn % 2:
+            form = _simplest(regression, terms)
+        coefficients = regression.solve(terms.within(form))
+        # In a short record some of the signal passes for noise, but no more noise can be there
+        # than is left unexplained.
+        total, noise = regression.squares(coefficients)
+        share = min(1.0, share * 1.2 * total / noise) if noise else share
+        misses = np.append(-coefficients, 1) @ rows
+        value_noise = np.sum((coefficients @ noises) ** 2, axis=1)
+        shares = trust**2 / np.sum(trust**2)
+        covariance = shares @ value_noise * of_values + shares @ rate_noise * of_rates
+        squares = shares @ (misses - np.median(misses, axis=1, keepdims=True)) ** 2
+        excess = np.maximum(squares - _NOISE_MARGIN * np.diag(covariance), 0)
+        mean, contrasts = _contrasts(covariance + np.diag(excess + np.median(excess) + tiny))
+        spread = np.mean((misses @ contrasts.T) ** 2, axis=1)
+        trust = 1 / np.sqrt(spread + 2 * np.quantile(spread, 0.75) + 1e-12)
+
+    # A term that was left out may yet be there, if the data cannot tell it from the others.
+    possible = Form(*np.maximum(form[:3], 0), form.anisotropy)
+    directions, signal = regression.inverse(terms.within(possible), 1e-14)
+    # What the equation misses is no noise, and does not average out.
+    variance = total / independent + max(total - _NOISE_MARGIN * noise, 0) / 20
+    errors = directions * np.sqrt(variance + 1e-10 * regression.gram[-1, -1]) / signal
+
+    later = ~bumps.first if (~bumps.first).sum() > 2 else np.ones(len(bumps), bool)
+    alike = (covariance + (np.median(excess) + tiny) * np.eye(len(bumps)))[np.ix_(later, later)]
+    plain = regress(np.ones(len(rows)), _contrasts(alike)[1] @ np.eye(len(bumps))[later])
+    residual, noise = np.divide(plain.squares(coefficients), plain.gram[-1, -1] or 1)
+    slow = np.linalg.eigh(contrasts @ of_rates @ contrasts.T)[1][:, :2].T @ contrasts
+    mixes = np.vstack([mean, slow / abs(slow).sum(axis=1, keepdims=True)])
+
+    needed = Terms(space, max(*form, 0))
+    kept = terms.within(Form(*[needed.degree] * 4))
+    return Equation(needed, form, coefficients[kept], errors[kept], mixes, residual, noise)
