@@ -232,7 +232,7 @@ class Clock:
             times, origin = to_wall(times, self.zone), to_wall(np.array([origin]), self.zone)[0]
         if self.schedule:
             steps, misses = self.schedule.phases(times, origin)
-            on_moment = misses <= _JITTER * self.schedule.shortest
+            on_moment = misses <= 2 * _JITTER * self.schedule.shortest
             on_step = on_moment & (abs(steps - np.rint(steps)) < 0.5 / self.schedule.stride)
         elif self.months:
             seconds = self.seconds(times)
@@ -241,7 +241,8 @@ class Clock:
             on_step = (steps == np.rint(steps)) & (abs(seconds - self._stamp.at(months)) <= NEAR)
         else:
             steps = since(times, origin) / self.step
-            on_step = abs(steps - np.rint(steps)) <= _JITTER + resolution(times) / self.step
+            slack = _JITTER + resolution(times) / self.step
+            on_step = abs(steps - np.rint(steps)) <= 2 * slack  # the origin jitters too
         return np.where(on_step, np.rint(steps), np.nan)
 
     def phases(self, times: np.ndarray, origin: Any) -> np.ndarray:

@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xdmd.data.clock import Clock
 from xdmd.data.layout import Kind, Layout, kind_of
 from xdmd.data.timeline import Timeline
+from xdmd.data.uneven import interpolated, outages
 from xdmd.errors import InputError
+from xdmd.io.conventions.times import order
+
+#: The uneven snapshots before a history that help to interpolate it.
+_MARGIN = 8
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,18 @@ def _phases(data: xr.Dataset, batch: list, timeline: Timeline) -> np.ndarray | N
     return None
 
 
+def _history(times: np.ndarray, clock: Clock, delays: int) -> tuple[int, np.ndarray | None]:
+    """How many of the last of sorted `times` give a state's history, with no gap among them; and
+    their phases from the last, if they are uneven and so need interpolating."""
+    apart = np.diff(clock.steps_to(times[-delays:], times[-1]))
+    if (apart == 1).all() or not clock.uneven:
+        return len(apart) - np.flatnonzero(apart != 1).max(initial=-1), None
+    phases = clock.phases(times, times[-1])
+    since_outage = np.flatnonzero(outages(np.diff(phases))).max(initial=-1) + 1
+    phases = phases[max(since_outage, np.searchsorted(phases, 1 - delays) - _MARGIN) :]
+    return len(phases), phases if len(phases) > 1 else None
+
+
 def read_initial(
     initial: Any, layout: Layout, timeline: Timeline, valid: np.ndarray, delays: int, partial: bool
 ) -> Initial:
@@ -60,10 +78,21 @@ def read_initial(
             f"this model's state is {delays} consecutive snapshots; give that many along {dim!r}, "
             "oldest first, or refit with delays=1"
         )
-    data, time = timeline.start(data, delays, partial)
+    times, count, uneven = timeline.times_of(data, "the initial state"), delays, None
+    if times is not None and delays > 1 and len(times) > 1:
+        ranks = order(times)
+        count, uneven = _history(times[ranks], timeline.clock, delays)
+        data, times = data.isel({dim: ranks[-count:]}), times[ranks[-count:]]
+        steps = count if uneven is None else min(delays, int(-uneven[0]) + 1)
+        if steps < delays and not partial:
+            raise InputError(
+                f"the initial states are not {timeline.clock.span(1)} apart; give a run of them "
+                f"that reaches {timeline.clock.span(delays - 1)} back with no gap"
+            )
+    time = times[-1] if times is not None and (delays > 1 or len(times) == 1) else None
     if delays == 1 and data.sizes.get(dim, 1) > 1:
         data = data.rename({dim: f"initial_{dim}"})
-    data = data.isel({dim: slice(-delays, None)}) if dim in data.dims else data
+    data = data.isel({dim: slice(-count, None)}) if dim in data.dims else data
     if dim not in data.dims:
         data = (
             data.expand_dims(dim)
@@ -82,6 +111,8 @@ def read_initial(
             f"the initial state is missing or infinite at {bad.sum()} point(s) that the model "
             f"needs, first in {layout.locate(int(np.argmax(bad)))}; fill them"
         )
+    if uneven is not None:
+        states = interpolated(uneven, states[::-1], -np.arange(steps))
     coords = {
         name: coord.variable
         for name, coord in data.coords.items()

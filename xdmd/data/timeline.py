@@ -11,7 +11,7 @@ import xarray as xr
 from xdmd.data.clock import Clock
 from xdmd.data.inputs import Signals, labelled, of_state, require_complete
 from xdmd.errors import InputError
-from xdmd.io.conventions.times import ZONE, order, parse_times, show
+from xdmd.io.conventions.times import ZONE, parse_times, show
 from xdmd.runtime import limits
 
 _LABELLED = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series | dict
@@ -89,24 +89,6 @@ class Timeline:
             attrs = {"long_name": "time since the initial state", "units": clock.units or "1"}
             return {self.dim: (self.dim, steps * clock.dt, attrs)}
         return self.dated(clock.after(origin, steps))
-
-    def start(self, initial: xr.Dataset, history: int, partial: bool) -> tuple[xr.Dataset, Any]:
-        """`initial` with its last `history` times in order along `dim`, and the newest of them."""
-        times = self.times_of(initial, "the initial state")
-        if times is None:
-            return initial, None
-        if history > 1 and len(times) > 1:
-            ranks = order(times)[-history:]
-            initial, times = initial.isel({self.dim: ranks}), times[ranks]
-            run = np.diff(self.clock.steps_to(times, times[-1])) == 1
-            if partial and not run.all():  # the snapshots since the last gap will do
-                since = slice(np.flatnonzero(~run)[-1] + 1, None)
-                initial, times = initial.isel({self.dim: since}), times[since]
-            elif not run.all():
-                raise InputError(
-                    f"the initial states are not {self.clock.describe()} apart; give a run of them"
-                )
-        return initial, times[-1] if history > 1 or len(times) == 1 else None
 
     def drive(
         self,

@@ -45,3 +45,27 @@ def held_means(
     holes_so_far = np.cumsum(holes, axis=0)
     holed = holes[first] | (holes_so_far[last] > holes_so_far[first])
     return np.where(holed | unknown[:, None], np.nan, means)
+
+
+def _spline_weights(known: np.ndarray, wanted: np.ndarray, degree: int) -> np.ndarray:
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(known, np.eye(len(known)), degree)(wanted)
+
+
+def interpolated(known: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """`values`, whose first axis is along the phases `known`, at the phases `wanted`.
+
+    A spline of high degree suits smooth values but amplifies noise, so the degree is the one that
+    best tells every third of them from the others.
+    """
+    flat = values.reshape(len(known), -1)
+    out = np.arange(len(known) - 2, 0, -3)
+    rest = np.delete(np.arange(len(known)), out)
+
+    def error(degree: int) -> float:
+        weights = _spline_weights(known[rest], known[out], degree)
+        return float(np.linalg.norm(weights @ flat[rest] - flat[out]))
+
+    degree = min((degree for degree in (1, 3, 5) if degree < len(rest)), key=error)
+    return np.tensordot(_spline_weights(known, wanted, degree), values, 1)

@@ -33,6 +33,15 @@ def rows_at(snapshots: Snapshots, row: int, leads: np.ndarray) -> np.ndarray:
     return np.where(snapshots.step[found] == wanted, found, -1)
 
 
+def times_at(snapshots: Snapshots, row: int, leads: np.ndarray) -> np.ndarray:
+    """The times `leads` steps after `row`: of uneven times, those of its run's own snapshots."""
+    times = snapshots.clock.after(snapshots.times[row], leads)
+    if not snapshots.clock.uneven:
+        return times
+    rows = rows_at(snapshots, row, leads)
+    return np.where(rows >= 0, snapshots.times[rows], times)
+
+
 def _followed(steps: np.ndarray, marked: np.ndarray, first: int, last: int) -> np.ndarray:
     """For each of `steps`, how many of the `marked` ones lie `first` to `last` steps later."""
     found = np.sort(steps[marked])
@@ -54,7 +63,7 @@ def _usable(
         )
         if len(driven):
             known = np.isfinite(driven[:, rows]).all(axis=0)
-            usable[rows] &= _followed(steps, known, 0, horizon - 1) == horizon
+            usable[rows] &= _followed(steps, known, 0, horizon) == horizon + 1
     return usable
 
 

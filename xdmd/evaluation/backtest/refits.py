@@ -16,7 +16,7 @@ from xdmd.data.snapshots import series
 from xdmd.dynamics.variants import AUTO, require_variants
 from xdmd.errors import InputError, ModelWarning, warn
 from xdmd.evaluation.backtest import rivals
-from xdmd.evaluation.backtest.origins import Origin, choose_origins
+from xdmd.evaluation.backtest.origins import Origin, choose_origins, times_at
 from xdmd.evaluation.backtest.scoring import Record, Scores, columns
 from xdmd.evaluation.backtest.skill import LEVEL, skill_of
 from xdmd.fitting import fit
@@ -46,6 +46,19 @@ class _Refits:
 
     def _signals(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(self.input_names, self.inputs[:, rows], strict=True))
+
+    def _dated(self, times: np.ndarray) -> xr.DataArray:
+        snapshots = self.record.snapshots
+        return xr.DataArray(times, dims=snapshots.layout.dim, attrs=snapshots.clock.attrs)
+
+    def _dated_signals(self, origin: Origin) -> xr.Dataset | None:
+        """The inputs of the origin's whole run, with their times."""
+        if not self.input_names:
+            return None
+        snapshots = self.record.snapshots
+        rows = np.flatnonzero(snapshots.member == snapshots.member[origin.row])
+        signals = {name: (snapshots.layout.dim, own) for name, own in self._signals(rows).items()}
+        return xr.Dataset(signals, {snapshots.clock.name: self._dated(snapshots.times[rows])})
 
     def _run(self, rows: np.ndarray) -> xr.Dataset:
         snapshots = self.record.snapshots
@@ -83,13 +96,19 @@ class _Refits:
 
     def forecast(self, model: Model, origin: Origin) -> list[Any]:
         """The forecast as lead by point, and then its bounds if the model has any."""
-        snapshots, parts, steps = self.record.snapshots, parts_of(model), len(origin.ahead) - 1
-        inputs, uneven = self._signals(origin.ahead[:-1]) or None, snapshots.clock.uneven
-        times = snapshots.times[origin.ahead[1:]] if uneven else None
+        snapshots, parts = self.record.snapshots, parts_of(model)
         layout = parts.layout if snapshots.layout.kind == "DataFrame" else snapshots.layout
-        forecast = parts.forecast(None if uneven else steps, inputs, times)
+        steps = np.arange(1, len(origin.ahead))
+        times = times_at(snapshots, origin.row, steps)
+        # The past alone may have another step than the whole record.
+        own = parts.timeline.clock.steps_to(times, parts.timeline.end)
+        on_steps = np.array_equal(own, steps) and not snapshots.clock.uneven
+        if on_steps or snapshots.clock.name is None:
+            forecast = parts.forecast(len(steps), self._signals(origin.ahead) or None)
+        else:
+            forecast = parts.forecast(None, self._dated_signals(origin), self._dated(times))
         fields = [_in_bands(forecast, layout, self.options.budget)]
-        if len(parts.fitted.leads) and not uneven and not np.iscomplexobj(parts.fitted.last):
+        if len(parts.fitted.leads) and on_steps and not np.iscomplexobj(parts.fitted.last):
             fields += intervals.bounds(fields[0], LEVEL, parts)
         return [_flat(each, layout) for each in fields]
 

@@ -101,11 +101,19 @@ class Past:
 
     def _damped(self, anomalies: np.ndarray, latest: np.ndarray) -> np.ndarray:
         """The last anomaly, fading by each point's own lag-one correlation."""
-        filled = np.nan_to_num(anomalies)
-        follows = (np.diff(self.steps) == 1) & (np.diff(self.member) == 0)
-        products = (filled[1:] * filled[:-1].conj())[follows].sum(axis=0)
-        squares = (abs(filled) ** 2).sum(axis=0)
-        memory = products / np.where(squares > 0, squares, 1)
+        known = np.isfinite(anomalies)
+        filled = np.where(known, anomalies, 0)
+        same_run = np.diff(self.member) == 0
+        follows = (np.diff(self.steps) == 1) & same_run
+        products = np.einsum("t,tp,tp->p", 1.0 * follows, filled[1:], filled[:-1].conj())
+        squares = np.vecdot(filled, filled, axis=0).real
+        # A hole takes two products from the sum but only one square, which would cut the memory.
+        pairs = np.count_nonzero((known[1:] & known[:-1])[follows], axis=0)
+        unbroken = np.count_nonzero(known, axis=0) - 1 - np.count_nonzero(~same_run)
+        memory = (
+            products / np.where(squares > 0, squares, 1) * np.maximum(1, unbroken / pairs.clip(1))
+        )
+        memory /= np.maximum(1, abs(memory))
         age = 1 + np.arange(len(self.leads))[:, None] - np.rint(self.phases[latest]).astype(int)
         return filled[latest, np.arange(len(latest))] * memory**age
 

@@ -123,7 +123,9 @@ class Scores:
         """Score a forecast, lead by point, and its lower and upper bounds if it has any."""
         snapshots, rows = self.record.snapshots, self.record.past(origin)
         phases = self.record.phases - self.record.phases[origin.row]
-        leads = phases[origin.ahead[1:]] if snapshots.clock.uneven else 1 + np.arange(self.horizon)
+        leads = 1 + np.arange(self.horizon)
+        if snapshots.clock.uneven:
+            leads = np.where(origin.ahead[1:] >= 0, phases[origin.ahead[1:]], leads)
         past = Past(snapshots.member[rows], snapshots.step[rows], phases[rows], leads, self.forms)
         for number, part, blocks in self.record.pieces(forecast, *bounds):
             kept = ~np.isnan(blocks[1][0]) & np.isfinite(blocks[0][rows]).any(axis=0)
