@@ -19,15 +19,14 @@ from xdmd.io.conventions.times import AWARE, ZONE, order, show
 from xdmd.io.runs import trajectories
 
 
-def labelled(inputs: Any, dim: str, time: str | None) -> Any:
+def labelled(inputs: Any, dim: str, time: str | None, members: Hashable = None) -> Any:
     """A table or a dict of signals as a Dataset; anything else as it is."""
     if isinstance(inputs, tables.Table):
-        stacked = inputs.index.nlevels > 1
-        return inputs.to_xarray() if stacked else tables.by_column(inputs, time or dim)
+        return tables.by_column(inputs, time or dim, members)
     if not isinstance(inputs, dict):
         return inputs
     if inputs and all(isinstance(value, pd.Series) for value in inputs.values()):
-        return labelled(pd.DataFrame(inputs), dim, time)
+        return labelled(pd.DataFrame(inputs), dim, time, members)
     arrays = all(isinstance(value, xr.DataArray) for value in inputs.values())
     try:
         return xr.Dataset(inputs if arrays else {n: (dim, v) for n, v in inputs.items()})
@@ -51,6 +50,7 @@ def table(
     inputs = dialects.with_times(inputs)
     known = time if time in inputs.variables else dim if dim in inputs.dims else None
     along, clock = cf.find_time(inputs, known)
+    inputs = tables.series_as_signals(inputs, along, names)
     signals = {}
     for name in cf.fields_in_time(inputs, along, clock, None):
         signal = inputs[name].transpose(along, ...)
@@ -177,7 +177,7 @@ def require_complete(values: np.ndarray, names: Sequence[str], when: Any) -> Non
 def of_state(inputs: Any, labels: Mapping[Hashable, Any], dim: str, time: str | None) -> Any:
     """The inputs of the state with these `labels`, such as a member's. States share their inputs,
     unless these have their dimensions too."""
-    data = labelled(inputs, dim, time)
+    data = labelled(inputs, dim, time, next(iter(labels), None))
     own = {name: label for name, label in labels.items() if name in getattr(data, "dims", ())}
     for name, label in own.items():
         try:

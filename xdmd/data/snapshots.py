@@ -78,7 +78,9 @@ def _open(
         dim = along or (run.dim if named else None) or "time"
         data = as_dataset(run.data, dim, 0 if named else run.dim)
     elif kind in TABLES:
-        data, own, left_out = tables.from_table(run.data, UNNAMED, run.dim, options.state, signals)
+        data, own, left_out = tables.from_table(
+            run.data, UNNAMED, run.dim, options.state, signals, options.members
+        )
         if options.dt is not None and data[own].dtype.kind in "iu":  # a mere count of rows
             data = data.drop_vars(own, errors="ignore")
         dim = along or own

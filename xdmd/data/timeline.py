@@ -148,12 +148,13 @@ class Timeline:
         if len(entries) == states.size > 1:
             return entries
         # Of a list of runs, a forecast continues the last.
-        dims = getattr(labelled(entries[-1], *axis), "dims", ())
+        data = labelled(entries[-1], *axis, None if self.members is None else self.members.name)
+        dims = getattr(data, "dims", ())
         names = [name for name in {*states.dims, *states.coords} if name in dims]
         if not names:
             return entries[-1:]
         labels = [states[name].broadcast_like(states).values.ravel() for name in names]
         return [
-            of_state(entries[-1], dict(zip(names, own, strict=True)), *axis)
+            of_state(data, dict(zip(names, own, strict=True)), *axis)
             for own in zip(*labels, strict=True)
         ]
