@@ -136,6 +136,13 @@ def test_vectors_in_brackets(head, row, names, read):
     close([data[f"{names[0]}:0"], data[f"{names[1]}:1"]], [A, B])
 
 
+@pytest.mark.parametrize("form", ["%Y %m %d %H", "%Y %j %H%M", "%Y %j %m %d %H"])
+def test_a_date_may_lead_a_table_without_a_header(form, read):
+    data = read(rows(f"{{t:{form}}} {{a}} {{b}}"))
+    assert (data["time"].values == TIMES).all()
+    close(data["state"].T, [A, B])
+
+
 @pytest.mark.parametrize("index", ["date", None])
 def test_several_rows_of_names_are_joined(index, read):
     columns = pd.MultiIndex.from_tuples([("u", 1), ("u", 2), ("v", 1)])
@@ -198,6 +205,7 @@ def test_a_guess_is_told(text, doubt, read):
         ("time,a,b\n", "no row of numbers"),
         ("<!DOCTYPE html>\n<p>404</p>\n", "web page"),
         ("site,2020-01,2020-02,2020-03\na,1,2,4\nb,3,1,2\n", "transpose"),
+        ("site,2020,2021,2022\na,1,2,4\nb,3,1,2\n", "transpose"),
         ("year,month,day,a\n2023,2,28,1\n2023,2,29,2\n", "line 3 has a day that the calendar"),
     ],
 )

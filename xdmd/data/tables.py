@@ -19,8 +19,9 @@ from xdmd.io.conventions.times import with_zones
 from xdmd.io.readers.tables import table as typed
 from xdmd.io.readers.tables import tidy
 from xdmd.io.readers.tables.cells import NUMBER
+from xdmd.io.readers.tables.table import Times
 from xdmd.io.readers.tables.tidy import KEY, SERIES
-from xdmd.io.readers.tables.times import Times, counted_times, find_times, is_spelled
+from xdmd.io.readers.tables.times import counted_times, find_times
 from xdmd.io.readers.tables.wide import Wide, read_wide
 
 Table: TypeAlias = pd.DataFrame | pd.Series
@@ -105,7 +106,7 @@ def _wide_form(columns: pd.Index) -> dict:
 def _doubt_texts(table: typed.Table, left_out: Sequence[str]) -> None:
     for name in left_out:
         if (
-            is_spelled(table, name, NUMBER)
+            table.is_spelled(name, NUMBER)
             and table.columns[name].nunique() > len(table.columns) / 2
         ):
             warn(f"the column {name!r} is left out, as it is text; convert it with pd.to_numeric")

@@ -34,6 +34,7 @@ JOINT = "\ue000"
 #: A spreadsheet would run a cell that starts with one of these.
 FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _NO_BREAK = "[\u00a0\u202f\u2007\u2009]"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
 #: Such as $5, (5), <5 and 5%, which are refused in a column of numbers and not taken for words.
 _DRESSED = r"[-(<>]? ?[$€£]? ?-?(\d[\d,]*\.?\d*|\.\d+) ?[%$€£)]?"
 _KINDS: dict[Kind, re.Pattern] = {
@@ -47,6 +48,7 @@ def plain(text: str) -> str:
     """`text` with ordinary spaces, and without what is invisible."""
     if not text.isascii():
         text = re.sub("[\u200b-\u200f\ufeff]", "", re.sub(_NO_BREAK, " ", text))
+        text = text.translate(_FULL_WIDTH)
     return text.strip()
 
 

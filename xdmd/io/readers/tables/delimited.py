@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections import Counter
 from dataclasses import replace
 
@@ -20,6 +19,7 @@ from xdmd.io.readers.tables.table import Table
 
 #: The commonest marks of a missing value, which pandas finds faster than `with_numbers` would.
 _EMPTY = ["", "NA", "nan", "NaN", "NAN"]
+_WORD = re.compile(r"[A-Za-z]{3}")
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -34,69 +34,70 @@ def _distinct(names: list[str]) -> list[str]:
     return list(distinct)
 
 
+def _is_event(cells: list[str], measured: list[int], delimiter: str) -> bool:
+    """Whether a row has words in place of its measurements.
+
+    A word in each column is another table's header, or a faulty cell; both are to be refused.
+    """
+    own = [plain(cells[n]) for n in measured if n < len(cells)]
+    if not own:
+        return len(cells) == 1 and kind_of(plain(cells[0])) == "text"
+    said = [] if any(map(is_value, own)) else [cell for cell in own if kind_of(cell) == "text"]
+    if not said or re.match(r"[-+.]?\d", said[0]):
+        return False
+    return len(said) < len(measured) or delimiter == " " or bool(re.fullmatch(r"\D+ \D+", said[0]))
+
+
 def _without_notes(lines: list[Line], header: Header, delimiter: str, title: str) -> list[Line]:
     """The rows of values: not comments, the header again, a logger's events or a footer."""
-    again = {line.text for line in lines if line.number < header.start and not line.is_comment}
+    again = {line.text for line in lines if line.number < header.start}
     rows = [line for line in lines if line.number >= header.start and not line.is_comment]
-    numbers = [n for n, kind in enumerate(header.kinds) if kind == "number"]
     valued = [n for n, kind in enumerate(header.kinds) if kind in ("number", "date")]
-    counters = words.TIME, words.COUNTER, words.ROW_NUMBER
-    measured = [n for n in numbers if not any(form.fullmatch(header.names[n]) for form in counters)]
-
-    def holds(line: Line, columns: list[int]) -> list[str]:
-        cells = split(line.text, delimiter)
-        return [plain(cells[n]) for n in columns if n < len(cells)]
-
-    def is_words(cells: list[str]) -> bool:
-        return not any(map(is_value, cells)) and any(kind_of(cell) == "text" for cell in cells)
-
-    def is_event(line: Line) -> bool:
-        if any(map(is_value, cells := holds(line, measured))):
-            return False
-        if not cells:
-            return is_words(holds(line, valued)) or len(split(line.text, delimiter)) == 1
-        # A word in each column is another table's header, or a faulty cell: both are refused.
-        said = [cell for cell in cells if kind_of(cell) == "text"]
-        spoken = len(said) < len(measured) or delimiter == " " or " " in said[0]
-        return bool(said) and spoken and not re.match(r"[-+.]?\d", said[0])
-
-    end = len(rows)
-    while end > 1 and is_words(holds(rows[end - 1], valued)):
-        end -= 1
-    kept, events = [], []
-    for line in rows[:end]:
-        if line.text in again:
-            continue
-        if measured and re.search(r"[^\W\d_]{3}", line.text) and is_event(line):
-            events.append(line)
-        else:
-            kept.append(line)
-    if events:
-        warn(
-            f"{title}: {len(events)} line(s) with words in place of values are left out, the first "
-            f"being line {events[0].number} ({events[0].text.strip()!r:.80})"
-        )
-    return kept
+    counters = words.TIME, words.COUNTER, words.ROW_NUMBER, words.IDENTIFIER
+    measured = [
+        n
+        for n, (name, kind) in enumerate(zip(header.names, header.kinds, strict=False))
+        if kind == "number" and not any(form.fullmatch(name) for form in counters)
+    ]
+    while len(rows) > 1:
+        kinds = [kind_of(plain(cell)) for cell in split(rows[-1].text, delimiter)]
+        if "text" not in kinds or any(
+            kinds[n] in ("number", "date") for n in valued if n < len(kinds)
+        ):
+            break
+        rows.pop()
+    rows = [line for line in rows if line.text not in again]
+    worded = (line for line in rows if measured and _WORD.search(line.text))
+    events = [
+        line for line in worded if _is_event(split(line.text, delimiter), measured, delimiter)
+    ]
+    if not events:
+        return rows
+    warn(
+        f"{title}: {len(events)} line(s) with words in place of values are left out, the first "
+        f"being line {events[0].number} ({events[0].text.strip()!r:.80})"
+    )
+    return sorted(set(rows) - set(events))
 
 
-def _check_widths(rows: list[Line], delimiter: str, width: int, end: int, title: str) -> None:
-    """pandas would drop the cells that a row has too many, and pad a row that is cut short.
+def _fitted(line: Line, delimiter: str, width: int, is_open: bool, title: str) -> str:
+    """The text of a row that has no cell too many, and is not cut short: pandas would pad it.
 
-    `end` is the number of the file's last line, which nothing closes.
+    Only the file's last line can be open, with nothing to end it.
     """
-    for line in rows:
-        if delimiter != " " and '"' not in line.text and line.text.count(delimiter) == width - 1:
-            continue
-        if delimiter == " " and '"' not in line.text and len(line.text.split()) == width:
-            continue
-        cells = split(line.text, delimiter)
-        if len(cells) < width and line.number == end:
-            raise half_written(f"line {line.number} of {title}", f"{len(cells)} of {width} cells")
-        if any(map(str.strip, cells[width:])) or (delimiter == " " and len(cells) < width):
-            raise InputError(
-                f"{title}, line {line.number}, has {len(cells)} cells where the others have "
-                f"{width}; correct it"
-            )
+    if '"' not in line.text:
+        count = len(line.text.split()) if delimiter == " " else line.text.count(delimiter) + 1
+        if count == width:
+            return line.text
+    cells = split(line.text, delimiter)
+    if len(cells) < width and is_open:
+        raise half_written(f"line {line.number} of {title}", f"{len(cells)} of {width} cells")
+    if any(map(str.strip, cells[width:])) or (delimiter == " " and len(cells) < width):
+        raise InputError(
+            f"{title}, line {line.number}, has {len(cells)} cells where the others have {width}; "
+            "correct it"
+        )
+    return line.text.rsplit(delimiter, len(cells[width:]))[0]
 
 
 def _labels(names: list[str], header: Header, sample: list[Line], delimiter: str) -> list[str]:
@@ -125,26 +126,21 @@ def _with_components(table: Table, names: list[str]) -> Table:
     return replace(table, columns=columns, unnamed=unnamed)
 
 
-def _columns(rows: list[Line], names: list[str], texts: list[str], delimiter: str) -> pd.DataFrame:
-    body = "\n".join(line.text for line in rows)
+def _columns(body: str, names: list[str], texts: list[str], delimiter: str) -> pd.DataFrame:
     # Where commas may be decimal marks, a point may group thousands.
     texts = names if delimiter != "," and re.search(r"\d,\d", body) else texts
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.ParserWarning)
-        columns = pd.read_csv(
-            io.StringIO(body),
-            sep=r"\s+" if delimiter == " " else delimiter,
-            names=names,
-            index_col=False,
-            skipinitialspace=True,
-            low_memory=False,
-            dtype=dict.fromkeys(texts, object),
-            # In a column of text NA may be a country.
-            keep_default_na=False,
-            na_values=dict.fromkeys(names, _EMPTY) | dict.fromkeys(texts, _EMPTY[:1]),
-        )
-    columns.index = pd.Index([line.number for line in rows])
-    return columns
+    return pd.read_csv(
+        io.StringIO(body),
+        sep=r"\s+" if delimiter == " " else delimiter,
+        names=names,
+        index_col=False,
+        skipinitialspace=True,
+        low_memory=False,
+        dtype=dict.fromkeys(texts, object),
+        # In a column of text NA may be a country.
+        keep_default_na=False,
+        na_values=dict.fromkeys(names, _EMPTY) | dict.fromkeys(texts, _EMPTY[:1]),
+    )
 
 
 def parse(text: str, title: str, delimiter: str | None = None) -> Table:
@@ -159,11 +155,13 @@ def parse(text: str, title: str, delimiter: str | None = None) -> Table:
     header = find_header(lines, sample, delimiter, title)
     names = _distinct(header.names)
     rows = _without_notes(lines, header, delimiter, title)
-    _check_widths(rows, delimiter, len(names), text.count("\n") + 1, title)
+    last = text.count("\n") + 1
+    body = "\n".join(_fitted(row, delimiter, len(names), row.number == last, title) for row in rows)
     labels = _labels(names, header, sample, delimiter)
     texts = [name for name, kind in zip(names, header.kinds, strict=False) if kind == "text"]
     try:
-        columns = _columns(rows, names, [*labels, *texts], delimiter)
+        columns = _columns(body, names, [*labels, *texts], delimiter)
+        columns.index = pd.Index([line.number for line in rows])
     except ValueError as error:
         odd = next((line for line in rows if line.text.count('"') % 2), None)
         if odd is None:

@@ -79,15 +79,23 @@ def _kinds(rows: list[list[str]]) -> list[Kind]:
     return kinds
 
 
+def _counts_columns(cells: list[str]) -> bool:
+    """Whether a row numbers the columns from 0, as pandas does, or names them by their years."""
+    numbers = [cell for cell in cells if is_value(cell)]
+    if len(numbers) < 3 or not re.fullmatch(r"0|(18|19|20)\d\d", numbers[0]):
+        return False
+    return numbers == [str(int(numbers[0]) + n) for n in range(len(numbers))]
+
+
 def _is_data(row: _Row, kinds: list[Kind], above: _Row | None) -> bool:
     cells, valued = row.cells, [n for n, kind in enumerate(kinds) if kind in ("number", "date")]
     if len(cells) <= valued[-1] // 2:
         return False
-    # pandas leaves the corner of its header empty, and numbers the columns that have no names.
+    # pandas leaves the corner of its header empty.
     repeats = above and not above.cells[0] and len(set(above.cells)) < len(above.cells)
     if (above is None or repeats) and not cells[0] and len(cells) > 1 and all(cells[1:]):
         return False
-    if above is None and len(cells) > 2 and cells == [str(n) for n in range(len(cells))]:
+    if above is None and _counts_columns(cells):
         return False
     found = [(kinds[n], kind_of(cells[n])) for n in valued if n < len(cells)]
     agree = [ours == theirs for ours, theirs in found if theirs != "missing"]

@@ -13,9 +13,9 @@ from xdmd.io.formats import Opened, explaining, format_of
 from xdmd.io.readers.tables import tidy
 from xdmd.io.readers.tables.files import read_table
 from xdmd.io.readers.tables.probes import open_probes
-from xdmd.io.readers.tables.table import Table
+from xdmd.io.readers.tables.table import Table, Times
 from xdmd.io.readers.tables.tidy import SERIES
-from xdmd.io.readers.tables.times import Times, bookkeeping, counted_times, find_times
+from xdmd.io.readers.tables.times import bookkeeping, counted_times, find_times
 from xdmd.io.readers.tables.wide import read_wide
 from xdmd.io.steps import Frame, Step, Steps
 from xdmd.options import Options

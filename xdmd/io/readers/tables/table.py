@@ -1,5 +1,6 @@
 """A table of typed columns, wherever it came from."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -68,6 +69,13 @@ class Table:
             return bool((self.columns[name].to_numpy(float, na_value=np.nan) % 1 == 0).all())
         return self.kinds[name] in "iu" and not self.columns[name].hasnans
 
+    def is_spelled(self, name: str, form: str) -> bool:
+        """Whether most of the column's first cells are text of that `form`, or print so."""
+        if self.kinds[name] in "fiucbMm":
+            return False
+        cells = [str(cell).strip() for cell in self.columns[name].dropna().iloc[:50]]
+        return 2 * sum(bool(re.fullmatch(form, cell)) for cell in cells) > len(cells)
+
     def values(self, names: Sequence[str]) -> np.ndarray:
         """Row by column, in the columns' own precision, with NaN for pandas' NA."""
         frame = self.columns[list(names)]
@@ -80,3 +88,12 @@ class Table:
     def where(self, row: int) -> str:
         """An entry of the columns' index, in words."""
         return f"{self.title}, {self.row_word} {row}"
+
+
+@dataclass(frozen=True)
+class Times:
+    #: One for each row.
+    values: pd.Index
+    #: Those that the times are made of.
+    columns: list[str]
+    attrs: dict = field(default_factory=dict)

@@ -14,8 +14,8 @@ from xdmd.io.conventions import cf, meshes
 from xdmd.io.conventions.names import ORIGINAL_NAME, named, storable_names
 from xdmd.io.conventions.times import show, without_zones
 from xdmd.io.readers.tables import words
-from xdmd.io.readers.tables.table import COMPONENT, Table
-from xdmd.io.readers.tables.times import Times, bookkeeping
+from xdmd.io.readers.tables.table import COMPONENT, Table, Times
+from xdmd.io.readers.tables.times import bookkeeping
 
 #: The dimension of the series, as of the points of a mesh.
 SERIES = "node"

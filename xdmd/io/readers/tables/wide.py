@@ -1,5 +1,6 @@
 """Wide tables, with a row for each step and a column for each sensor."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -9,9 +10,9 @@ import xarray as xr
 
 from xdmd.errors import InputError
 from xdmd.io.conventions.times import without_zones
-from xdmd.io.readers.tables.cells import kind_of
-from xdmd.io.readers.tables.table import Table
-from xdmd.io.readers.tables.times import Times, bookkeeping
+from xdmd.io.readers.tables.cells import DATE
+from xdmd.io.readers.tables.table import Table, Times
+from xdmd.io.readers.tables.times import bookkeeping
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ def read_wide(table: Table, times: Times | None, wanted: Collection[str], along:
     ]
     texts = list(pd.Index(rest).difference(sensors, sort=False))
     if times is None:
-        if len(sensors) > 2 and all(kind_of(name) == "date" for name in sensors[-3:]):
+        # Years alone could be the numbers of sensors, were it not for a column of labels.
+        form = f"{DATE}|(18|19|20)\\d\\d" if texts else DATE
+        if len(sensors) > 2 and all(re.fullmatch(form, name) for name in sensors[-3:]):
             raise InputError(
                 f"the columns of {table.title} are dates, such as {sensors[-1]!r}; transpose it, "
                 "so that each row is a time"

@@ -20,11 +20,11 @@ PARTS = {
     "month": (re.compile(r"(?i)month|mon?|mm|monat"), 1, 12),
     "day": (re.compile(r"(?i)day|dy|dd?|tag"), 1, 31),
     "day of year": (re.compile(r"(?i)doy|j?day|day[ _]?of[ _]?year|julian[ _]?day|yday"), 1, 366),
-    "hour": (re.compile(r"(?i)hour|hr|hh|stunde"), 0, 24),
+    "hour": (re.compile(r"(?i)hour|hr|hh|stunde|time"), 0, 24),
     "minute": (re.compile(r"(?i)minute|min|mi|mn|mm"), 0, 59),
     "second": (re.compile(r"(?i)second|sec|ss"), 0, 60),
 }
-HOUR_AND_MINUTE = re.compile(r"(?i)h(ou)?r?_?min(ute)?|hh:?mm|time|hour")
+HOUR_AND_MINUTE = re.compile(r"(?i)h(ou)?r?_?min(ute)?|hh:?mm|time|hour|hr|hh|utc|gmt|[ecmp]st")
 
 #: What forecasting libraries call the label of a series, even if there is but one.
 SERIES_ID = re.compile(r"(?i)unique_id|series_?id|item_id")
