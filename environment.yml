@@ -14,6 +14,7 @@ dependencies:
   - distributed>=2025.5
   - emcee>=3.1
   - h5py>=3.12.1
+  - imagecodecs>=2024.9.22
   - iris-sample-data>=2.5.2
   - jinja2>=3.1
   - lxml>=5.0
@@ -21,6 +22,7 @@ dependencies:
   - netcdf4>=1.7.2
   - numpy>=2.0
   - openpyxl>=3.1.2
+  - pillow>=10.1
   - pyarrow>=17.0
   - pydantic>=2.11
   - pygments>=2.18

@@ -27,6 +27,8 @@ def point_weights(weights: Any, snapshots: Snapshots) -> np.ndarray:
     layout = snapshots.layout
     if weights is None:
         return np.ones(layout.size)
+    if layout.kind == "tidy" and isinstance(weights, pd.Series):
+        weights = xr.DataArray(weights.to_numpy(), {"node": np.array(weights.index, str)})
     if layout.kind == "DataFrame" and isinstance(weights, pd.Series | dict):
         weights = layout.stack(
             layout.align(pd.Series(weights).rename(None), "weights"), [layout.dim]
