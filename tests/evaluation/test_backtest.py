@@ -38,7 +38,7 @@ def by_hand(past, steps):
         seen, lead = np.flatnonzero(np.isfinite(x)), np.arange(len(x), len(x) + steps)
         normal = terms @ np.linalg.lstsq(terms[seen], x[seen])[0]
         anomaly = x - normal[: len(x)]
-        memory = np.nansum(anomaly[1:] * anomaly[:-1]) / np.nansum(anomaly**2)
+        memory = np.nanmean(anomaly[1:] * anomaly[:-1]) * (len(seen) - 1) / np.nansum(anomaly**2)
         season = [x[seen[seen % 12 == step % 12][-1]] for step in lead]
         damped = normal[lead] + anomaly[seen[-1]] * memory ** (lead - seen[-1])
         found.append([x[seen[-1]] + 0 * lead, season, normal[lead], damped])

@@ -60,6 +60,8 @@ def test_profiles_tables_and_intervals_are_curves():
         (axes,) = panels(xdmd.plot.forecast(data))
         close([line.get_ydata() for line in axes.lines], values[::2])
     assert axes.lines[-1].get_label() == "sweep = 8"
+    (axes,) = panels(xdmd.plot.forecast(values[:, :3]))
+    close([line.get_ydata() for line in axes.lines], values.T[:3])
     table = pd.DataFrame(values, pd.period_range("2024", periods=9, freq="M")).add_prefix("$_")
     figure = xdmd.plot.forecast(table.add_suffix("$"))
     figure.draw_without_rendering()

@@ -11,6 +11,7 @@ import xarray as xr
 from xdmd.data import tables
 from xdmd.errors import InputError
 from xdmd.io.conventions import cf, dialects, meshes
+from xdmd.io.conventions.places import places
 from xdmd.io.conventions.times import ZONE, to_wall
 from xdmd.io.runs import read_run
 from xdmd.options import Options
@@ -89,11 +90,15 @@ def _labelled(data: Any) -> tuple[xr.Dataset, str | None]:
 
 
 def _stations(state: xr.DataArray) -> list[str]:
-    """The names of the points, unless they have none or are enough for a map."""
+    """The names of the points, unless they make a profile or a map."""
     if state.ndim != 1 or (state.size > _STATIONS and fields.is_map(state)):
         return []
     names = state[state.dims[0]].values
-    return list(map(str, names)) if names.dtype.kind in "OUST" else []
+    if names.dtype.kind in "OUST":
+        return list(map(str, names))
+    if state.size > _STATIONS or places(state):
+        return []
+    return [f"{state.dims[0]} = {style.rounded(name)}" for name in names]
 
 
 def _track(data: xr.Dataset, name: Hashable, along: Hashable, times: xr.DataArray) -> Track:
