@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from xdmd.fitting import fit, fit_pairs, fit_variants
     from xdmd.io.reader import open_snapshots
     from xdmd.model.model import Model, load
+    from xdmd.recovery.source import recover_source
 
 __all__ = [
     "InputError",
@@ -25,6 +26,7 @@ __all__ = [
     "load",
     "open_snapshots",
     "plot",
+    "recover_source",
 ]
 
 # Imported on first use, so that the Snakefile and `xdmd --help` do not wait for xarray and dask.
@@ -36,6 +38,7 @@ _HOMES = {
     "fit_variants": "fitting",
     "load": "model.model",
     "open_snapshots": "io.reader",
+    "recover_source": "recovery.source",
 }
 
 
