@@ -18,7 +18,7 @@ from xdmd.errors import InputError
 from xdmd.model import analysis
 from xdmd.model.details import period_of, time_unit
 from xdmd.model.model import Model, parts_of
-from xdmd.report import mode_figures, skill_figures, snapshot_figures, style
+from xdmd.report import mode_figures, skill_figures, snapshot_figures, source_figure, style
 from xdmd.report.snapshots import read_tracks
 from xdmd.report.spectrum import draw_circle
 from xdmd.runtime import limits
@@ -111,8 +111,13 @@ def modes(
         return mode_figures.draw(strips, parts.layout.grid, plt.subplots, ax)
 
 
-def source(model: Model, variable: Variables = None, *, ax: Axes | None = None) -> Figure:
-    """The source b / dt."""
+def source(
+    model: Model | xr.Dataset, variable: Variables = None, *, ax: Axes | None = None
+) -> Figure:
+    """A model's source b / dt, or what `xdmd.recover_source` found, with its error."""
+    if isinstance(model, xr.Dataset):
+        with style.styled():
+            return source_figure.draw(model, variable, plt.subplots, ax)
     parts, names = parts_of(model), _names(model, variable)
     states = mode_figures.drawable(parts.source(), names)
     strips = [

@@ -46,6 +46,14 @@ def test_the_conclusion_counts_wins_and_names_losses_on_unseen_data():
     assert conclusions.against_dmd(results[3:]) is None
 
 
+def test_the_conclusion_gives_the_worst_recovered_source():
+    results = [result(name, {"xdmd": -3}) for name in "abc"]
+    assert conclusions.of_sources(results) is None
+    for one, error in zip(results, (0.031, 0.002), strict=False):
+        one.data.attrs["recovered"] = f'{{"source_error": {error}}}'
+    assert "2 simulations" in (text := conclusions.of_sources(results)) and "3.1%" in text
+
+
 def test_the_claims_are_tallied_for_each_way_that_was_run():
     verdicts = ["holds", "holds", "does not hold"]
     claims = [{"computed_stably": v, "as_the_paper_computes": "not tested"} for v in verdicts]
@@ -70,6 +78,6 @@ def test_curves_that_coincide_each_show_their_own_colour(steps):
 
 def test_no_two_series_share_a_colour_or_a_name():
     series = [*SERIES, "xdmd_no_inputs", "blind", "mean", "persistence", "reference"]
-    series += ["last season", "climatology", "damped anomaly", "pooled", "linear"]
+    series += ["last season", "climatology", "damped anomaly", "pooled", "linear", "recovered"]
     for key in "color", "label":
         assert len({style.line(name)[key] for name in series}) == len(series)

@@ -9,17 +9,24 @@ from functools import partial
 from typing import Any, NoReturn
 
 from xdmd._version import __version__
-from xdmd.cli import backtest, fit, forecast, info
+from xdmd.cli import backtest, fit, forecast, info, source
 from xdmd.errors import InputError, ModelWarning
 from xdmd.runtime.signals import end_abruptly
 
-_SUBCOMMANDS = {"fit": fit, "forecast": forecast, "backtest": backtest, "info": info}
+_SUBCOMMANDS = {
+    "fit": fit,
+    "forecast": forecast,
+    "backtest": backtest,
+    "info": info,
+    "source": source,
+}
 _EXAMPLES = """examples:
   xdmd fit ocean/sst_*.nc --var sst --output model.nc
   xdmd forecast model.nc --steps 12 --output forecast.nc
   xdmd forecast model.nc --steps 12 --output forecast.gif
   xdmd backtest ocean/sst_*.nc --horizon 12 --report skill.html
   xdmd info model.nc --plots figures
+  xdmd source plate.xdmf --output source.pvd
   xdmd run --configfile my.yaml --cores 4
 """
 

@@ -67,6 +67,16 @@ def of_claims(tested: list[dict]) -> str | None:
     return text
 
 
+def of_sources(results: list[Result]) -> str | None:
+    errors = [found["source_error"] for one in results if (found := one.info("recovered"))]
+    if not errors:
+        return None
+    return (
+        f"In {counted(len(errors), 'simulation')} with a hidden source, recover_source finds it "
+        f"from the snapshots alone, to within {max(errors):.1%}."
+    )
+
+
 def of_inversion(result: Result) -> str:
     found = tables.inversion(result)
     ours = found["series"]["xdmd"]
@@ -81,4 +91,8 @@ def of_inversion(result: Result) -> str:
 def conclusions(results: list[Result], tested: list[dict]) -> list[str]:
     """Of the simulations; `tested` are the paper's claims that they bear on."""
     inversions = [of_inversion(result) for result in results if result.is_inversion]
-    return [text for text in (against_dmd(results), of_claims(tested), *inversions) if text]
+    return [
+        text
+        for text in (against_dmd(results), of_claims(tested), of_sources(results), *inversions)
+        if text
+    ]

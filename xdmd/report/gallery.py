@@ -151,9 +151,16 @@ def _of_variable(
     if "source" in groups and not single and ("source" in grid or not simulated):
         truth = grid["source"] if simulated else None
         doubted = [n for n, model in result.info("models").items() if model.get("unidentifiable")]
+        text = "The source, estimated as b / dt."
+        if recovered := result.info("recovered"):
+            text = (
+                "The source as each model's b / dt, and by recover_source, which is within "
+                f"{recovered['source_error']:.1%} of the truth and states an error of "
+                f"{recovered['stated_error']:.1%}. {recovered['doubt']}"
+            ).strip()
         yield (
             "source",
-            "The source, estimated as b / dt.",
+            text,
             field_figures.recovered(groups["source"][variable], truth, grid, doubted),
         )
     for number, name in enumerate(

@@ -29,6 +29,7 @@ _SERIES = {
     "last season": ("last season", "#882255", "p"),
     "climatology": ("climatology", "#999933", "h"),
     "damped anomaly": ("damped anomaly", "#44AA99", "d"),
+    "recovered": ("recover_source", "#E6007E", "X"),
     "pooled": ("without parameters", "#AA4499", "P"),
     "linear": ("linear", "#117733", "*"),
     "reference": ("reference", "#AAAAAA", "."),
