@@ -16,6 +16,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {PARTS}; by default all")
     parser.add_argument("--gigabytes", type=float, default=8, help="the size of the large records")
     parser.add_argument("--layout", action="append", choices=large.LAYOUTS, help="only these")
+    parser.add_argument("--call", action="append", choices=large.CALLS, help="only these")
     parser.add_argument(
         "--record",
         nargs=2,
@@ -37,7 +38,9 @@ def main() -> None:
         "speed": speed.run,
         "scaling": scaling.run,
         "skill": lambda: skill.run(arguments.record),
-        "large": lambda: large.run(arguments.gigabytes, arguments.layout or large.LAYOUTS),
+        "large": lambda: large.run(
+            arguments.gigabytes, arguments.layout or large.LAYOUTS, arguments.call or large.CALLS
+        ),
     }
     for name in arguments.parts or PARTS:
         parts[name]()

@@ -4,7 +4,7 @@ import multiprocessing
 import resource
 import tempfile
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -15,12 +15,19 @@ import numpy as np
 import xdmd
 from benchmarks.common import header, log_error, row, timed, uncache, waves
 
-LAYOUTS = ("space", "step", "files", "long")
+LAYOUTS = ("space", "step", "files", "unchunked", "long")
 _WORDS = {
     "space": "chunked in space",
     "step": "a compressed chunk a step",
     "files": "a file a step",
+    "unchunked": "one unchunked file",
     "long": "2,000 points, long",
+}
+#: For each call: its row's words, the noise of its data, and the arguments of `fit`.
+CALLS = {
+    "exact": ("rank 40", 0.0, {"variant": "gdmd"}),
+    "rank": ("noisy, `rank=40`", 0.01, {"variant": "gdmd", "rank": 40}),
+    "default": ("noisy, no options", 0.01, {}),
 }
 _WIDTH, _AHEAD = 1000, 10
 
@@ -66,8 +73,10 @@ def _write(folder: Path, layout: str, steps: int, rows: int, noise: float) -> No
             with _create(folder / f"{step}.nc", range(step, step + 1), rows) as file:
                 file["u"][:] = block(range(step, step + 1), modes)
         return
-    depth = 1 if layout == "step" else 500
+    depth = 500 if layout == "long" else 1
     storage = {"chunksizes": (depth, rows, _WIDTH), "zlib": layout == "step", "complevel": 1}
+    if layout == "unchunked":
+        storage = {"contiguous": True}
     with _create(folder / "0.nc", range(steps), rows, **storage) as file:
         for start in range(0, steps, depth):
             file["u"][start : start + depth] = block(range(start, start + depth), modes)
@@ -79,17 +88,17 @@ def _read(folder: Path) -> None:
         with netCDF4.Dataset(path) as file:
             file.set_auto_maskandscale(False)
             u = file["u"]
-            depth, height, _ = u.shape if u.chunking() == "contiguous" else u.chunking()
+            depth, height, _ = (1, *u.shape[1:]) if u.chunking() == "contiguous" else u.chunking()
             for step in range(0, u.shape[0], depth):
                 for start in range(0, u.shape[1], height):
                     u[step : step + depth, start : start + height]
 
 
-def _fit(folder: Path, rank: int | None) -> tuple[float, float, np.ndarray]:
+def _fit(folder: Path, options: dict) -> tuple[float, float, np.ndarray]:
     """Seconds to fit, the peak in GB with saving and forecasting, and the forecast's first rows."""
     warnings.simplefilter("ignore")
     fit = xdmd.fit
-    seconds, model = timed(lambda: fit(folder, "gdmd", rank), 1)
+    seconds, model = timed(lambda: fit(folder, **options), 1)
     model.save(folder / "model")
     model.forecast(_AHEAD).to_netcdf(folder / "forecast", engine="netcdf4")
     with netCDF4.Dataset(folder / "forecast") as file:
@@ -97,14 +106,14 @@ def _fit(folder: Path, rank: int | None) -> tuple[float, float, np.ndarray]:
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, forecast
 
 
-def _fit_cut(folder: Path, rank: int | None) -> np.ndarray:
+def _fit_cut(folder: Path, options: dict) -> np.ndarray:
     """The forecast from the first ten rows, and at most the last 10,000 steps, in memory."""
     warnings.simplefilter("ignore")
     cut = xdmd.open_snapshots(folder)["u"][-10_000:, :10]
-    return xdmd.fit(cut.load(), "gdmd", rank).forecast(_AHEAD).values
+    return xdmd.fit(cut.load(), **options).forecast(_AHEAD).values
 
 
-def run(gigabytes: float, layouts: Iterable[str]) -> None:
+def run(gigabytes: float, layouts: Iterable[str], calls: Collection[str]) -> None:
     errors = ("log error", "of a cut in memory", "between the two")
     header(
         f"{gigabytes:g} GB",
@@ -121,7 +130,7 @@ def run(gigabytes: float, layouts: Iterable[str]) -> None:
     for layout in layouts:
         steps, rows = _shape(layout, gigabytes)
         truth = waves(np.arange(steps, steps + _AHEAD)) @ _modes(range(min(10, rows)))
-        for noise, rank in (0.0, None), (0.01, 40):
+        for words, noise, options in map(CALLS.__getitem__, calls):
             with (
                 tempfile.TemporaryDirectory() as name,
                 ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool,
@@ -131,11 +140,11 @@ def run(gigabytes: float, layouts: Iterable[str]) -> None:
                 uncache(folder)
                 reading, cached = (timed(partial(_read, folder), 1)[0] for _ in range(2))
                 uncache(folder)
-                seconds, peak, forecast = pool.submit(_fit, folder, rank).result()
-                cut = pool.submit(_fit_cut, folder, rank).result()
+                seconds, peak, forecast = pool.submit(_fit, folder, options).result()
+                cut = pool.submit(_fit_cut, folder, options).result()
             pairs = (forecast, truth), (cut, truth), (forecast, cut)
             row(
-                *(_WORDS[layout], "noisy, `rank=40`" if noise else "rank 40"),
+                *(_WORDS[layout], words),
                 *(
                     f"{reading:.1f}",
                     f"{seconds:.1f}",

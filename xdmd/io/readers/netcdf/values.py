@@ -5,7 +5,7 @@ The netCDF library admits one thread at a time, and reads 4 MB of a file each ti
 
 import math
 import os
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -91,9 +91,12 @@ def _in_classic(file: BinaryIO, name: str, shape: tuple, dtype: np.dtype) -> _Ch
 def _in_hdf5(path: Path, name: str, shape: tuple, dtype: np.dtype) -> _Chunks | None:
     import h5py
 
-    # h5py may share its HDF5 library with netCDF4.
-    with NETCDF, h5py.File(path) as file:
-        stored = h5py.h5d.open(file.id, name.encode())
+    # h5py may share its HDF5 library with netCDF4. Its File would take four times as long.
+    with (
+        NETCDF,
+        closing(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY)) as file,
+        closing(h5py.h5d.open(file, name.encode())) as stored,
+    ):
         plan = stored.get_create_plist()
         if stored.shape != shape or stored.dtype.newbyteorder("=") != dtype or plan.get_nfilters():
             return None
