@@ -23,6 +23,7 @@ OFFSETS = {
     "three days a week": pd.offsets.CDay(weekmask="Mon Wed Fri"),
     "business hours": "bh",
     "with a lunch break": pd.offsets.BusinessHour(start=["08:30", "14:00"], end=["11:30", "17:00"]),
+    "night shifts": pd.offsets.BusinessHour(start="22:00", end="06:00"),
     "business month ends": "BME",
     "business quarter starts": "BQS",
     "half months": "SMS",
@@ -37,7 +38,7 @@ def clock_of(times, **attrs):
 
 @pytest.mark.parametrize("name", OFFSETS)
 def test_a_clock_steps_as_pandas_does(name):
-    times = pd.date_range("2021-03-03", periods=120, freq=OFFSETS[name]).to_numpy()
+    times = pd.date_range("2021-03-03 12:00", periods=120, freq=OFFSETS[name]).to_numpy()
     clock, steps = read_clock(times[:60])
     clock = Clock(**json.loads(json.dumps(asdict(clock))))
     assert list(steps) == list(range(60))
@@ -79,6 +80,7 @@ def test_inputs_may_cover_the_closed_days_and_a_run_may_hold_no_weekend():
     [
         pd.date_range("2021-01-04", periods=40).delete([5, 6, 17]),
         pd.date_range("2021", periods=700, freq="h").to_series().between_time("9:00", "16:00"),
+        pd.date_range("2021-01-04", periods=250, freq="h").delete(range(120, 168)),
         pd.date_range("2021-01-04", periods=40, freq="W").delete(7),
         pd.date_range("2021-01-04", periods=40, freq="84h").delete(7),
         pd.date_range("2021-01-04", periods=4, freq="D").delete(1),

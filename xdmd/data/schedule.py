@@ -1,12 +1,11 @@
 """Steps that follow a working calendar: business days and hours, or the last Friday of a month."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from xdmd.data.elapsed import later, since
+from xdmd.data.elapsed import SECOND, later, since
 from xdmd.data.months import mean_month
 from xdmd.data.spans import LENGTHS, in_words
 from xdmd.errors import InputError
@@ -19,7 +18,8 @@ _BUSINESS = " ".join(_WEEKDAYS[:5])
 _LEAST_WEEKS = 3
 #: More than this share of the times must be a step apart; holidays come between the others.
 _KEPT = 2 / 3
-_LAST_DAY = np.datetime64("9999-01-01")
+#: The years that pandas' offsets can step through.
+_FIRST_DAY, _LAST_DAY = np.datetime64("0002-01-01"), np.datetime64("9999-01-01")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Schedule:
 
     #: Days of the week, as in "Mon Wed Fri"; or pandas' name for days of the month, such as "BME".
     days: str
-    #: Seconds after midnight, in order.
+    #: Seconds after midnight, in order. Those of a night shift run on into the next day.
     hours: tuple[float, ...]
     stride: int = 1
 
@@ -85,7 +85,7 @@ class Schedule:
 
     def _moments(self, midnights: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         """The number of the last moment before each of `seconds`, plus the share to the next."""
-        day = np.searchsorted(midnights, seconds, "right") - 1
+        day = np.searchsorted(midnights + self.hours[0], seconds, "right") - 1
         hour = np.searchsorted(self.hours, seconds - midnights[day], "right") - 1
         last = day * len(self.hours) + hour
         before, after = self._at(midnights, last), self._at(midnights, last + 1)
@@ -107,21 +107,28 @@ class Schedule:
         return (moments[:-1] - moments[-1]) / self.stride, misses[:-1]
 
 
-def _day_rules(days: pd.DatetimeIndex) -> Iterator[str]:
-    """The values of `Schedule.days` that may hold all of `days`, which are in order."""
+def _day_rule(days: pd.DatetimeIndex) -> str | None:
+    """The value of `Schedule.days` that holds all of `days`, which are in order, if any does."""
     apart = np.diff(days.to_numpy()) / np.timedelta64(1, "D")
     if np.median(apart) < 7:
-        used = " ".join(_WEEKDAYS[number] for number in np.unique(days.day_of_week))
-        if used == _BUSINESS:
-            if (days[-1] - days[0]).days >= len(_BUSINESS.split()):  # it holds a weekend
-                yield used
-        elif len(used.split()) < 7 and apart.sum() >= 7 * _LEAST_WEEKS:
-            yield used
-    elif apart.min() >= 13 and days.day.nunique() > 1 and not days.is_month_end.all():
-        weekday, week = _WEEKDAYS[days[0].day_of_week].upper(), min(4, (days[0].day + 6) // 7)
-        for rule in "BMS", "BME", "SMS", "SME", f"WOM-{week}{weekday}", f"LWOM-{weekday}":
-            if all(map(pd.tseries.frequencies.to_offset(rule).is_on_offset, days)):
-                yield rule
+        used = [_WEEKDAYS[number] for number in np.unique(days.day_of_week)]
+        has_weekend = " ".join(used) == _BUSINESS and apart.max() >= 3
+        long_enough = has_weekend or apart.sum() >= 7 * _LEAST_WEEKS
+        return " ".join(used) if len(used) < 7 and long_enough else None
+    if apart.min() < 13 or days.day.nunique() == 1 or days.is_month_end.all():
+        return None
+    weekday, week = _WEEKDAYS[days[0].day_of_week].upper(), min(4, (days[0].day + 6) // 7)
+    for rule in "BMS", "BME", "SMS", "SME", f"WOM-{week}{weekday}", f"LWOM-{weekday}":
+        if all(map(pd.tseries.frequencies.to_offset(rule).is_on_offset, days)):
+            return rule
+    return None
+
+
+def _hours(seconds: np.ndarray, slack: float) -> tuple[float, ...]:
+    """The middle one of each group of `seconds` that lie within `slack` of one another."""
+    seconds = np.sort(seconds)
+    firsts = np.flatnonzero(np.diff(seconds, prepend=-np.inf) > slack)
+    return tuple(seconds[(firsts + np.append(firsts[1:], len(seconds))) // 2].tolist())
 
 
 def find_schedule(times: np.ndarray, jitter: float) -> Schedule | None:
@@ -130,25 +137,27 @@ def find_schedule(times: np.ndarray, jitter: float) -> Schedule | None:
     A record that is open on all days of the week has none: its nights are gaps.
     """
     apart = np.diff(since(times, times[0]))
-    midnights = times.astype("M8[D]")
-    days = pd.DatetimeIndex(np.unique(midnights).astype("M8[s]"))
-    if len(days) < 4 or apart.min() <= 0 or np.ptp(apart) <= jitter * min(DAY, apart.min()):
+    reopenings = times[1:][apart > DAY]
+    if not len(reopenings) or apart.min() <= 0 or np.ptp(apart) <= jitter * min(DAY, apart.min()):
         return None
-    if days[0].year < 2 or days[-1].year > 9990:
+    # A day begins just before the hour at which the record usually opens after a closed one.
+    slack = 2 * jitter * min(DAY, np.median(apart))
+    opens = np.sort(reopenings - reopenings.astype("M8[D]"))[len(reopenings) // 2]
+    midnights = (times - opens + np.timedelta64(round(1000 * slack), "ms")).astype("M8[D]")
+    days = np.unique(midnights)
+    if len(days) < 4 or days[0] < _FIRST_DAY or days[-1] > _LAST_DAY:
         return None
-    for rule in _day_rules(days):
-        slack = jitter * min(DAY, np.median(apart))
-        clock_times = np.sort((times - midnights) / np.timedelta64(1, "s"))
-        firsts = np.flatnonzero(np.diff(clock_times, prepend=-np.inf) > 2 * slack)
-        middles = (firsts + np.append(firsts[1:], len(times))) // 2
-        if 2 * len(middles) > len(times):
-            return None
-        schedule = Schedule(rule, tuple(clock_times[middles].tolist()))
-        phases, misses = schedule.phases(times, times[0])
-        counts = np.diff(np.rint(phases).astype(np.int64))
-        if misses.max() > jitter * schedule.shortest or counts.min() < 1:
-            return None
-        stride = int(np.gcd.reduce(counts))
-        if np.mean(counts == stride) > _KEPT:
-            return replace(schedule, stride=stride)
-    return None
+    rule = _day_rule(pd.DatetimeIndex(days.astype("M8[s]")))
+    hours = _hours((times - midnights) / SECOND, slack)
+    if rule is None or 2 * len(hours) > len(times):
+        return None
+    if len(hours) > 1 and np.count_nonzero(apart > 1.5 * np.median(apart)) < 2:
+        return None  # one pause in a record that runs day and night is an outage
+    schedule = Schedule(rule, hours)
+    phases, misses = schedule.phases(times, times[0])
+    counts = np.diff(np.rint(phases).astype(np.int64))
+    stride = int(np.gcd.reduce(counts))
+    on_time = misses.max() <= jitter * schedule.shortest and counts.min() >= 1
+    return (
+        replace(schedule, stride=stride) if on_time and np.mean(counts == stride) > _KEPT else None
+    )

@@ -62,7 +62,7 @@ class Timeline:
         except (ValueError, TypeError, OverflowError, IndexError):
             parsed = np.empty(0)
         times = None
-        if parsed.ndim == 1 and (parsed == parsed).all():
+        if parsed.ndim == 1 and (parsed.dtype.kind == "O" or np.isfinite(parsed).all()):
             times = clock.convert(parsed, attrs, "this call")
         if times is None:
             raise InputError(
