@@ -112,7 +112,7 @@ def timed(step, units):
 
 
 def test_runs_and_files_in_other_units_are_converted(tmp_path):
-    with pytest.raises(xdmd.InputError, match="run 1 has a step of 1 days"):
+    with pytest.raises(xdmd.InputError, match="run 1 has a step of 1 day"):
         xdmd.fit([timed(1, "hours"), timed(1, "days")])
     with pytest.raises(xdmd.InputError, match="run 0 are in 'months', not 'days'"):
         xdmd.fit([timed(1, "months"), timed(1, "days")])
