@@ -17,6 +17,7 @@ run:
   - advection_2d
   - groundwater
   - diffusion_forced
+  - diffusion_source_noisy
 
 experiments:
   diffusion_source: # section 4.1, S = x
@@ -94,6 +95,10 @@ experiments:
     problem: {name: diffusion_1d, forcing: true, steps: 160, seed: 0, tests: [new_schedule]}
     train: 81
     interpolation: {pairs: 39, seed: 0}
+
+  diffusion_source_noisy: # S = x again: noise spoils b / dt, but not recover_source
+    noise: {twin: diffusion_source, level: 1.0e-3, seed: 0}
+    train: 81
 
   groundwater_inversion: # not in `run`; ask for it: snakemake --cores 2 groundwater_inversion
     inversion: {surrogate: groundwater, wells: 20, noise: 0.005, releases: 20, seed: 0}

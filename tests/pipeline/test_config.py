@@ -162,7 +162,7 @@ def test_other_data_under_the_same_name_size_and_date_change_the_job(
 
 def test_run_defaults_to_the_users_own_experiments():
     assert plan({"experiments": {"mine": {"problem": "burgers"}}}).config.run == ["mine"]
-    assert len(plan({"experiments": {"cavity": {"rank": 5}}}).config.run) == 13
+    assert plan({"experiments": {"cavity": {"rank": 5}}}).config.run == plan({}).config.run
     with pytest.raises(
         InputError, match="run: no experiment is named 'cavty'; did you mean cavity"
     ):
