@@ -37,6 +37,8 @@ class Format:
     signature: bytes | None = None
     #: Whether the opener takes a list of paths and returns a list, since a file may be one step.
     joins: bool = False
+    #: Whether tables have its suffixes too, so that only the signature tells.
+    borrows: bool = False
 
 
 _HDF5 = rb"(.{512}|.{1024})?\x89HDF\r\n"
@@ -49,6 +51,14 @@ _TABLES = "tables.opener.open_tables"
 TEXT = Format("CSV", _TABLES, (".csv", ".tsv", ".tab"), joins=True)
 _VTK = (*BLOCKS, *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
 _ENSIGHT = rb"(?i)(\s*#[^\n]*+)*+\s*FORMAT\s+type:\s*ensight"
+_TECPLOT = (
+    rb"(?i)(?=.*\b(VARIABLES\s*=|ZONE\b))(\xef\xbb\xbf)?(\s*#[^\n]*+)*+\s*"
+    rb"((TITLE|VARIABLES|FILETYPE)\s*=|(DATASETAUXDATA|ZONE)\s[^\n]*=)"
+)
+_PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".pnm", ".webp", ".jp2", ".gif")
+_PICTURE = rb"\x89PNG\r\n|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP"
+_VIDEO = rb".{4}ftyp|RIFF.{4}AVI |\x1aE\xdf\xa3"
+_VIDEOS = (".mp4", ".avi", ".mov", ".mkv", ".webm", ".m4v", ".mpg", ".mpeg", ".mts", ".wmv", ".ogv")
 _GRIB = (".grib", ".grib2", ".grib1", ".grb2", ".grb1", ".grb", ".gb2", ".gb")
 #: An index comes before the files that it lists, since a folder stands for its first kind.
 FORMATS = (
@@ -71,7 +81,27 @@ FORMATS = (
     TEXT,
     Format("Excel", _TABLES, (".xlsx", ".xlsm"), rb"PK\x03\x04.*(\[Content_Types]|xl/)", True),
     Format("Parquet", _TABLES, (".parquet", ".pq"), rb"PAR1", True),
+    Format(
+        "Tecplot",
+        "tecplot.opener.open_tecplot",
+        (".tec", ".tp", ".vec", ".v3d", ".plt", ".dat"),
+        _TECPLOT,
+        joins=True,
+        borrows=True,
+    ),
+    Format(
+        "TIFF", "images.tiff.open_tiffs", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", True
+    ),
+    Format("pictures", "images.pictures.open_picture", _PICTURES, _PICTURE),
+    Format("video", "images.video.open_video", (*_VIDEOS, ".cine"), _VIDEO),
 )
+#: Formats that are not read, by how they start, and what to do about each.
+_REFUSED = {
+    rb"#!(TDV|SZPLT)": "Tecplot's binary format; write it as ASCII",
+    rb"GRID DIS": "MODFLOW 6's grid; give the heads or concentrations beside it",
+    rb"\x0e\x03\x13\x01": "HDF4; convert it with h4toh5",
+    rb"SIMPLE  =": "FITS; save its arrays with numpy",
+}
 #: Lines of text with numbers in them, or text in UTF-16; no markup.
 _TABLE = rb"\xff\xfe|\xfe\xff|(?!\s*(<|{|%PDF))(?=[^\0-\x08]*\Z)[^\n]*\n.*\d"
 #: What libraries raise on bytes that they do not expect.
@@ -91,7 +121,11 @@ def format_of(path: Path) -> Format:
         return ZARR if is_zarr(path) or not is_case(path) else OPENFOAM
     with path.open("rb") as file:
         start = file.read(2048)
-    named = next((kind for kind in FORMATS if path.suffix.lower() in kind.suffixes), None)
+    for signature, advice in _REFUSED.items():
+        if re.match(signature, start):
+            raise InputError(f"xdmd does not read {path}, which is {advice}")
+    suffix = path.suffix.lower()
+    named = next((kind for kind in FORMATS if suffix in kind.suffixes and not kind.borrows), None)
     signed = [k for k in FORMATS if k.signature and re.match(k.signature, start, re.S)]
     if named and (named in signed or not signed or not named.signature or NETCDF in signed):
         return named

@@ -1,0 +1,1 @@
+"""Pictures, TIFF and video, as grey levels."""
