@@ -321,6 +321,61 @@ def grib(folder):
     return folder / "flow.grib"
 
 
+def spelled(*arrays):
+    """A line of text for each row."""
+    rows = (row for array in arrays for row in np.atleast_2d(array).tolist())
+    return "\n".join(" ".join(map(str, row)) for row in rows)
+
+
+def tecplot(folder):
+    """By the Data Format Guide: the first zone has the mesh, and the others share it."""
+    text = 'TITLE="flow"\nVARIABLES="x" "y" "u" "c"\n'
+    for n, time in enumerate(TIMES):
+        text += f'ZONE T="plate", SOLUTIONTIME={time}, NODES=12, ELEMENTS=5, DATAPACKING=BLOCK\n'
+        text += "ZONETYPE=FEQUADRILATERAL, VARLOCATION=([4]=CELLCENTERED)\n"
+        if n:
+            text += f"VARSHARELIST=([1-2]), CONNECTIVITYSHAREZONE=1\n{spelled(U[n], C[n, 2:])}\n"
+        else:
+            text += f"{spelled(POINTS.T[:2], U[n], C[n, 2:], QUADS + 1)}\n"
+    (folder / "flow.dat").write_text(text)
+    return folder / "flow.dat"
+
+
+def geotiff_tags(descriptions=()):
+    """As GDAL writes them: pixels of 0.5 by 0.25 degrees from 10 E, 50 N, and no data at -9999."""
+    keys = [1, 1, 0, 2, 1024, 0, 1, 2, 1025, 0, 1, 1]
+    items = "".join(
+        f'<Item name="DESCRIPTION" sample="{n}" role="description">{text}</Item>'
+        for n, text in enumerate(descriptions)
+    )
+    return [
+        (33550, "d", 3, (0.5, 0.25, 0)),
+        (33922, "d", 6, (0, 0, 0, 10, 50, 0)),
+        (34735, "H", len(keys), keys),
+        (42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>"),
+        (42113, "s", 0, "-9999"),
+    ]
+
+
+def film(path, codec, count, size):
+    """A wave that travels, at NTSC's frame rate, with frames that depend on later ones."""
+    from fractions import Fraction
+
+    import av
+
+    y, x = np.indices(size)
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, Fraction(30000, 1001))
+        stream.height, stream.width = size
+        stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+        stream.options = {} if codec == "mjpeg" else {"g": "12", "bf": "2"}
+        for n in range(count):
+            grey = (128 + 100 * np.sin(0.2 * x + 0.1 * y - 0.3 * n)).astype("u1")
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(grey, "gray")))
+        container.mux(stream.encode())
+    return path
+
+
 def paraview_csv(folder):
     for n, time in enumerate(TIMES):
         columns = {"Time": time, "u": U[n]} | {f"v:{k}": V[n, :, k] for k in range(3)}
@@ -331,3 +386,4 @@ def paraview_csv(folder):
 
 #: Each writes into a folder, and returns the path to give. All have the field `u`.
 WRITERS = [pvd, legacy, xdmf, hdf5, npz, exodus, openfoam, modflow, grib, paraview_csv]
+WRITERS += [tecplot, vtkhdf, cgns]

@@ -27,14 +27,6 @@ def test_mixed_cells_and_their_values(write, tmp_path):
     assert (data["u"].attrs["location"], data["c"].attrs["location"]) == ("node", "face")
 
 
-@pytest.mark.parametrize("step", [3, 7])
-def test_a_mesh_that_moves_is_refused(step, tmp_path):
-    path = files.pvd(tmp_path)
-    files.save_vtk(files.vtk_step(step, POINTS * 1.01), tmp_path / f"flow_{step}.vtu")
-    with pytest.raises(xdmd.InputError, match=f"the mesh changes.*flow_{step}"):
-        open_snapshots(path).compute()
-
-
 @pytest.mark.parametrize("suffix", [".vti", ".vtk"])
 def test_a_vtk_image_keeps_its_axes(suffix, tmp_path):
     from vtkmodules.vtkCommonDataModel import vtkImageData
@@ -187,7 +179,7 @@ def test_exodus_files_of_an_adapted_mesh_are_refused(tmp_path):
     assert open_snapshots(tmp_path / "flow.e*").sizes["time"] == 16
     later = shutil.copy(later, tmp_path / "flow.e-s003")
     with netCDF4.Dataset(later, "a") as file:
-        file["time_whole"][:], file["coordx"][5] = TIMES + 4, 1.2
+        file["time_whole"][:], file["connect1"][0] = TIMES + 4, [1, 2, 7]
     with pytest.raises(xdmd.InputError, match=r"the mesh changes.*s003"):
         open_snapshots(tmp_path / "flow.e*")
 

@@ -184,16 +184,6 @@ def as_grid(mesh: Mesh) -> xr.Dataset:
     return grid.assign(mesh=((), np.int32(0), topology))
 
 
-def same_mesh(ours: xr.Dataset, theirs: xr.Dataset) -> bool:
-    """False if both have a mesh of `as_grid`, and these differ."""
-    if ours is theirs or "mesh_cells" not in ours or "mesh_cells" not in theirs:
-        return True
-    a, b = (found.mesh for data in (ours, theirs) if (found := mesh_of(data, ["node"])))
-    return np.array_equal(a.cells, b.cells) and np.array_equal(
-        a.points.astype("f4"), b.points.astype("f4")
-    )
-
-
 def placed(grid: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, str]:
     """The attributes that put a field along `dims` on the mesh of `as_grid`."""
     if "mesh_cells" not in grid or not {"node", "cell"} & set(dims):

@@ -146,7 +146,8 @@ def open_bands(path: Path, page: Any) -> Opened:
 def _read(bands: _Bands, grid: xr.Dataset, attrs: dict, names: Collection[str] | None) -> Frame:
     fields = {}
     if names is None or names:
-        fields[_NAME] = xr.Variable(("y", "x"), as_variable(bands, "byx")[0].values, attrs)
+        fields[_NAME] = as_variable(bands, ("band", "y", "x"))[0].load()
+        fields[_NAME].attrs = attrs
     return Frame(fields, grid.copy, [axis.values for axis in grid.coords.values()])
 
 
