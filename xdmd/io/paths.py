@@ -68,6 +68,8 @@ def _listed(path: Path) -> list[Path]:
             return indexes.case_files(path if path.is_dir() else path.parent)
         if kind.name == "PVD":
             return [file for _, file in indexes.collection(path)]
+        if kind.name == "EnSight":
+            return [file for files in indexes.ensight_files(path).values() for file in files]
         if kind.name == "MODFLOW":
             return list(filter(None, [indexes.grid_file(path)]))
         return indexes.heavy_files(path) if kind.name == "XDMF" else indexes.pieces(path)

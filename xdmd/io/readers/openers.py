@@ -8,16 +8,23 @@ from xdmd.io.readers import exodus, hdf5
 from xdmd.io.readers.arrays import Rows, label
 from xdmd.io.readers.matlab import open_matlab
 from xdmd.io.readers.netcdf import decode, is_netcdf, open_fields
+from xdmd.io.steps import Steps
 from xdmd.options import Options
 
 
-def netcdf(path: Path, options: Options) -> Opened:
+def netcdf(path: Path, options: Options) -> Opened | Steps:
     if path.suffix.lower() != ".nc" and not is_netcdf(path):
         return hdf5.open_hdf5([path], options)[0]
     data = open_fields(path, options.to_read, options.dim)
     if exodus.is_exodus(data):
         return Opened(path, exodus.labelled(data, path, options.to_read), "time")
     return Opened(path, data, options.dim)
+
+
+def hdf5_files(paths: list[Path], options: Options) -> list[Opened | Steps]:
+    if is_netcdf(paths[0]):
+        return [netcdf(path, options) for path in paths]
+    return hdf5.open_hdf5(paths, options)
 
 
 def zarr(path: Path, options: Options) -> Opened:
