@@ -2,6 +2,8 @@
 
 import csv
 import json
+from collections.abc import Iterable
+from pathlib import Path
 
 import xarray as xr
 
@@ -10,13 +12,12 @@ from xdmd.pipeline.job import Job
 from xdmd.report import error_figures, gallery, style
 
 
-def plot_experiment(job: Job) -> None:
-    (result,), (folder,) = read_results(job.inputs[:1]).values(), job.outputs
-    if result.is_inversion:
-        items = gallery.of_inversion(result)
-    else:
-        groups = xr.open_groups(job.inputs[1], engine="netcdf4", auto_complex=True)
-        items = gallery.of_experiment(result, {n.lstrip("/"): g.load() for n, g in groups.items()})
+def read_groups(path: Path) -> dict[str, xr.Dataset]:
+    groups = xr.open_groups(path, engine="netcdf4", auto_complex=True)
+    return {name.lstrip("/"): group.load() for name, group in groups.items()}
+
+
+def save_figures(items: Iterable[gallery.Item], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     captions = {}
     with style.styled():
@@ -24,6 +25,15 @@ def plot_experiment(job: Job) -> None:
             captions[name] = caption
             style.save(figure, folder / name)
     (folder / "captions.json").write_text(json.dumps(captions, indent=1), encoding="utf-8")
+
+
+def plot_experiment(job: Job) -> None:
+    (result,) = read_results(job.inputs[:1]).values()
+    if result.is_inversion:
+        items = gallery.of_inversion(result)
+    else:
+        items = gallery.of_experiment(result, read_groups(job.inputs[1]))
+    save_figures(items, job.outputs[0])
 
 
 def plot_overview(job: Job) -> None:
