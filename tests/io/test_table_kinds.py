@@ -50,8 +50,8 @@ DATED = {
     "a buoy": "#YY  MM DD hh mm a b\n#yr  mo dy hr mn m/s degC\n"
     + rows("{t:%Y %m %d %H %M} {a} {b}"),
     "days of the year": "-BEGIN HEADER-\nLocation: 40 8\n-END HEADER-\nYEAR,DOY,HR,a,b\n"
-    + rows("{t.year},{t.dayofyear},{t.hour},{a},{b}"),
-    "hours with minutes": "year,jday,hhmm,a,b\n" + rows("{t.year},{t.dayofyear},{t:%H%M},{a},{b}"),
+    + rows("{t.year},{t:%j},{t.hour},{a},{b}"),
+    "hours with minutes": "year,jday,hhmm,a,b\n" + rows("{t.year},{t:%j},{t:%H%M},{a},{b}"),
     "names of months": "Year,Month,Day,Time,a,b\n" + rows("{t:%Y,%b,%d,%H:%M},{a},{b}"),
     "digits and hours": "# a: wind\n# YYYYMMDD,   HH,  a,  b\n\n"
     + rows("  {t:%Y%m%d}, {t.hour},{a},{b}"),

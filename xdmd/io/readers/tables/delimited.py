@@ -39,6 +39,8 @@ def _is_event(cells: list[str], measured: list[int], delimiter: str) -> bool:
 
     A word in each column is another table's header, or a faulty cell; both are to be refused.
     """
+    if measured[0] < len(cells) and cells[measured[0]].lstrip(" -")[:1].isdigit():
+        return False
     own = [plain(cells[n]) for n in measured if n < len(cells)]
     if not own:
         return len(cells) == 1 and kind_of(plain(cells[0])) == "text"
@@ -136,7 +138,7 @@ def _columns(body: str, names: list[str], texts: list[str], delimiter: str) -> p
         index_col=False,
         skipinitialspace=True,
         low_memory=False,
-        dtype=dict.fromkeys(texts, object),
+        dtype=dict.fromkeys(texts, object) or None,
         # In a column of text NA may be a country.
         keep_default_na=False,
         na_values=dict.fromkeys(names, _EMPTY) | dict.fromkeys(texts, _EMPTY[:1]),

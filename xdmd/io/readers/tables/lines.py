@@ -16,8 +16,8 @@ _COMPONENT = r"[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|nan|inf)"
 _VECTOR = re.compile(rf"[(\[] *({_COMPONENT}(?:(?: *[,;] *| +){_COMPONENT})+) *[)\]]")
 #: The most lines that a cell in quotes may span.
 _SPAN = 20
-#: So many lines tell the delimiter and the columns.
-_SAMPLE = 24
+#: So many lines tell the delimiter and the columns; of long ones, so many characters.
+_SAMPLE, _SAMPLE_SIZE = 24, 100_000
 
 
 class Line(NamedTuple):
@@ -62,6 +62,9 @@ def lines_of(text: str) -> list[Line]:
     """The lines that hold something. A cell in quotes may continue on the next ones."""
     texts, lines = text.split("\n"), []
     for n, line in enumerate(texts):
+        if line[-1:].isdigit() and line[0] not in "#%/! " and '"' not in line:  # most are so
+            lines.append(Line(n + 1, line, False))
+            continue
         is_comment = bool(COMMENT.match(line))
         if line.count('"') % 2 and not is_comment and re.search(r'(^|[,;\t|])"[^"]*$', line):
             later = range(n + 1, min(n + _SPAN, len(texts)))
@@ -86,12 +89,14 @@ def split(text: str, delimiter: str) -> list[str]:
 
 def sample_of(lines: list[Line]) -> list[Line]:
     """Lines from the last third, where no header reaches."""
-    rows = [line for line in lines if not line.is_comment and re.search(r"\d", line.text)]
+    rows = [line for line in lines if not line.is_comment]
+    rows = [line for line in rows[:: 1 + len(rows) // 200] if re.search(r"\d", line.text)]
     # A number amid words is more likely in a note than in a row.
     celled = [line for line in rows if re.search(r'(^|[,;\t|"]) *[-+.]?\d', line.text)]
     rows = celled if 2 * len(celled) > len(rows) else rows
     rows = rows[-max(1, len(rows) // 3, min(4, len(rows) // 2)) :]
-    return rows[:: 1 + len(rows) // _SAMPLE]
+    size = sum(len(line.text) for line in rows)
+    return rows[:: 1 + max(len(rows) // _SAMPLE, min(size // _SAMPLE_SIZE, len(rows) // 4))]
 
 
 def with_vectors_joined(lines: list[Line]) -> list[Line]:

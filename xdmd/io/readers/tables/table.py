@@ -78,9 +78,10 @@ class Table:
 
     def values(self, names: Sequence[str]) -> np.ndarray:
         """Row by column, in the columns' own precision, with NaN for pandas' NA."""
-        frame = self.columns[list(names)]
-        types = {getattr(dtype, "numpy_dtype", dtype) for dtype in frame.dtypes}
-        return frame.to_numpy(np.result_type(np.float32, *types), na_value=np.nan)
+        part = self.columns[names[0]] if len(names) == 1 else self.columns[list(names)]
+        dtypes = [part.dtype] if len(names) == 1 else set(part.dtypes)
+        dtype = np.result_type(np.float32, *(getattr(own, "numpy_dtype", own) for own in dtypes))
+        return part.to_numpy(dtype, na_value=np.nan).reshape(len(part), len(names))
 
     def attrs(self, name: str) -> dict:
         return {"units": self.units[name]} if self.units.get(name, "").strip("-") else {}
