@@ -4,7 +4,6 @@
 name: xdmd
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.11
   - av>=14.0

@@ -20,9 +20,7 @@ def project(tmp_path):
 
 
 def test_an_environment_without_python_cannot_run_a_job(project):
-    (project / "environment.yml").write_text(
-        "channels: [conda-forge, nodefaults]\ndependencies: [libzlib]\n"
-    )
+    (project / "environment.yml").write_text("channels: [conda-forge]\ndependencies: [libzlib]\n")
     done = snakemake(project, *WORDS, snakefile="Snakefile", check=False)
     assert done.returncode == 1 and "bin/python: No such file" in done.text
 
