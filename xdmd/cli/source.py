@@ -16,18 +16,22 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     outputs.add_flag(parser, "the source, its error and the coefficients", outputs.FIELDS, False)
     shared.add_options(parser, _READING)
+    shared.add_input_files(parser, "files with the signals, if FILE does not hold them")
     parser.set_defaults(missing="interpolate")
     shared.add_running_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     files = expand(arguments.files)
-    outputs.check(arguments.output, outputs.FIELDS, files)
+    outputs.check(arguments.output, outputs.FIELDS, [*files, *shared.input_files(arguments)])
+    from xdmd.io.reader import open_snapshots
     from xdmd.io.writers.outputs import Result
     from xdmd.recovery.results import names_in, summary
     from xdmd.recovery.source import recover_source
 
     options = {name: getattr(arguments, name) for name in (*_READING, "memory")}
+    if arguments.input_files:
+        options["inputs"] = open_snapshots(arguments.input_files, arguments.inputs)
     with shared.working(arguments):
         found = recover_source(files, **options)
         if arguments.output:

@@ -32,6 +32,8 @@ class Bumps:
     rates: np.ndarray
     #: Each gives as much noise as one snapshot has, and next to nothing of a smooth signal.
     noises: np.ndarray
+    #: Bumps by what multiplies a fixed field in the equation: 1 for the source, then each input.
+    drives: np.ndarray
     #: Whether a bump is the first of a run, whose start is often too abrupt for the snapshots.
     first: np.ndarray
     #: The rows of each run in order of time, and the time of each row.
@@ -41,8 +43,13 @@ class Bumps:
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def step(self) -> float:
+        return float(np.median(np.concatenate([np.diff(self.times[rows]) for rows in self.runs])))
+
     @classmethod
-    def of(cls, snapshots: Snapshots) -> "Bumps":
+    def of(cls, snapshots: Snapshots, inputs: np.ndarray) -> "Bumps":
+        """`inputs` (signal by snapshot) each hold from their snapshot to the next."""
         clock, member = snapshots.clock, snapshots.member
         times = (snapshots.phases() if clock.uneven else snapshots.step) * clock.dt
         order = np.lexsort((times, member))
@@ -52,27 +59,42 @@ class Bumps:
                 f"a source cannot be told from {max(map(len, runs))} snapshots in a row; give at "
                 "least 4, and better 20 or more"
             )
-        each = max(2, _BUMPS // len(runs))
-        values, rates = np.zeros((2, 2 * _BUMPS, len(times)))
-        noises, first, count = np.zeros((_NOISES, len(times))), np.zeros(2 * _BUMPS, bool), 0
+        signals = np.vstack([np.ones(len(times)), inputs]).T
+        slots, each = 2 * _BUMPS, max(2, _BUMPS // len(runs))
+        values, rates = np.zeros((2, slots, len(times)))
+        drives, first = np.zeros((slots, signals.shape[1])), np.zeros(slots, bool)
+        noises, slot = np.zeros((_NOISES, len(times))), 0
         for rows in runs:
-            first[count % len(first)] = True
-            for value, rate in _bumps(times[rows], each):
-                # Many runs share bumps, since a sum of equations is an equation too.
-                values[count % len(first), rows] += value
-                rates[count % len(first), rows] += rate
-                count += 1
+            first[slot] = True
+            steps = np.diff(times[rows])
+            for height in _heights(steps, each):
+                values[slot, rows] += np.convolve(height * steps, [0.5, 0.5])
+                rates[slot, rows] += np.convolve(height, [-1, 1])
+                drives[slot] += (height * steps)[height > 0] @ signals[rows[:-1][height > 0]]
+                # Many runs share the slots, since a sum of equations is an equation too.
+                slot = (slot + 1) % slots
             noises[:, rows] = _noises(times[rows])
-        used, lengths = values.any(axis=1), values.sum(axis=1, keepdims=True)
+        used = drives[:, 0] > 0
+        values, rates, drives = (part[used] / drives[used, :1] for part in (values, rates, drives))
         noises = noises[noises.any(axis=1)]
         noises /= np.linalg.norm(noises, axis=1, keepdims=True)
-        values, rates = values[used] / lengths[used], rates[used] / lengths[used]
-        return cls(values, rates, noises, first[used], runs, times)
+        return cls(values, rates, noises, _checked(drives), first[used], runs, times)
 
 
-def _bumps(times: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Weights for the integrals of the state and of its rate under each bump, by trapezoids."""
-    steps = np.diff(times)
+def _checked(drives: np.ndarray) -> np.ndarray:
+    if not np.isfinite(drives).all():
+        raise InputError("the inputs lack some values; give them for every step")
+    drives = drives / np.maximum(abs(drives).max(axis=0), 1e-300)
+    if np.linalg.matrix_rank(drives, 1e-6) < drives.shape[1] or drives.shape[1] >= len(drives):
+        raise InputError(
+            "the inputs cannot be told from the source or from each other; leave out those that "
+            "are constant or alike, and give more snapshots than inputs"
+        )
+    return drives
+
+
+def _heights(steps: np.ndarray, most: int) -> Iterator[np.ndarray]:
+    """The height of each bump over the steps of a run."""
     count = min(most, max(1, len(steps) - 1))
     middles = np.arange(len(steps)) + 0.5
     # The bumps are shorter at the start, where a field that settles does all its changing.
@@ -80,10 +102,8 @@ def _bumps(times: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, np.ndarra
     place = np.minimum(middles, graded / 2 * (count + 1))
     whole = steps < _GAP * ndimage.median_filter(steps, 9, mode="mirror")
     for centre in range(1, count + 1):
-        inside = whole & (abs(place - centre) < 1)
-        height = np.where(inside, np.cos(np.pi / 2 * (place - centre)) ** 2, 0)
-        if inside.any():
-            yield np.convolve(height * steps, [0.5, 0.5]), np.convolve(height, [-1, 1])
+        if (inside := whole & (abs(place - centre) < 1)).any():
+            yield np.where(inside, np.cos(np.pi / 2 * (place - centre)) ** 2, 0)
 
 
 def _noises(times: np.ndarray) -> np.ndarray:
@@ -98,7 +118,7 @@ def _noises(times: np.ndarray) -> np.ndarray:
         differences = sparse.diags_array(1 / spans) @ (differences[1:] - differences[:-1])
     sizes = np.sqrt((differences**2).sum(axis=1))
     # The start is left out, since what is abrupt there would pass for noise.
-    rows = np.arange(len(sizes) // 8, len(sizes))
+    rows = np.arange(max(len(sizes) // 8, min(len(sizes) // 2, 4)), len(sizes))
     for noise, stretch in zip(noises, np.array_split(rows, _NOISES), strict=True):
         taper = np.hanning(len(stretch) + 2)[1:-1]
         noise += (taper * (-1.0) ** stretch / sizes[stretch]) @ differences[stretch]

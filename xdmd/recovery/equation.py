@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.linalg import block_diag
 
 from xdmd.recovery.averages import Bumps
 from xdmd.recovery.space import Space
@@ -16,8 +17,13 @@ from xdmd.recovery.stencils import Local, exponents
 _DEGREES = 10, 6, 3
 #: A further coefficient must explain so many times what noise would let it.
 _SIGNIFICANT = 10
-#: Further coefficients must explain these shares of what stays unexplained, and of all change.
-_OF_THE_REST, _OF_ALL = 0.3, 1e-5
+#: By what factor, as a logarithm, a coefficient must lessen what stays unexplained: if it is there,
+#: and again if it varies. Of equally good terms, diffusion is the likeliest.
+_PRICES = np.array([[0.2, 0.3, 0.35, 0.5, 0.3], [0.5, 0.8, 1.2, 0, 0]])
+#: To explain a smaller share of all change is worth nothing.
+_NEGLIGIBLE = 3e-6
+#: The longest lag, in steps.
+_LAG = 0.6
 #: The noise is only estimated, and may be so many times larger.
 _NOISE_MARGIN = 1.5
 
@@ -30,6 +36,14 @@ class Form(NamedTuple):
     decay: int = 0
     #: Of what the diffusivity along each further axis has beyond that along the first.
     anisotropy: int = -1
+    #: See `Equation.lag`.
+    lag: int = -1
+
+    @property
+    def price(self) -> float:
+        """By what factor it must lessen what stays unexplained."""
+        has = np.greater(self, [[-1], [0]])
+        return float(np.exp(np.sum(_PRICES * has) + np.sum(np.maximum(self, 0)) / 20))
 
 
 @dataclass(frozen=True)
@@ -54,8 +68,9 @@ class Terms:
         return np.repeat(range(4), [1, self.space.ndim, 1, self.space.ndim - 1])
 
     def within(self, form: Form) -> np.ndarray:
-        """Which terms `form` has."""
-        return (self.powers.sum(axis=1) <= np.array(form)[self._parts, None]).ravel()
+        """Which terms `form` has, and last whether it has a lag."""
+        degrees = np.array(form)[self._parts, None]
+        return np.append(self.powers.sum(axis=1) <= degrees, form.lag >= 0)
 
     def polynomials(self, points: np.ndarray, along: int | None = None) -> np.ndarray:
         """Legendre's polynomials at `points`, or their slopes `along` an axis."""
@@ -88,6 +103,9 @@ class Equation:
     terms: Terms
     form: Form
     coefficients: np.ndarray
+    #: The operator acts on the state this much after the middle of a step. A first-order solver
+    #: leaves up to half a step in its data, which would else be taken for other coefficients.
+    lag: float
     #: Columns that are one standard error of the coefficients each, in independent directions.
     errors: np.ndarray
     #: Weights on the bumps: first those that give the source, then some that should give zero.
@@ -100,6 +118,11 @@ class Equation:
     def excess(self) -> float:
         """The share of the rate's variation that neither the equation nor noise explains."""
         return max(self.residual - _NOISE_MARGIN * self.noise, 0)
+
+    @property
+    def flaw(self) -> float:
+        """Lower is better. Noise counts little, since it averages out."""
+        return max(self.residual - self.noise, 0) + 0.1 * self.noise + _NEGLIGIBLE
 
     def fields(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The diffusivity and the velocity (point by axis), and the decay."""
@@ -149,44 +172,40 @@ def _changes(form: Form, terms: Terms) -> Iterator[Form]:
         yield form._replace(diffusivity=degree)
         yield form._replace(velocity=degree)
         yield form._replace(decay=degree)
+    yield form._replace(lag=-1 - form.lag)
     if terms.space.ndim > 1:
         yield form._replace(anisotropy=-1 - form.anisotropy)
 
 
-def _simplest(regression: _Regression, terms: Terms) -> Form:
+def _simplest(regression: _Regression, terms: Terms, step: float) -> Form:
     """Change one coefficient's degree at a time, for as long as that is worth its terms."""
-    costs: dict[Form, float] = {}
 
+    @cache
     def cost(form: Form) -> float:
-        if form not in costs:
-            which = terms.within(form)
-            total, noise = regression.squares(regression.solve(which))
-            # Of equally good terms diffusion is the likeliest, and decay that varies the least so.
-            parts = np.dot(np.minimum(np.add(form, 1), 2), [0.9, 1, 1.1, 1])
-            costs[form] = (
-                total
-                - noise
-                + _SIGNIFICANT * which.sum() * chance
-                + (parts + which.sum() / 10)
-                * (_OF_THE_REST * rest + _OF_ALL * regression.gram[-1, -1])
-            )
-        return costs[form]
+        which = terms.within(form)
+        coefficients = regression.solve(which)
+        if abs(coefficients[-1]) > _LAG * step:
+            return np.inf
+        total, noise = regression.squares(coefficients)
+        rest = max(total - _NOISE_MARGIN * noise, 0) + _NEGLIGIBLE * regression.gram[-1, -1]
+        return total - noise + _SIGNIFICANT * which.sum() * chance + rest * (form.price - 1)
 
-    total, noise = regression.squares(regression.solve(terms.within(Form(*[terms.degree] * 3, 0))))
-    chance, rest = total / regression.count, max(total - noise, 0)
-    form = Form()
-    while cost(best := min(_changes(form, terms), key=cost)) < cost(form):
-        form = best
-    return form
+    def descend(form: Form) -> Form:
+        best = min(_changes(form, terms), key=cost)
+        return descend(best) if cost(best) < cost(form) else form
+
+    full = Form(terms.degree, terms.degree)
+    chance = regression.squares(regression.solve(terms.within(full)))[0] / regression.count
+    return min(descend(Form()), descend(full), key=cost)
 
 
-def _contrasts(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over the bumps that has the least error, and the differences among them, which are
-    free of the source: with unit, independent errors, and the most precise first."""
-    mean = np.linalg.solve(covariance, np.ones(len(covariance)))
-    differences = np.linalg.svd(np.ones((1, len(covariance))))[2][1:]
-    variances, turn = np.linalg.eigh(differences @ covariance @ differences.T)
-    return mean / mean.sum(), (turn / np.sqrt(variances)).T @ differences
+def _contrasts(covariance: np.ndarray, drives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sums over the bumps that give the field of each drive with the least error; and those
+    that are free of all drives, with unit and independent errors."""
+    weighted = np.linalg.solve(covariance, drives)
+    free = np.linalg.svd(drives.T)[2][drives.shape[1] :]
+    variances, turn = np.linalg.eigh(free @ covariance @ free.T)
+    return np.linalg.pinv(drives.T @ weighted) @ weighted.T, (turn / np.sqrt(variances)).T @ free
 
 
 def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool) -> Equation:
@@ -202,58 +221,68 @@ def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool
     terms = Terms(space, degree)
     weights = terms.weights(local.centres)
     states = local.states - local.states.mean(axis=2, keepdims=True)
-    rates = local.rates - local.rates.mean(axis=1, keepdims=True)
-    rows = np.concatenate([weights @ states, rates[:, None]], axis=1)
-    noises = weights @ local.noises / np.sqrt(local.noises.shape[2])
-    rate_noise = np.mean(local.noises[:, 0] ** 2, axis=1)
+    rates = local.rates - local.rates.mean(axis=2, keepdims=True)
+    # The rows are the terms, the term of the lag, and the rate.
+    rows = np.concatenate([weights @ states, 0 * rates[:, :1], rates[:, :1]], axis=1)
+    samples = local.noises / np.sqrt(local.noises.shape[2])
+    noises, rate_noises = weights @ samples, samples[:, [0, 0]] * [[0], [1]]
     of_values, of_rates = bumps.values @ bumps.values.T, bumps.rates @ bumps.rates.T
-    independent = places * (len(bumps) - 1)
-    tiny = 1e-12 * np.mean(rates**2) + 1e-300
+    independent = places * (len(bumps) - bumps.drives.shape[1])
+    tiny = 1e-12 * np.mean(rates[:, 0] ** 2) + 1e-300
 
     def regress(trust: np.ndarray, contrasts: np.ndarray) -> _Regression:
         signal = np.hstack(rows @ contrasts.T * trust[:, None, None])
-        noise = np.hstack(noises * trust[:, None, None])
-        both = np.zeros((len(signal), len(signal)))
-        both[:-1, :-1] = noise @ noise.T * np.sum(contrasts @ of_values * contrasts)
-        both[-1, -1] = trust**2 @ rate_noise * np.sum(contrasts @ of_rates * contrasts)
-        return _Regression(signal @ signal.T, share * both, independent)
+        both = [
+            np.sum(contrasts @ covariance * contrasts) * noise @ noise.T
+            for covariance, part in ((of_values, noises), (of_rates, rate_noises))
+            for noise in [np.hstack(part * trust[:, None, None])]
+        ]
+        return _Regression(signal @ signal.T, share * block_diag(*both), independent)
 
     # Points and bumps that the equation fails at, as at a wall or an abrupt start, count less.
     trust, form, share = np.ones(len(rows)), Form(), 1.0
-    mean, contrasts = _contrasts(np.eye(len(bumps)))
-    for turn in range(4):
+    means, contrasts = _contrasts(np.eye(len(bumps)), bumps.drives)
+    for turn in range(5):
         regression = regress(trust, contrasts)
-        if vary and turn % 2:
-            form = _simplest(regression, terms)
+        if turn % 2:
+            form = _simplest(regression, terms, bumps.step) if vary else Form(lag=0)
         coefficients = regression.solve(terms.within(form))
+        if abs(coefficients[-1]) > _LAG * bumps.step:
+            form = form._replace(lag=-1)
+            coefficients = regression.solve(terms.within(form))
         # In a short record some of the signal passes for noise, but no more noise can be there
         # than is left unexplained.
         total, noise = regression.squares(coefficients)
-        share = min(1.0, share * 1.2 * total / noise) if noise else share
+        if noise > _NOISE_MARGIN * total:
+            share *= 0.5 * total / noise
         misses = np.append(-coefficients, 1) @ rows
-        value_noise = np.sum((coefficients @ noises) ** 2, axis=1)
+        operator = (coefficients[:-1] @ weights)[:, None]
+        rows[:, -2:-1], rate_noises[:, :1] = operator @ rates, operator @ samples
+        value_noise, rate_noise = np.sum(rate_noises**2, axis=2).T
         shares = trust**2 / np.sum(trust**2)
         covariance = shares @ value_noise * of_values + shares @ rate_noise * of_rates
-        squares = shares @ (misses - np.median(misses, axis=1, keepdims=True)) ** 2
+        squares = shares @ (misses - misses @ means.T @ bumps.drives.T) ** 2
         excess = np.maximum(squares - _NOISE_MARGIN * np.diag(covariance), 0)
-        mean, contrasts = _contrasts(covariance + np.diag(excess + np.median(excess) + tiny))
+        alike = covariance + (np.median(excess) + tiny) * np.eye(len(bumps))
+        means, contrasts = _contrasts(alike + np.diag(excess), bumps.drives)
         spread = np.mean((misses @ contrasts.T) ** 2, axis=1)
         trust = 1 / np.sqrt(spread + 2 * np.quantile(spread, 0.75) + 1e-12)
 
     # A term that was left out may yet be there, if the data cannot tell it from the others.
-    possible = Form(*np.maximum(form[:3], 0), form.anisotropy)
+    possible = Form(*np.maximum(form[:3], 0), *form[3:])
     directions, signal = regression.inverse(terms.within(possible), 1e-14)
     # What the equation misses is no noise, and does not average out.
     variance = total / independent + max(total - _NOISE_MARGIN * noise, 0) / 20
     errors = directions * np.sqrt(variance + 1e-10 * regression.gram[-1, -1]) / signal
 
-    later = ~bumps.first if (~bumps.first).sum() > 2 else np.ones(len(bumps), bool)
-    alike = (covariance + (np.median(excess) + tiny) * np.eye(len(bumps)))[np.ix_(later, later)]
-    plain = regress(np.ones(len(rows)), _contrasts(alike)[1] @ np.eye(len(bumps))[later])
+    later = np.flatnonzero(~bumps.first | ((~bumps.first).sum() < bumps.drives.shape[1] + 2))
+    evenly = _contrasts(alike[np.ix_(later, later)], bumps.drives[later])[1]
+    plain = regress(np.ones(len(rows)), evenly @ np.eye(len(bumps))[later])
     residual, noise = np.divide(plain.squares(coefficients), plain.gram[-1, -1] or 1)
     slow = np.linalg.eigh(contrasts @ of_rates @ contrasts.T)[1][:, :2].T @ contrasts
-    mixes = np.vstack([mean, slow / abs(slow).sum(axis=1, keepdims=True)])
+    mixes = np.vstack([means[0], slow / abs(slow).sum(axis=1, keepdims=True)])
 
     needed = Terms(space, max(*form, 0))
-    kept = terms.within(Form(*[needed.degree] * 4))
-    return Equation(needed, form, coefficients[kept], errors[kept], mixes, residual, noise)
+    kept = np.append(terms.within(Form(*[needed.degree] * 4))[:-1], False)
+    lag = coefficients[-1]
+    return Equation(needed, form, coefficients[kept], lag, errors[kept], mixes, residual, noise)

@@ -6,6 +6,7 @@ estimate changes by more than its error can explain, which is Lepski's rule.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -23,7 +24,8 @@ _ACROSS = 3.2
 #: A change by this share of the source is not worth a narrower stencil.
 _NEGLIGIBLE = 1e-3
 KAPPA = 1.0
-QUIET = 2e-3
+#: With noise at this share of the change, a wider stencil would find the operator no better.
+_QUIET = 2e-3
 MIS = 0.5
 BIAS = 0.5
 
@@ -71,7 +73,7 @@ def _rung(local: Local, equation: Equation, bumps: Bumps, level: float) -> _Rung
     """`local` is of the equation's mixes. `level` is the field's mean."""
     weights = equation.terms.weights(local.centres)
     operator = (equation.coefficients @ weights)[:, None]
-    sources = local.rates - (operator @ local.states)[:, 0]
+    sources = local.rates[:, 0] - (operator @ (local.states + equation.lag * local.rates))[:, 0]
     scale = np.sqrt(local.noises.shape[2])
     of_value, of_rate = (operator @ local.noises)[:, 0] / scale, local.noises[:, 0] / scale
     values, rates = (np.sum((equation.mixes @ w) ** 2, axis=1) for w in (bumps.values, bumps.rates))
@@ -89,8 +91,7 @@ def _rung(local: Local, equation: Equation, bumps: Bumps, level: float) -> _Rung
 
 
 def _mixed(local: Local, mixes: np.ndarray) -> Local:
-    rates = local.found[:, :, local.count : 2 * local.count]
-    found = np.concatenate([local.states @ mixes.T, rates @ mixes.T, local.noises], axis=2)
+    found = np.concatenate([local.states @ mixes.T, local.rates @ mixes.T, local.noises], axis=2)
     return Local(local.centres, found, len(mixes), local.sound, local.lopsided)
 
 
@@ -108,55 +109,53 @@ class _Trials:
         self._sample = np.random.default_rng(0).permutation(space.spread(_SAMPLE[1]))
         self._found: dict[Stencil, Local] = {}
 
+    def found(self, stencil: Stencil) -> Local:
+        if stencil not in self._found:
+            centres = self._sample[: max(_SAMPLE[0], _PAIRS // stencil.size)]
+            self._found[stencil] = measure(self.space, centres, stencil, self.averages, self.columns)
+        return self._found[stencil]
+
     def __iter__(self) -> Iterator[tuple[Stencil, Local]]:
-        for stencil in self.stencils:
-            if stencil not in self._found:
-                centres = self._sample[: max(_SAMPLE[0], _PAIRS // stencil.size)]
-                self._found[stencil] = measure(
-                    self.space, centres, stencil, self.averages, self.columns
-                )
-            if self._found[stencil].sound.mean() > 0.5:
-                yield stencil, self._found[stencil]
+        """The stencils that determine the derivatives at most points."""
+        return ((s, self.found(s)) for s in self.stencils if self.found(s).sound.mean() > 0.5)
+
+
+def _fit(space: Space, stencil: Stencil, local: Local, bumps: Bumps, vary: bool) -> Equation:
+    sound = local.only(local.sound)
+    return fit_equation(space, sound.only(_inner(sound.lopsided)), bumps, stencil.size, vary)
 
 
 def _equation(trials: _Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
-    """The equation by the stencil that leaves the least unexplained."""
-
-    def fit(stencil: Stencil, local: Local, vary: bool) -> Equation:
-        inner = local.only(local.sound)
-        return fit_equation(
-            trials.space, inner.only(_inner(inner.lopsided)), bumps, stencil.size, vary
-        )
-
-    def flaw(equation: Equation) -> float:
-        """Noise averages out, and what else is left does not."""
-        return max(equation.residual - equation.noise, 0) + 0.1 * equation.noise
-
-    tried: list[tuple[Equation, Stencil, Local]] = []
+    """The equation by the stencil that suits it best, and whether plain differences explain the
+    data better than finer ones, as they do those of a solver that used them."""
+    tried: dict[Stencil, Equation] = {}
+    excess = np.inf
     for stencil, local in trials:
-        equation = fit(stencil, local, False)
-        quiet = equation.noise < max(QUIET, 0.03 * equation.residual)
-        gains = not tried or equation.excess < 0.6 * tried[-1][0].excess
-        tried.append((equation, stencil, local))
-        if quiet and not gains:
+        equation = tried[stencil] = _fit(trials.space, stencil, local, bumps, False)
+        # A mesh leaves a roughness in the data that is no noise in time, yet widening lessens it.
+        if equation.noise < _QUIET and equation.excess >= 0.6 * excess:
             break
-    # Where constant coefficients do not fit, blurring hides that; so narrower stencils get a try.
-    found: list[tuple[Equation, Stencil]] = []
-    for _, stencil, local in tried[np.argmin([flaw(e) for e, *_ in tried]) :: -1] if tried else ():
-        found.append((equation := fit(stencil, local, True), stencil))
-        if max(equation.form) < 1 or flaw(equation) > 1.5 * min(flaw(e) for e, _ in found):
-            break
-    if not found:
+        excess = equation.excess
+    if not tried:
         return None
-    best = min(found, key=lambda pair: flaw(pair[0]))[0]
-    # Plain differences are right only for the data of a solver that used them.
-    plain, *others = (
-        [pair[0] for pair in found[::-1]]
-        if found[-1][1].degree == 2 and len(found) > 1
-        else [e for e, *_ in tried]
-    )
-    exact = tried[0][1].degree == 2 and all(flaw(plain) < flaw(other) / 2 for other in others)
-    return best, exact
+
+    @cache
+    def varying(stencil: Stencil) -> Equation:
+        return _fit(trials.space, stencil, trials.found(stencil), bumps, True)
+
+    least = min(equation.noise for equation in tried.values())
+    quiet = [s for s, equation in tried.items() if equation.noise <= max(10 * _QUIET, 3 * least)]
+    best = min(quiet, key=lambda stencil: tried[stencil].flaw)
+    # Where constant coefficients do not fit, blurring hides that; so narrower stencils get a try.
+    for stencil in reversed(quiet[: quiet.index(best)]):
+        if max(varying(best).form) < 1 or varying(stencil).flaw > varying(best).flaw:
+            break
+        best = stencil
+    if len(quiet) > 1 and quiet[0].degree == 2:
+        plain, finer = varying(quiet[0]), varying(quiet[1])
+        if 1.1 * plain.flaw * plain.form.price < finer.flaw * finer.form.price:
+            return plain, True
+    return varying(best), False
 
 
 def _widest(trials: _Trials, equation: Equation, bumps: Bumps, first: Stencil) -> Stencil:
@@ -226,7 +225,9 @@ def _widen(
         ambiguity += share * rung.ambiguity
         going, most = going * onward, 3 * change
     noise = np.sum(columns[:, rungs[0].variances.shape[1] :] ** 2, axis=1)
-    return columns[:, 0], noise + systematic + ambiguity, ambiguity
+    variance = noise + systematic + ambiguity
+    # Where the estimates of the error happen to vanish, the error does not.
+    return columns[:, 0], variance + 0.1 * np.nanmean(np.minimum(variance, np.nanquantile(variance, 0.95))), ambiguity
 
 
 def estimate(
@@ -267,7 +268,7 @@ def estimate(
     )
     source, nearest = interpolate(space, nodes, source)
     inner = _inner(rungs[stencils.index(usual)].lopsided)
-    rate = np.sqrt(np.mean(next(iter(trials))[1].rates ** 2))
+    rate = np.sqrt(np.mean(next(iter(trials))[1].rates[:, 0] ** 2))
     return Estimate(
         source,
         np.sqrt(variance)[nearest],

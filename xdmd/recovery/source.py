@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xdmd.data.inputs import training_inputs
 from xdmd.data.layout import Field
 from xdmd.data.snapshots import Snapshots, series
 from xdmd.errors import InputError, warn
@@ -43,7 +44,7 @@ def recover_source(
 
     Args:
         data: Whatever `fit` takes, if its points have positions. The other arguments are those
-            of `fit` too, but `inputs` are refused.
+            of `fit` too. What known `inputs` drive is left out of the source.
 
     Returns:
         For each variable NAME, on its grid: NAME_source, its standard error NAME_error,
@@ -51,16 +52,11 @@ def recover_source(
         `ModelWarning`, and kept in its attribute `doubt`.
     """
     options = Options.among(locals())
-    if inputs is not None:
-        raise InputError(
-            "recover_source finds a steady source, and takes no inputs; for known forcing, use "
-            "fit(data, inputs=...) and the model's source and footprints"
-        )
     with reading():
         with phase("reading"):
             snapshots = series(read_runs(data, options), options)
-        layout, bumps = snapshots.layout, Bumps.of(snapshots)
-        placed = _placed(snapshots)
+        layout, placed = snapshots.layout, _placed(snapshots)
+        bumps = Bumps.of(snapshots, training_inputs(inputs, options.signals, snapshots)[1])
         result = layout.grid.copy()
         for field, part in zip(layout.fields, layout.slices(), strict=True):
             if field.name not in placed:

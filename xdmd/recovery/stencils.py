@@ -120,7 +120,7 @@ class Local:
 
     @property
     def rates(self) -> np.ndarray:
-        return self.found[:, 0, self.count : 2 * self.count]
+        return self.found[:, :, self.count : 2 * self.count]
 
     @property
     def noises(self) -> np.ndarray:
