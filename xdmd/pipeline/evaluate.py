@@ -57,6 +57,7 @@ def evaluate_models(job: Job) -> None:
     groups = {}
     if evaluation.simulated:
         evaluation.add_blind()
+        evaluation.add_recovered()
     else:
         evaluation.add_baselines()
         if settings["origins"]:

@@ -113,6 +113,8 @@ class Equation:
     #: As shares of the rate's variation: all that is left unexplained, and the noise in that.
     residual: float
     noise: float
+    #: The noise's share in the terms. Much of it shrinks the diffusivity, and `noise` with it.
+    haze: float
 
     @property
     def excess(self) -> float:
@@ -284,5 +286,8 @@ def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool
 
     needed = Terms(space, max(*form, 0))
     kept = np.append(terms.within(Form(*[needed.degree] * 4))[:-1], False)
-    lag = coefficients[-1]
-    return Equation(needed, form, coefficients[kept], lag, errors[kept], mixes, residual, noise)
+    lag, (whole, noisy) = coefficients[-1], (regression.gram[0, 0], regression.noise[0, 0])
+    haze = max(noisy / (whole or 1), 0.2 * (1 - signal.min()))
+    return Equation(
+        needed, form, coefficients[kept], lag, errors[kept], mixes, residual, noise, haze
+    )

@@ -23,11 +23,10 @@ _SAMPLE = 128, 1024
 _ACROSS = 3.2
 #: A change by this share of the source is not worth a narrower stencil.
 _NEGLIGIBLE = 1e-3
-KAPPA = 1.0
 #: With noise at this share of the change, a wider stencil would find the operator no better.
 _QUIET = 2e-3
 MIS = 0.5
-BIAS = 0.5
+BIAS = 0.35
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,9 @@ class _Trials:
     def found(self, stencil: Stencil) -> Local:
         if stencil not in self._found:
             centres = self._sample[: max(_SAMPLE[0], _PAIRS // stencil.size)]
-            self._found[stencil] = measure(self.space, centres, stencil, self.averages, self.columns)
+            self._found[stencil] = measure(
+                self.space, centres, stencil, self.averages, self.columns
+            )
         return self._found[stencil]
 
     def __iter__(self) -> Iterator[tuple[Stencil, Local]]:
@@ -128,12 +129,16 @@ def _fit(space: Space, stencil: Stencil, local: Local, bumps: Bumps, vary: bool)
 def _equation(trials: _Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
     """The equation by the stencil that suits it best, and whether plain differences explain the
     data better than finer ones, as they do those of a solver that used them."""
+
+    def noise(equation: Equation) -> float:
+        return max(equation.noise, 0.1 * equation.haze)
+
     tried: dict[Stencil, Equation] = {}
     excess = np.inf
     for stencil, local in trials:
         equation = tried[stencil] = _fit(trials.space, stencil, local, bumps, False)
         # A mesh leaves a roughness in the data that is no noise in time, yet widening lessens it.
-        if equation.noise < _QUIET and equation.excess >= 0.6 * excess:
+        if noise(equation) < _QUIET and equation.excess >= 0.6 * excess:
             break
         excess = equation.excess
     if not tried:
@@ -143,8 +148,8 @@ def _equation(trials: _Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
     def varying(stencil: Stencil) -> Equation:
         return _fit(trials.space, stencil, trials.found(stencil), bumps, True)
 
-    least = min(equation.noise for equation in tried.values())
-    quiet = [s for s, equation in tried.items() if equation.noise <= max(10 * _QUIET, 3 * least)]
+    least = min(map(noise, tried.values()))
+    quiet = [s for s, equation in tried.items() if noise(equation) <= max(10 * _QUIET, 3 * least)]
     best = min(quiet, key=lambda stencil: tried[stencil].flaw)
     # Where constant coefficients do not fit, blurring hides that; so narrower stencils get a try.
     for stencil in reversed(quiet[: quiet.index(best)]):
@@ -214,7 +219,7 @@ def _widen(
             blur = np.maximum(change - chance, 0)
             # To stop at a noisy stencil by chance would cost much, so that takes more evidence.
             caution = 1 + 2 * np.log(np.maximum(allowed[n] / allowed[usual], 1))
-            onward = np.clip(2 - change / (KAPPA * caution * allowed[n]), 0, 1)
+            onward = np.clip(2 - change / (caution * allowed[n]), 0, 1)
             onward[np.isnan(wider.source)] = 0
         share = going * (1 - onward)
         columns += np.where(share[:, None] > 0, share[:, None] * rung.columns, 0)
@@ -227,7 +232,22 @@ def _widen(
     noise = np.sum(columns[:, rungs[0].variances.shape[1] :] ** 2, axis=1)
     variance = noise + systematic + ambiguity
     # Where the estimates of the error happen to vanish, the error does not.
-    return columns[:, 0], variance + 0.1 * np.nanmean(np.minimum(variance, np.nanquantile(variance, 0.95))), ambiguity
+    return (
+        columns[:, 0],
+        variance + 0.1 * np.nanmean(np.minimum(variance, np.nanquantile(variance, 0.95))),
+        ambiguity,
+    )
+
+
+def _within_cells(source: np.ndarray, space: Space) -> np.ndarray:
+    """How far the mean over a cell of a grid lies from the value at its centre, h² ΔS / 24.
+
+    The data do not say which of the two they hold.
+    """
+    count = 2 * space.ndim + 1
+    near = space.tree.query(space.even, count)[1]
+    centred = (space.even[near].sum(axis=1) == count * space.even).all(axis=1)
+    return np.nan_to_num(centred * count / 24 * (source[near].mean(axis=1) - source))
 
 
 def estimate(
@@ -266,6 +286,8 @@ def estimate(
     source, variance, ambiguity = _widen(
         rungs, sizes, stencils.index(usual), space.only(nodes), exact and start == 0
     )
+    if not exact and len(nodes) == len(space):
+        variance += _within_cells(source, space) ** 2
     source, nearest = interpolate(space, nodes, source)
     inner = _inner(rungs[stencils.index(usual)].lopsided)
     rate = np.sqrt(np.mean(next(iter(trials))[1].rates[:, 0] ** 2))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data.layout import Field
-from xdmd.io.assembly.series import ORIGINAL_NAME
+from xdmd.io.conventions.names import ORIGINAL_NAME
 from xdmd.recovery.space import on_sphere
 
 #: The suffix of each result, and its long name.

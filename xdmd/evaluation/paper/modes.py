@@ -25,6 +25,8 @@ from xdmd.io.snapshot_file import SnapshotFile
 from xdmd.model.analysis import leading_rows
 from xdmd.model.model import Model, parts_of
 from xdmd.problems import Evolution, from_settings
+from xdmd.recovery.results import DOUBT
+from xdmd.recovery.source import recover_source
 
 _SHOWN_MODES = 8
 #: From initial snapshots, the steps to take and the inputs, to the states.
@@ -81,6 +83,7 @@ class Evaluation:
         #: What the claims need of the dense series and the theorems, beyond the curves.
         self.literal: dict[str, dict] = {}
         self.theorems: dict = {}
+        self.recovered: dict = {}
         self.seconds: dict[str, float] = {}
         self._valid = xr.Dataset()
         if not truth.is_ensemble:
@@ -308,6 +311,30 @@ class Evaluation:
                 "source_error": measures.relative_error(source / self.clock.dt, grid["source"])
             }
 
+    def add_recovered(self) -> None:
+        """What `recover_source` finds in the training snapshots, where the source is known."""
+        if self.truth.is_ensemble or "source" not in self.truth.data:
+            return
+        name, truth = self.state[0], self.truth.data["source"]
+        training = self.observed.data.isel({self.dim: slice(self.train)})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ModelWarning)  # the result holds them
+            try:
+                found = recover_source(
+                    training, variables=name, inputs=self.observed.inputs or None
+                )
+            except InputError:  # such as too few snapshots, which the models' fits may allow
+                return
+        source, error = found[f"{name}_source"], found[f"{name}_error"]
+        if source.isnull().any():
+            return
+        self.frames.add("source", "recovered", source.to_dataset(name=name))
+        self.recovered = {
+            "source_error": measures.relative_error(source, truth),
+            "stated_error": measures.relative_error(truth + error, truth),
+            "doubt": source.attrs.get(DOUBT, ""),
+        }
+
     def add_blind(self) -> None:
         """Answer each test with the training run, or with the mean outcome of the ensemble.
 
@@ -338,6 +365,7 @@ class Evaluation:
 
     def errors(self) -> xr.Dataset:
         found = {"models": self.models, "literal": self.literal, "theorems": self.theorems}
+        found["recovered"] = self.recovered
         errors = self.curves.dataset().assign_attrs({k: json.dumps(v) for k, v in found.items()})
         if self.truth.is_ensemble:
             return errors
