@@ -1,5 +1,7 @@
 """Tables with a row for each series and time, against an exact affine system."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +48,9 @@ FORMS = {
     "years": lambda t: t.assign(
         ds=t["ds"].dt.day.astype(int) + 31 * t["ds"].dt.month + 1900
     ).rename(columns={"ds": "year"}),
+    "counted": lambda t: t.assign(ds=(t["ds"] - DAYS[0]).dt.days / 4).set_axis(
+        ["who", "age", "v"], axis=1
+    ),
     "periods": lambda t: t.assign(ds=t["ds"].dt.to_period("D")),
     "a zone": lambda t: t.assign(ds=t["ds"].dt.tz_localize("America/New_York")),
 }
@@ -130,6 +135,27 @@ def test_members_are_runs():
     assert_frame_equal(model.predict(between(table, 1, 2), 2), between(table, 1, 4))
 
 
+@pytest.mark.parametrize("given", ["by name", "apart", "in a file"])
+def test_inputs_are_shared_or_each_series_own(given, tmp_path):
+    rng = np.random.default_rng(0)
+    heat, price, states = rng.standard_normal(24), rng.standard_normal((24, 4)), [STATES[0]]
+    price[20:] = 1.0
+    for n in range(23):
+        states.append(MATRIX @ states[-1] + BIAS + heat[n] + price[n])
+    table = tidy(np.array(states)).assign(heat=np.tile(heat, 4), price=price.T.ravel())
+    past, future = between(table, 0, 20), between(table, 20)
+    inputs = future.drop(columns="y")[::-1]
+    if given == "apart":
+        model = xdmd.fit(past[["unique_id", "ds", "y"]], "xdmd", inputs=past.drop(columns="y"))
+    else:
+        model = xdmd.fit(past, "xdmd", inputs=["heat", "price"])
+    if given == "in a file":
+        inputs.to_csv(tmp_path / "a.csv", index=False)
+        inputs = xdmd.open_snapshots(tmp_path / "a.csv")
+    assert set(model.footprints["input"]) == {"heat", *(f"price_{name}" for name in NAMES)}
+    assert_frame_equal(model.forecast(4, inputs), future[["unique_id", "ds", "y"]])
+
+
 def test_a_backtest_is_that_of_the_wide_table():
     noisy = STATES + np.random.default_rng(0).normal(0, 0.01, STATES.shape)
     ours, theirs = (
@@ -162,8 +188,53 @@ def test_the_advice_for_series_without_common_times_works():
     decays = END_TO_END.assign(y=np.outer([1, 2, 3, 4], 0.9 ** np.arange(24)).ravel())
     runs = [rows.set_index("ds")["y"] for _, rows in decays.groupby("unique_id")]
     close(xdmd.fit(runs, "dmd").eigenvalues, [0.9])
-    counted = TABLE.assign(ds=np.tile(np.arange(24) / 2, 4)).rename(columns={"ds": "age"})
-    assert xdmd.fit(counted, "xdmd", dim="age").forecast(1)["age"][0] == 12
+    counted = TABLE.assign(ds=np.tile(np.arange(24), 4)).rename(columns={"ds": "age"})
+    counted = counted[counted["age"] != 9]
+    with pytest.raises(xdmd.InputError, match="name it with dim"):
+        xdmd.fit(counted, "xdmd")
+    with pytest.warns(xdmd.ModelWarning, match="missing"):
+        assert xdmd.fit(counted, "xdmd", dim="age").forecast(1)["age"][0] == 24
+
+
+def test_values_that_leap_where_any_text_changes_are_doubted():
+    decay = 0.9 ** np.arange(24)
+    table = pd.DataFrame({"v": decay, "who": np.repeat(["a", "b"], 12)}, DAYS)
+    xdmd.fit(table, "dmd")
+    with pytest.warns(xdmd.ModelWarning) as caught:
+        xdmd.fit(table.assign(v=np.tile(decay[:12], 2)), "dmd")
+    assert "leap where 'who' changes" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("by", ["station", "ds", "week"])
+def test_the_rows_may_be_shared_out_among_files(by, tmp_path):
+    table = TABLE.rename(columns={"unique_id": "station"})[1:]
+    table = table[table["ds"] > DAYS[0]] if by == "ds" else table
+    groups = table["ds"].dt.day // 8 if by == "week" else by
+    for n, (_, rows) in enumerate(table.groupby(groups)):
+        rows.sample(frac=1, random_state=n).to_csv(tmp_path / f"part{n}.csv", index=False)
+    close(xdmd.open_snapshots(tmp_path)["y"].sel(node=NAMES)[-23:], STATES[1:])
+
+
+@pytest.mark.parametrize("key", ["sensor", "mode", "node", "column"])
+def test_a_key_may_be_named_as_a_dimension_of_results(key):
+    table = TABLE.rename(columns={"unique_id": key})
+    model = xdmd.fit(table, "xdmd")
+    assert_frame_equal(model.reconstruct(), table)
+    assert list(model.modes.iloc[:4, 1]) == NAMES
+    readings = model.at([1]).predict(between(table, 0, 1), 23)
+    assert_frame_equal(readings, table[24:48].reset_index(drop=True))
+
+
+def test_weights_go_by_label():
+    noisy = STATES + np.random.default_rng(0).normal(0, 0.1, STATES.shape)
+    weights = pd.Series([1.0, 2, 30, 4], NAMES)[::-1]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xdmd.ModelWarning)
+        ours, theirs = (
+            xdmd.fit(table, "gdmd", 2, weights=weights).forecast(2)
+            for table in (tidy(noisy), pd.DataFrame(noisy, DAYS, NAMES))
+        )
+    close(by_label(ours), theirs, 1e-8)
 
 
 def test_a_state_needs_every_series():

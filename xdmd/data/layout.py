@@ -197,7 +197,9 @@ class Layout:
         for field in self.fields:
             if field.name not in data.data_vars:
                 raise InputError(f"{what} lacks the variable {field.name!r}; add it")
-        data = dialects.with_times(data)[[field.name for field in self.fields]]
+        placing = [name for name in self.grid.coords if name in data.data_vars]
+        placing = [name for name in placing if set(data[name].dims) == set(self.grid[name].dims)]
+        data = dialects.with_times(data.set_coords(placing))[[field.name for field in self.fields]]
         for field in self.fields:
             for dim, size in zip(field.dims, field.shape, strict=True):
                 if size == 1 and dim not in data[field.name].dims:

@@ -11,7 +11,6 @@ from xdmd.errors import InputError, warn
 from xdmd.io.formats import half_written
 from xdmd.io.readers.tables import lines as text_lines
 from xdmd.io.readers.tables import words
-from xdmd.io.readers.tables.cells import FORMULA as FORMULA
 from xdmd.io.readers.tables.cells import JOINT, is_value, kind_of, plain, with_numbers
 from xdmd.io.readers.tables.header import Header, find_header
 from xdmd.io.readers.tables.lines import Line, split
@@ -107,10 +106,11 @@ def _labels(names: list[str], header: Header, sample: list[Line], delimiter: str
     rows = [split(line.text, delimiter) for line in sample]
 
     def is_label(n: int, name: str) -> bool:
-        if words.IDENTIFIER.fullmatch(name):
-            padded = any(re.match(r" *0\d", row[n]) for row in rows if n < len(row))
-            return padded or header.kinds[n] == "text"
-        return header.kinds[n] == "date"
+        if header.kinds[n] == "number":
+            padded = (re.match(r" *0\d", row[n]) for row in rows if n < len(row))
+            return bool(words.IDENTIFIER.fullmatch(name)) and any(padded)
+        named = words.IDENTIFIER.fullmatch(name) or words.LABEL.fullmatch(name)
+        return bool(named) or header.kinds[n] == "date"
 
     return [name for n, name in enumerate(names[: len(header.kinds)]) if is_label(n, name)]
 

@@ -1,10 +1,12 @@
 """Files of tables: a column a sensor, a row for each series and time, or a file a step."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xdmd.errors import InputError, warn
@@ -33,8 +35,11 @@ def _snapshot(path: Path, dim: str | None, moving: list[str], names: Collection 
     rest = [name for name in table.columns if name not in used]
     axes = tidy.places(table, [n for n in rest if n not in moving and table.columns[n].count()])
     coords = {axis: (SERIES, table.values([name])[:, 0]) for axis, name in axes.items()}
-    if label := tidy.point_label(table, rest):
-        coords[SERIES] = SERIES, tidy.labels_of(table.columns[label]).astype(str)
+    # Where there are positions, numbers may only count the points, in another order each step.
+    numbers = [name for name in rest if not axes and tidy.is_label(table, name)]
+    labels = [name for name in rest if not table.is_numeric(name)] + numbers
+    if label := next((name for name in labels if table.columns[name].is_unique), None):
+        coords[SERIES] = SERIES, tidy.labels_of(table.columns[label])
     values = tidy.measured(table, [name for name in rest if name not in axes.values()])
     return Frame(
         tidy.fields(table, values, (SERIES,), (np.arange(len(table.columns)),)),
@@ -103,6 +108,16 @@ def _series(table: Table, path: Path, options: Options) -> Opened:
     return Opened(path, data, "time")
 
 
+def _stacked(tables: list[Table], paths: list[Path]) -> Table:
+    """Files with labels as one table, since each may hold other series."""
+    parts = [
+        table.columns.rename(index=lambda row, path=path: f"{row} of {path}")
+        for table, path in zip(tables, paths, strict=True)
+    ]
+    columns = pd.concat(parts).drop_duplicates()
+    return replace(tables[0], title=f"{paths[0]} with the later files", columns=columns)
+
+
 def open_tables(paths: list[Path], options: Options) -> list[Opened | Steps]:
     table, kind, dim = read_table(paths[0]), format_of(paths[0]).name, options.dim
     if dim not in (None, "time", *table.kinds):
@@ -110,7 +125,7 @@ def open_tables(paths: list[Path], options: Options) -> list[Opened | Steps]:
             f"{table.title} has no column {dim!r}; it has: {', '.join(table.kinds):.300}"
         )
     if times := find_times(table, dim):
-        one_step = times.values.nunique() == 1 < len(times.values) and len(paths) > 1
+        one_step = times.values.nunique() == 1 < len(times.values)
     elif open_probes(table, paths[0]) is not None:
         one_step = False
     else:
@@ -122,8 +137,11 @@ def open_tables(paths: list[Path], options: Options) -> list[Opened | Steps]:
         steps = (Step(p, None, partial(_snapshot, p.absolute(), dim, moving)) for p in paths)
         attrs = times.attrs if times else {}
         return [Steps(paths[0], list(steps), kind, time_attrs=attrs)]
-    parts: list[Opened | Steps] = [_series(table, paths[0], options)]
+    tables = [table]
     for path in paths[1:]:
         with explaining(path, kind):
-            parts.append(_series(read_table(path), path, options))
-    return parts
+            tables.append(read_table(path))
+    alike = all(list(other.kinds) == list(table.kinds) for other in tables)
+    if len(paths) > 1 and alike and any(tidy.is_label(table, name) for name in table.kinds):
+        return [_series(_stacked(tables, paths), paths[0], options)]
+    return [_series(table, path, options) for table, path in zip(tables, paths, strict=True)]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xdmd.errors import InputError
+from xdmd.errors import InputError, warn
 from xdmd.io.conventions import cf, meshes
 from xdmd.io.conventions.names import ORIGINAL_NAME, named, storable_names
 from xdmd.io.conventions.times import show, without_zones
@@ -21,6 +21,7 @@ from xdmd.io.readers.tables.times import bookkeeping
 SERIES = "node"
 #: Marks the coordinates that tell the series apart. It holds the name of their column.
 KEY = "xdmd_key"
+_RESULTS = ("time", "mode", "input", "sample")
 
 
 def places(table: Table, names: Collection[str]) -> dict[str, str]:
@@ -29,21 +30,13 @@ def places(table: Table, names: Collection[str]) -> dict[str, str]:
     return {a: n for a, form in words.PLACES.items() for n in numeric if form.fullmatch(n)}
 
 
-def _is_label(table: Table, name: str) -> bool:
+def is_label(table: Table, name: str) -> bool:
     """Whether the name or the place of a column says that it labels series."""
     if name in table.levels and len(table.levels) > 1:
         return True
     if table.is_numeric(name):
         return bool(words.IDENTIFIER.fullmatch(name)) and table.is_whole(name)
     return bool(words.IDENTIFIER.fullmatch(name) or words.LABEL.fullmatch(name))
-
-
-def point_label(table: Table, names: Collection[str]) -> str | None:
-    """Of the columns `names` in a file of one step, one of text that names each point."""
-    texts = [name for name in names if not table.is_numeric(name)]
-    return next(
-        (name for name in texts if table.columns[name].nunique() == len(table.columns)), None
-    )
 
 
 def _numbered(table: Table, keys: Sequence[str], sort: bool = False) -> np.ndarray:
@@ -78,13 +71,29 @@ def _refuse_joining(table: Table, labels: list[str], times: Times | None) -> Non
             )
 
 
+def _doubt_joining(table: Table, names: list[str]) -> None:
+    """Text under any name may label series, if the values leap just where it changes."""
+    numeric = [name for name in names if table.is_numeric(name)]
+    for name in (name for name in names if numeric and table.kinds[name] == "O"):
+        codes = pd.factorize(table.columns[name].astype(str))[0]
+        changes = np.diff(codes) != 0
+        if 0 < changes.sum() == codes.max() <= len(codes) / 5:
+            leaps = np.nan_to_num(abs(np.diff(table.values(numeric), axis=0)))
+            if (leaps[changes].max(axis=0) > 2 * leaps[~changes].max(axis=0)).any():
+                warn(
+                    f"the rows of {table.title} are taken as one series, but their values leap "
+                    f"where {name!r} changes; if it labels several, give those as a list of runs"
+                )
+
+
 def series_keys(table: Table, times: Times | None, keep: Collection[str] = ()) -> list[str]:
     """The fewest columns that tell apart the rows of one time; none for a row a step."""
     columns, used = table.columns, {*keep, *(times.columns if times else ())}
     names = [name for name in table.kinds if name not in used]
-    labels = [name for name in names if _is_label(table, name)]
+    labels = [name for name in names if is_label(table, name)]
     if times is None or not times.values.has_duplicates:
         _refuse_joining(table, labels, times)
+        _doubt_joining(table, names)
         alone = [n for n in labels if words.SERIES_ID.fullmatch(n) or n in table.levels]
         return [name for name in alone if times and columns[name].nunique() == 1]
     step = pd.factorize(times.values, sort=True)[0]
@@ -162,12 +171,11 @@ def joined_labels(keys: list[np.ndarray]) -> np.ndarray:
     return np.array([", ".join(map(text, labels)) for labels in zip(*keys, strict=True)])
 
 
-def _series_coords(table: Table, keys: list[str], static: list[str], first: np.ndarray) -> dict:
-    """The coordinates of the series, whose `first` rows are given."""
-    rows = table.columns.iloc[first]
+def _series_coords(table: Table, keys: list[str], static: list[str], series: np.ndarray) -> dict:
+    rows = table.columns[[*keys, *static]].groupby(series).first()
     axes = {name: axis for axis, name in places(table, [*keys, *static]).items()}
-    # Under such a name a coordinate would make runs of the series, or date them.
-    taken = {SERIES, "time", *(name for name in (*keys, *static) if cf.is_member(name, {}))}
+    # Under such a name a coordinate would pass for a dimension of results, or of an ensemble.
+    taken = {SERIES, *_RESULTS, *(name for name in (*keys, *static) if cf.is_member(name, {}))}
     names = storable_names([axes.get(name, name) for name in (*keys, *static)], taken)
     coords = {}
     for name in (*keys, *static):
@@ -218,19 +226,19 @@ def spread(
     values = [n for n in rest if n in wanted or (n in measured(table, [n]) and columns[n].count())]
     static = [n for n in rest if n not in wanted and _is_static(table, n, series)]
     if set(values) <= set(static):
-        static = [name for name in static if name not in values]
+        static = [n for n in static if n not in values or n in places(table, static).values()]
     dims, at, coords = [along], [step], {}
     member = next((key for key in keys if key == members or cf.is_member(key, {})), None)
-    for dim, own in (member, [member]), (SERIES, [key for key in keys if key != member]):
-        if dim and own:
-            dims.append(dim)
-            at.append(_numbered(table, own, shuffled))
-            first = np.unique(at[-1], return_index=True)[1]
-            if dim == member:
-                coords[dim] = xr.Variable(dim, labels_of(columns[dim].iloc[first]), {KEY: dim})
-            else:
-                static = [name for name in static if _is_static(table, name, at[-1])]
-                coords |= _series_coords(table, own, static, first)
+    if member:
+        dims.append(member)
+        at.append(_numbered(table, [member], shuffled))
+        labels = labels_of(columns[member].groupby(at[-1]).first())
+        coords[member] = xr.Variable(member, labels, {KEY: member})
+    if others := [key for key in keys if key != member]:
+        dims.append(SERIES)
+        at.append(_numbered(table, others, shuffled))
+        shared = [name for name in static if not member or _is_static(table, name, at[-1])]
+        coords |= _series_coords(table, others, shared, at[-1])
     found = fields(table, [name for name in values if name not in static], tuple(dims), tuple(at))
     if not found:
         raise InputError(f"{table.title} has no column of numbers beside its times and labels")

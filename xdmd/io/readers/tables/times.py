@@ -28,6 +28,13 @@ def counts_rows(table: Table, name: str) -> bool:
     return bool((abs(steps - 1) < 0.02).mean() > 0.9 and (abs(steps - steps.round()) < 0.02).all())
 
 
+def _counts_for_each(table: Table, name: str) -> bool:
+    """Whether the column has evenly spaced values, most of them several times."""
+    values, counts = np.unique(table.values([name]), return_counts=True)
+    gaps = np.diff(values.real.astype(float))
+    return bool(len(gaps) > 2 and np.ptp(gaps) < 0.02 * gaps.min() and np.median(counts) > 1)
+
+
 def _dated(table: Table, names: list[str]) -> list[str]:
     """The columns of dates or durations, the likeliest time first."""
     columns = table.columns
@@ -127,13 +134,15 @@ def counted_times(table: Table, keep: Collection[str] = (), guess: bool = False)
     names = [name for name in table.kinds if name not in keep]
     if len(table.kinds) < 2:
         return None
-    labelled = any(not table.is_numeric(n) or words.IDENTIFIER.fullmatch(n) for n in names)
-    for name in filter(words.COUNTER.fullmatch, names):
-        if table.is_whole(name):
-            counts = table.columns[name].value_counts()
-            even = len(counts) > 2 and np.ptp(np.diff(np.sort(counts.index))) == 0
-            if counts_rows(table, name) or (even and labelled and counts.median() > 1):
-                return _one_column(table, name)
+    counters = [name for name in names if words.COUNTER.fullmatch(name) and table.is_whole(name)]
+    labels = [n for n in names if not table.is_numeric(n) or words.IDENTIFIER.fullmatch(n)]
+    for name in counters:
+        if counts_rows(table, name) or (labels and _counts_for_each(table, name)):
+            return _one_column(table, name)
+    for name in (name for name in names if labels and name not in labels):
+        pairs = (table.columns[[name, label]] for label in labels)
+        if _counts_for_each(table, name) and not all(pair.duplicated().any() for pair in pairs):
+            return _one_column(table, name)
     levels = [n for n in table.levels if table.is_numeric(n) and not words.IDENTIFIER.fullmatch(n)]
     if len(levels) == 1:
         return _one_column(table, levels[0])
