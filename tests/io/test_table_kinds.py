@@ -60,6 +60,9 @@ DATED = {
     + rows("{t:%Y%m%d:%H%M},{a},{b}")
     + "\na: height at 2 m\nb: wind (m/s)\nA data service (c) 2024\n",
     "a space within the time": "date a b\n" + rows("{t} {a} {b}"),
+    "dots in the time": "Date;Time;a;b;;\n" + rows("{t:%d/%m/%Y;%H.%M.%S};{a};{b};;"),
+    "a start and an end": "STN,TIMESTAMP_START,TIMESTAMP_END,a,b\n"
+    + rows("260,{t:%Y%m%d%H%M},{t:%Y%m%d%H}30,{a},{b}"),
     "the afternoon": "Date,Time,a,b\n" + rows("{t:%m/%d/%Y,%I:%M:%S %p},{a},{b}"),
     "a row of types": amid(PLAIN, "datetime,float64,float64", 1),
     "a rule": "time  a  b\n----  ---  ---\n" + rows("{t:%Y-%m-%dT%H:%M}  {a}  {b}"),
@@ -93,6 +96,8 @@ SOLVED = {
     "commas in the comment": "# t,a,b\n" + rows("{t} {a} {b}", SECONDS),
     "units in brackets": "Made by a solver\n\nTime\ta\tb\n(s)\t(kW)\t(-)\n"
     + rows("{t}\t{a}\t{b}", SECONDS),
+    "notes on each channel": "Date\t2013/02/19\t2013/02/19\t\nAxis\tTime\tTime\t\n***End***\t\t\t\n"
+    "X_Value\ta\tb\n" + rows("{t}\t{a}\t{b}", SECONDS),
     "Fortran": " time a b\n" + rows(" {t:.3E} {a:.6E} {b:.6E}", SECONDS).replace("E", "D"),
 }
 
@@ -162,6 +167,12 @@ def test_thousands_of_columns(delimiter, read):
     close(read(text.getvalue(), "wide.csv")["state"], values)
 
 
+def test_years_and_weeks(read):
+    mondays = pd.date_range("2020-12-07", periods=8, freq="7D")
+    data = read("Year,Week,a,b\n" + rows("{t:%G,%V},{a},{b}", mondays))
+    assert list(data) == ["a", "b"] and (data["time"].values == mondays).all()
+
+
 def test_midnight_ends_or_turns_a_day(read):
     hours = [f"2024-01-0{1 + n // 4},{6 * (n % 4 + 1)}:00" for n in range(8)]
     ended = read("date,time,a,b\n" + rows("{t},{a},{b}", hours))
@@ -202,6 +213,7 @@ def test_a_guess_is_told(text, doubt, read):
     [
         (PLAIN.replace("5.5", "5.5\xa0m"), "line 4.*no-break space"),
         (amid(PLAIN, "time,c,d"), "line 5: 'c'"),
+        ("# t U\n" + rows("{n} ({a} {b} 0)") + "8 (1", "last step, line 10"),
         ("time,a,b\n", "no row of numbers"),
         ("<!DOCTYPE html>\n<p>404</p>\n", "web page"),
         ("site,2020-01,2020-02,2020-03\na,1,2,4\nb,3,1,2\n", "transpose"),

@@ -86,6 +86,8 @@ def _fitted(line: Line, delimiter: str, width: int, is_open: bool, title: str) -
 
     Only the file's last line can be open, with nothing to end it.
     """
+    if is_open and line.text.count("(") > line.text.count(")"):
+        raise half_written(f"line {line.number} of {title}", "a bracket is left open")
     if '"' not in line.text:
         count = len(line.text.split()) if delimiter == " " else line.text.count(delimiter) + 1
         if count == width:

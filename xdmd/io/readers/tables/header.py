@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 
 from xdmd.errors import InputError
 from xdmd.io.readers.tables.cells import FORMULA, JOINT, Kind, is_value, kind_of, plain
@@ -149,12 +149,12 @@ def _joined(rows: list[_Row]) -> list[str]:
     """The names that several rows make together. A merged cell above names those to its right."""
     levels = [list(row.cells) for row in rows]
     for level in levels[:-1]:
-        for n in range(1, len(level)):
+        for n in range(1, min(len(level), len(levels[-1]))):
             if not level[n] and levels[-1][n]:
                 level[n] = level[n - 1]
     return [
         next(filter(tells_time, cells), "_".join(dict.fromkeys(filter(None, cells))))
-        for cells in zip(*levels, strict=True)
+        for cells in zip_longest(*levels, fillvalue="")
     ]
 
 
@@ -167,6 +167,9 @@ def _read_names(rows: list[_Row], kinds: list[Kind]) -> tuple[list[str], list[st
         named = sum(bool(row.cells[n]) for n in filled)
         return named >= needed and (len(filled) == 1 or any(row.cells[1:]))
 
+    # What stands above a title, or above a mark such as "End of header", is of the whole file.
+    marks = [n for n, row in enumerate(rows[:-1]) if not any(row.cells[1:]) and len(filled) > 1]
+    rows = rows[max((n for n in marks if is_full(rows[n + 1])), default=0) :]
     full = [row for row in rows if is_full(row)]
     full = [row for row in full if row is full[0] or not row.is_types]
     if not full:

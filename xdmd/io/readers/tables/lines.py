@@ -11,7 +11,8 @@ from xdmd.io.readers.tables.cells import JOINT, NUMBER, plain
 
 #: Not a spreadsheet's #N/A or #DIV/0!.
 COMMENT = re.compile(r"^ *(#+(?![Nn]/[Aa]|\w+[/0]*[!?])|%+|//|!)")
-_BLANK = re.compile(r'[\s",;|\u00a0]*')
+#: Or an instruction to the plotting program, as GROMACS writes them.
+_BLANK = re.compile(r'[\s",;|\u00a0]*|@( |TYPE).*')
 _COMPONENT = r"[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|nan|inf)"
 _VECTOR = re.compile(rf"[(\[] *({_COMPONENT}(?:(?: *[,;] *| +){_COMPONENT})+) *[)\]]")
 #: The most lines that a cell in quotes may span.
@@ -109,7 +110,8 @@ def with_vectors_joined(lines: list[Line]) -> list[Line]:
         text, count = _VECTOR.subn(lambda match: re.sub("[ ,;]+", JOINT, match[1]), line.text)
         if line.is_comment or not count:
             return line
-        return line._replace(text=re.sub(r"[()\[\]]", " ", text))
+        closed = text.count("(") == text.count(")")
+        return line._replace(text=re.sub(r"[()\[\]]", " ", text) if closed else text)
 
     return [joined(line) for line in lines]
 

@@ -36,8 +36,19 @@ def _part(table: Table, names: list[str], part: str) -> str | None:
     return None
 
 
+def _weeks(table: Table, names: list[str], year: str, years: np.ndarray) -> Times | None:
+    """The Mondays of weeks that are numbered as ISO 8601 has it, where each is another day."""
+    if not (week := _part(table, names, "week")):
+        return None
+    weeks = table.columns[week].to_numpy(np.int64)
+    fourths = (years - 1970).astype("M8[Y]").astype("M8[D]") + 3
+    mondays = np.busday_offset(fourths, weeks - 1, "backward", "Mon")
+    distinct = len(set(mondays)) == len(set(zip(years, weeks, strict=True)))
+    return Times(pd.Index(mondays.astype("M8[us]")), [year, week]) if distinct else None
+
+
 def split_days(table: Table, names: list[str]) -> Times | None:
-    """From a year, with a month and perhaps a day, with a quarter, or with a day of the year."""
+    """From a year, with a month and perhaps a day, a quarter, a week or a day of the year."""
     columns, names = table.columns, list(names)
     if not (year := _part(table, names, "year")):
         return None
@@ -54,7 +65,7 @@ def split_days(table: Table, names: list[str]) -> Times | None:
         firsts = dates.from_text("1 " + columns[finer].astype(str) + " 2000", table)
         months, day = firsts.month.to_numpy(), _part(table, names, "day")
     elif not (day := _part(table, names, "day of year")):
-        return None
+        return _weeks(table, names, year, years)
     starts = (12 * (years - 1970) + months - 1).astype("M8[M]")
     days = starts.astype("M8[D]") + (columns[day].to_numpy(np.int64) - 1 if day else 0)
     whole = "M8[M]" if finer else "M8[Y]"
@@ -65,12 +76,24 @@ def split_days(table: Table, names: list[str]) -> Times | None:
     return Times(pd.Index(days.astype("M8[us]")), [name for name in (year, finer, day) if name])
 
 
+def clock_in(table: Table, name: str) -> pd.Series | None:
+    """The column as text such as 18:30, if it holds times of day, perhaps spelled 18.30.00."""
+    column = table.columns[name]
+    if table.is_spelled(name, TIME_OF_DAY):
+        return column
+    if table.is_spelled(name, r"[0-2]?\d\.[0-5]\d\.[0-5]\d"):
+        cells = column.astype(str)
+        if not cells.str.contains(r"\.(?:0[1-9]|1[0-2])\.").all():  # else these are dates
+            return cells.str.replace(".", ":")
+    return None
+
+
 def _time_of_day(table: Table, names: list[str]) -> Times | None:
     """From text such as 12:30, from columns of hours and minutes, or from numbers such as 1230."""
     columns, names = table.columns, list(names)
-    if clocks := [name for name in names if table.is_spelled(name, TIME_OF_DAY)]:
+    if clocks := [name for name in names if clock_in(table, name) is not None]:
         name = max(clocks, key=lambda name: bool(words.TIME.match(name)))
-        return Times(dates.from_text(columns[name], table), [name])
+        return Times(dates.from_text(clock_in(table, name), table), [name])
     seconds, used = np.zeros(len(columns)), []
     for part, length in ("hour", 3600), ("minute", 60), ("second", 1):
         if not (name := _part(table, names, part)):

@@ -21,6 +21,8 @@ from xdmd.io.readers.tables.times import bookkeeping
 SERIES = "node"
 #: Marks the coordinates that tell the series apart. It holds the name of their column.
 KEY = "xdmd_key"
+#: The least share of all pairs of a series and a time that must have a row.
+_SPARSEST = 0.05
 _RESULTS = ("time", "mode", "input", "sample")
 
 
@@ -101,7 +103,7 @@ def series_keys(table: Table, times: Times | None, keep: Collection[str] = ()) -
     if len(step) < 1.1 * (step.max() + 1):
         names = labels
     most = len(step) if not step.any() else len(step) / 2
-    located = places(table, names).values()
+    located = [*places(table, names).values(), *filter(words.LABEL.fullmatch, names)]
 
     def doubt(name: str) -> tuple:
         numeric = table.is_numeric(name)
@@ -188,6 +190,8 @@ def _series_coords(table: Table, keys: list[str], static: list[str], series: np.
 
 
 def _is_static(table: Table, name: str, series: np.ndarray) -> bool:
+    if table.has_vectors and re.search(COMPONENT, name) and not places(table, [name]):
+        return False  # a vector stays whole, also in a plane flow
     counts = table.columns[name].groupby(series).nunique()
     return bool(counts.max() == 1 and table.kinds[name] not in "Mm")
 
@@ -218,6 +222,11 @@ def spread(
         raise InputError(
             f"{table.where(row.name)}: the time {show(times.values[repeated].to_numpy()[0])} of "
             f"{', '.join(map(str, row))} is duplicated; keep one row for each series and time"
+        )
+    if len(step) < _SPARSEST * len(every) * (series.max() + 1):
+        raise InputError(
+            f"the {series.max() + 1} series of {table.title} share few of its {len(every)} times; "
+            "round their times to common steps"
         )
     # Series keep the order in which they come, unless the rows are in none.
     shuffled = (np.diff(series) < 0).any() and (np.diff(step) < 0).any()

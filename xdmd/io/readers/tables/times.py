@@ -9,8 +9,8 @@ import xarray as xr
 
 from xdmd.errors import InputError
 from xdmd.io.readers.tables import dates, words
-from xdmd.io.readers.tables.cells import DATE, TIME_OF_DAY
-from xdmd.io.readers.tables.parts import completed, split_days, unnamed_parts
+from xdmd.io.readers.tables.cells import DATE
+from xdmd.io.readers.tables.parts import clock_in, completed, split_days, unnamed_parts
 from xdmd.io.readers.tables.table import Table, Times
 
 #: Spreadsheets count dates in days; these are the years 1927 to 2173.
@@ -85,18 +85,14 @@ def _one_column(table: Table, name: str) -> Times:
     return Times(pd.Index(column.to_numpy()), [name], {"units": units} if units else {})
 
 
-def _past_midnight(times: Times, table: Table) -> Times:
+def _past_midnight(table: Table, clock: str) -> Times:
     """Times of day alone start again at midnight, and so the rows' order gives their days."""
-    labelled = any(
-        (words.IDENTIFIER.fullmatch(name) or not table.is_numeric(name))
-        and table.columns[name].nunique() > 1
-        for name in table.kinds
-        if name not in times.columns
-    )
-    if labelled or not table.is_spelled(times.columns[0], TIME_OF_DAY):
-        return times
-    turns = np.cumsum([0, *(np.diff(times.values) < np.timedelta64(-12, "h"))])
-    return Times(times.values + pd.to_timedelta(turns, unit="D"), times.columns)
+    times = dates.from_text(clock_in(table, clock), table)
+    labels = [n for n in table.kinds if words.IDENTIFIER.fullmatch(n) or not table.is_numeric(n)]
+    if all(table.columns[name].nunique() <= 1 for name in labels if name != clock):
+        turns = np.cumsum([0, *(np.diff(times) < np.timedelta64(-12, "h"))])
+        times = times + pd.to_timedelta(turns, unit="D")
+    return Times(times, [clock])
 
 
 def find_times(table: Table, dim: Hashable | None, keep: Collection[str] = ()) -> Times | None:
@@ -112,7 +108,7 @@ def find_times(table: Table, dim: Hashable | None, keep: Collection[str] = ()) -
         return None
     dated = _dated(table, names)
     titled = [name for name in names if words.TIME.fullmatch(name) and name not in dated]
-    days = [name for name in dated if not table.is_spelled(name, TIME_OF_DAY)]
+    days = [name for name in dated if clock_in(table, name) is None]
     split = split_days(table, names) or unnamed_parts(table)
     # A date that never changes beside a time that does is that of the run or of the export.
     if days and (table.columns[days[0]].nunique() > 1 or not (titled or split)):
@@ -122,7 +118,7 @@ def find_times(table: Table, dim: Hashable | None, keep: Collection[str] = ()) -
         if not (titled and split.values.nunique() < table.columns[titled[0]].nunique()):
             return split
     if clocks := [name for name in dated if name not in days]:
-        return _past_midnight(_one_column(table, clocks[0]), table)
+        return _past_midnight(table, clocks[0])
     return _one_column(table, titled[0]) if titled else None
 
 
@@ -153,7 +149,7 @@ def counted_times(table: Table, keep: Collection[str] = (), guess: bool = False)
 
 
 def bookkeeping(table: Table, times: Times | None) -> set[str]:
-    """The columns that only give or repeat the time, or number the rows."""
+    """The columns that only give or repeat the time, number the rows, or name the one station."""
 
     if times is None:
         return set()
@@ -163,9 +159,13 @@ def bookkeeping(table: Table, times: Times | None) -> set[str]:
             # A DataFrame's index, which its rows keep when they are filtered or shuffled.
             return table.columns[name].nunique() in (1, len(table.columns))
         named = words.ROW_NUMBER.fullmatch(name) or words.COUNTER.fullmatch(name)
+        if words.IDENTIFIER.fullmatch(name) and table.columns[name].nunique() == 1:
+            return True
         return bool(named) and table.is_whole(name) and table.columns[name].is_monotonic_increasing
 
     def repeats(name: str) -> bool:
+        if words.OTHER_TIME.search(name) and table.kinds[name] in "fiu":
+            return table.columns[name].is_monotonic_increasing and table.columns[name].is_unique
         part = getattr(times.values, name.lower(), None) if name.lower() in words.PARTS else None
         return part is not None and np.array_equal(table.columns[name], part)
 

@@ -12,12 +12,15 @@ TIME = re.compile(
 COUNTER = re.compile(
     r"(?i)(time[ _]?)?(step|idx|index|iter(ation)?)|cycle|frame|period|year|week|day"
 )
+#: Such as "decimal date" or "TIMESTAMP_END", beside the time that is used.
+OTHER_TIME = re.compile(r"(?i)(?<![a-z])(date|time|timestamp)(?![a-z])")
 ROW_NUMBER = re.compile(r"(?i)row|id|no\.?|#|record|unnamed: 0")
 #: The parts of a date that is split over columns, with the least and the most that each can be.
 PARTS = {
     "year": (re.compile(r"(?i)year|yr|yy(yy)?|jahr"), 0, 9999),
     "quarter": (re.compile(r"(?i)quarter|qtr"), 1, 4),
     "month": (re.compile(r"(?i)month|mon?|mm|monat"), 1, 12),
+    "week": (re.compile(r"(?i)week|wk"), 1, 53),
     "day": (re.compile(r"(?i)day|dy|dd?|tag"), 1, 31),
     "day of year": (re.compile(r"(?i)doy|j?day|day[ _]?of[ _]?year|julian[ _]?day|yday"), 1, 366),
     "hour": (re.compile(r"(?i)hour|hr|hh|stunde|time"), 0, 24),
