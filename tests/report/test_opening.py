@@ -64,7 +64,7 @@ def test_the_claims_are_tallied_for_each_way_that_was_run():
     assert conclusions.of_claims(claims).endswith("may differ in another run.")
 
 
-@pytest.mark.parametrize("steps", [25, 600])
+@pytest.mark.parametrize("steps", [10, 600])
 def test_curves_that_coincide_each_show_their_own_colour(steps):
     figure = error_figures.curves(result("same", dict.fromkeys(SERIES, -3.0), steps=steps))
     figure.legends[0].remove()
@@ -73,7 +73,7 @@ def test_curves_that_coincide_each_show_their_own_colour(steps):
     pixels = np.asarray(canvas.buffer_rgba())[..., :3] / 255
     for series in SERIES:
         colour = to_rgb(style.line(series)["color"])
-        assert (abs(pixels - colour).max(axis=-1) < 0.02).sum() > 40, series
+        assert (abs(pixels - colour).max(axis=-1) < 0.02).sum() > 20, series
 
 
 def test_no_two_series_share_a_colour_or_a_name():

@@ -17,6 +17,7 @@ from xdmd.model.parts import Parts
 
 _BASELINES = {"persistence": "persistence", "mean": "the training mean"}
 _WIDTH = 100
+_CELL = "text-align: left; vertical-align: top; padding: .15em .6em"
 
 
 def counted(count: int, noun: str) -> str:
@@ -172,7 +173,7 @@ def selection_rows(table: pd.DataFrame, most: int = 8) -> list[list[str]]:
 
 def _html_row(cells: list[str], tags: list[str]) -> str:
     each = (
-        f'<{tag} style="text-align: left; vertical-align: top">{_inert(cell)}</{tag}>'
+        f'<{tag} style="{_CELL}">{_inert(cell)}</{tag}>'
         for cell, tag in zip(cells, tags, strict=True)
     )
     return f"<tr>{''.join(each)}</tr>"

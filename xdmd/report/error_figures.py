@@ -96,7 +96,7 @@ def bounds(result: Result) -> Figure:
             error, bound = (found[series][key][shown] for key in ("error", "bound"))
             steps, look = 1 + np.arange(len(error)), style.line(series, len(error))
             axes.plot(steps, error, **look)
-            axes.plot(steps, bound, ls="--", lw=1, color=look["color"])
+            axes.plot(steps, bound, **look | {"ls": "--", "lw": 1, "label": None})
         axes.plot([], [], ls="--", lw=1, color=style.NEUTRAL, label="bound")
         axes.set_title("the first steps" if shown.stop else "all steps")
         axes.set(xlabel="steps", ylabel=r"log$_{10}|u - \hat{u}|$")

@@ -69,7 +69,7 @@ def line(series: str, points: int = 0) -> dict[str, Any]:
         return look | {"ls": "-", "lw": 4.0, "marker": "." if points == 1 else ""}
     if not points:
         return look | {"marker": ""}
-    every = max(1, points // _MARKERS) if points >= _MARKERS * _TURNS else 1
+    every = max(_TURNS, points // _MARKERS) if points >= _TURNS else 1
     return look | {"markevery": (list(_SERIES).index(own) % _TURNS * every // _TURNS, every)}
 
 
