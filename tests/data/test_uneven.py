@@ -72,8 +72,9 @@ def test_an_uneven_history_is_interpolated_but_not_across_an_outage():
     data = uneven_waves()[:, 0]
     with undoubted():
         model = xdmd.fit(data, "dmd", 2, delays=3)
-    run = model.predict(data[:40], 5)
-    close(run, np.cos(0.25 * run["time"]), 1e-4)
-    assert run["time"][0] == data["time"][39]
+    for last in range(20, 40):
+        run = model.predict(data[: last + 1], 5)
+        close(run, np.cos(0.25 * run["time"]), 1e-3)
+        assert run["time"][0] == data["time"][last]
     with pytest.raises(xdmd.InputError, match="with no gap"):
         model.predict(data[np.r_[:40, 90, 91]], 5)

@@ -56,12 +56,13 @@ def _history(times: np.ndarray, clock: Clock, delays: int) -> tuple[int, np.ndar
     """How many of the last of sorted `times` give a state's history, with no gap among them; and
     their phases from the last, if they are uneven and so need interpolating."""
     apart = np.diff(clock.steps_to(times[-delays:], times[-1]))
-    if (apart == 1).all() or not clock.uneven:
-        return len(apart) - np.flatnonzero(apart != 1).max(initial=-1), None
+    on_steps = len(apart) - np.flatnonzero(apart != 1).max(initial=-1)
+    if not clock.uneven:
+        return on_steps, None
     phases = clock.phases(times, times[-1])
     since_outage = np.flatnonzero(outages(np.diff(phases))).max(initial=-1) + 1
     phases = phases[max(since_outage, np.searchsorted(phases, 1 - delays) - _MARGIN) :]
-    return len(phases), phases if len(phases) > 1 else None
+    return (len(phases), phases) if len(phases) > on_steps else (on_steps, None)
 
 
 def read_initial(
