@@ -61,7 +61,7 @@ def test_the_basis_is_orthonormal_holds_the_last_snapshots_and_nears_the_best(
     assert abs(rest[-26:]).max() < 2e-3 and abs(rest.mean(axis=0)).max() < 1e-3
     best = np.linalg.norm(np.linalg.svd(values, compute_uv=False)[64:])
     assert np.linalg.norm(rest) < 1.05 * best
-    assert np.linalg.norm(found.ghosts) == pytest.approx(np.linalg.norm(rest), rel=0.05)
+    assert np.linalg.norm(found.projections) == pytest.approx(np.linalg.norm(rest), rel=0.05)
 
 
 def test_it_forecasts_as_well_as_the_exact_one_from_a_few_reads(tmp_path):
@@ -161,7 +161,7 @@ def test_lone_points_are_found_at_any_spacing(spacing):
     data = 0.03 * np.random.default_rng(0).standard_normal((300, 8300))
     data[:, : 8 * spacing : spacing] += np.hstack([np.cos(angles), np.sin(angles)])
     sketcher = Sketcher(da.from_array(data, (30, -1)), np.dtype("f4"), 17, Budget())
-    sketch = sketcher.sketch(16, np.full((1, 300), 1 / 300), lambda census: None)
+    sketch = sketcher.sketch(16, np.full((1, 300), 1 / 300), lambda totals: None)
     basis = np.asarray(sketch.basis(sketch.orthonormal()[0]))
     assert (
         sketcher.by_steps and np.linalg.norm(basis[:, : 8 * spacing : spacing], axis=0).min() > 0.8

@@ -63,7 +63,7 @@ def test_the_documented_formula_gives_the_forecast(tmp_path):
     root = xr.load_dataset(tmp_path / "model.nc")
     basis = xr.load_dataset(tmp_path / "model.nc", group="basis")["u"].values
     z = root["last"].values
-    z = z + root["lift"].values @ (root["read"].values @ z + root["drive"].values)
+    z = z + root["term_0_lift"].values @ (root["read"].values @ z + root["drive"].values)
     close(np.tensordot(z.T, basis, 1), model.forecast(1))
 
 

@@ -12,20 +12,20 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
-from xdmd.compression.census import Census, centred, first_values
 from xdmd.compression.projection import Source
 from xdmd.compression.sweeps import batches, total
+from xdmd.compression.totals import Totals, centred, first_values
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.scheduling import on_cluster, side_by_side
 from xdmd.runtime.slabs import Store, allocate, cut, lazily, running, slabs, views
 
 #: Random projections of what the basis leaves out. Their sums of squares are right to 25% in one
 #: snapshot, and are only used pooled over many.
-GHOSTS = 32
+PROJECTIONS = 32
 #: A row that is this many roundings from a combination of the others adds no direction.
 _DEPENDENT = 300
 #: Points or steps that are worked on at a time, so that no copy of all is made.
-_BAND = 512 * GHOSTS
+_BAND = 512 * PROJECTIONS
 #: A snapshot is folded to these widths before its dense random projection. They are primes, so
 #: points that fall together in one fold, such as a column of a grid, stay apart in the other.
 _FOLDS = (1021, 1031)
@@ -38,14 +38,14 @@ class Sketch:
     """Rows that span the basis, and their products."""
 
     rows: da.Array
-    #: rows · rowsᴴ, and snapshots · rowsᴴ, each with the ghosts' projections as further columns.
+    #: rows · rowsᴴ, and snapshots · rowsᴴ, each with the random projections as further columns.
     gram: np.ndarray
     products: np.ndarray
 
     def orthonormal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What takes the rows to a basis, strongest first; the coefficients; and the ghosts."""
-        gram, ghosts_of_rows = np.hsplit(self.gram, [-GHOSTS])
-        products, ghosts = np.vsplit(self.products.T, [-GHOSTS])
+        """What takes the rows to a basis, strongest first; the coefficients; the projections."""
+        gram, projections_of_rows = np.hsplit(self.gram, [-PROJECTIONS])
+        products, projections = np.vsplit(self.products.T, [-PROJECTIONS])
         lengths = np.sqrt(gram.diagonal().real)
         lengths[lengths == 0] = np.inf
         values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
@@ -55,7 +55,7 @@ class Sketch:
         turn = np.linalg.eigh(_gram(mixing.conj() @ products))[1][:, ::-1]
         mixing = turn.T @ mixing
         coefficients = mixing.conj() @ products
-        return mixing, coefficients, ghosts - (mixing @ ghosts_of_rows).T @ coefficients
+        return mixing, coefficients, projections - (mixing @ projections_of_rows).T @ coefficients
 
     def basis(self, mixing: np.ndarray) -> da.Array:
         return Source(self.rows).project(mixing)
@@ -86,7 +86,7 @@ def _folded(values: np.ndarray, signs: np.ndarray, width: int) -> np.ndarray:
 
 
 def _products(values: np.ndarray, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    return np.hstack([values @ rows.conj().T, _folded(values, signs, GHOSTS)])
+    return np.hstack([values @ rows.conj().T, _folded(values, signs, PROJECTIONS)])
 
 
 def _own_products(rows: np.ndarray, origin: np.ndarray, signs: np.ndarray) -> list[np.ndarray]:
@@ -100,8 +100,8 @@ def _own_products(rows: np.ndarray, origin: np.ndarray, signs: np.ndarray) -> li
 
 def _search_band(block: np.ndarray, start: int, probe: np.ndarray) -> tuple:
     origin = first_values(block)
-    values, census = centred(block, origin, probe.dtype)
-    return values @ (probe @ values).conj().T, [census], [origin]
+    values, totals = centred(block, origin, probe.dtype)
+    return values @ (probe @ values).conj().T, [totals], [origin]
 
 
 def _project_band(
@@ -114,8 +114,8 @@ def _project_band(
         store[:, band] = rows
     gram, of_origin = _own_products(rows, origin, signs[band])
     products = _products(values, rows, signs[band]) + of_origin
-    for part in gram, products:  # so that the ghosts do not depend on the chunks
-        part[:, -GHOSTS:] = np.roll(part[:, -GHOSTS:], start, axis=1)
+    for part in gram, products:  # so that the projections do not depend on the chunks
+        part[:, -PROJECTIONS:] = np.roll(part[:, -PROJECTIONS:], start, axis=1)
     return gram, products, [rows] * (store is None)
 
 
@@ -137,23 +137,23 @@ class _Mixer:
 
 
 def _search_steps(block: np.ndarray, start: int, mixer: _Mixer, origin: np.ndarray) -> tuple:
-    values, census = centred(block, origin, mixer.probe.dtype)
+    values, totals = centred(block, origin, mixer.probe.dtype)
     sums = np.zeros((len(mixer.probe) + len(mixer.times), len(origin)), values.dtype)
     weights = mixer.weights(values, start)
     np.matmul(weights, values, sums[: len(weights)])
-    return sums, [census.transposed()]
+    return sums, [totals.transposed()]
 
 
-def _search_batches(batched: Iterable, mixer: _Mixer, rows: np.ndarray) -> list[Census]:
+def _search_batches(batched: Iterable, mixer: _Mixer, rows: np.ndarray) -> list[Totals]:
     def add(weights: np.ndarray, bands: tuple[np.ndarray, ...]) -> None:
         bands[0][: len(weights)] += weights @ bands[1]
 
-    censuses: list[Census] = []
-    for start, values, census in batched:
-        censuses = [Census.join([*censuses, census])]
+    gathered: list[Totals] = []
+    for start, values, totals in batched:
+        gathered = [Totals.join([*gathered, totals])]
         weights = mixer.weights(values, start)
         side_by_side(partial(add, weights), _bands(rows, values), len(values) * _BAND)
-    return censuses
+    return gathered
 
 
 def _project_steps(
@@ -212,26 +212,26 @@ class Sketcher:
     def _draws(self, *shape: int) -> np.ndarray:
         return (self._random.random(shape, np.float32) - 0.5).astype(self.dtype)
 
-    def sketch(self, count: int, times: np.ndarray, check: Callable[[Census], None]) -> Sketch:
+    def sketch(self, count: int, times: np.ndarray, check: Callable[[Totals], None]) -> Sketch:
         """`count` leading directions, and the combinations `times` (one a row) of snapshots."""
 
-        def checked(census: Census, origin: np.ndarray) -> None:
+        def checked(totals: Totals, origin: np.ndarray) -> None:
             """The sums of squares are only needed roughly, for the size of the rounding."""
-            steps, moving = len(census.row_energy), census.row_energy.sum() / len(origin)
+            steps, moving = len(totals.row_energy), totals.row_energy.sum() / len(origin)
             with np.errstate(over="ignore"):
-                census.column_energy = steps * abs(_double(origin)) ** 2 + moving
-            census.row_energy = np.full(steps, census.column_energy.sum() / steps)
-            check(census)
+                totals.column_energy = steps * abs(_double(origin)) ** 2 + moving
+            totals.row_energy = np.full(steps, totals.column_energy.sum() / steps)
+            check(totals)
 
         passes = self._of_steps if self.by_steps else self._of_bands
         return passes(count, times.astype(self.dtype), checked)
 
     def _of_bands(self, count: int, times: np.ndarray, check: Callable) -> Sketch:
         blocks, budget = self.blocks, self.budget
-        found, censuses, origins = total(
+        found, gathered, origins = total(
             _search_band, blocks, 1, budget, self._draws(count, len(blocks))
         )
-        check(Census.join(censuses), np.concatenate(origins))
+        check(Totals.join(gathered), np.concatenate(origins))
         times = np.vstack([found.conj().T, times])
         _straighten(times, count)
         shape = len(times) + 1, blocks.shape[1]
@@ -251,10 +251,10 @@ class Sketcher:
         mixer = _Mixer(self._signs(), self._draws(count, min(len(origin), sum(_FOLDS))), times)
         rows = np.zeros((count + len(times) + 1, len(origin)), self.dtype)
         if self._narrow:
-            rows[:-1], censuses = total(_search_steps, blocks, 0, budget, mixer, origin)
+            rows[:-1], gathered = total(_search_steps, blocks, 0, budget, mixer, origin)
         else:
-            censuses = _search_batches(batches(blocks, origin, self.dtype, budget), mixer, rows)
-        check(Census.join(censuses).transposed(), origin)
+            gathered = _search_batches(batches(blocks, origin, self.dtype, budget), mixer, rows)
+        check(Totals.join(gathered).transposed(), origin)
         rows[-1], signs = origin, self._signs()
         _straighten(rows, count)
         if self._narrow:

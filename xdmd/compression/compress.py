@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from xdmd.compression import refusals
-from xdmd.compression.bounded import GHOSTS, Sketcher
-from xdmd.compression.census import Census
+from xdmd.compression.bounded import PROJECTIONS, Sketcher
 from xdmd.compression.exact import PAST_RANK, compress_exactly, stops_early
 from xdmd.compression.factor import TooRich
 from xdmd.compression.probe import full_rank_spectrum, last_gap, sampled_spectrum
 from xdmd.compression.result import Compression
+from xdmd.compression.totals import Totals
 from xdmd.data.cycle import MOST_HARMONICS, Cycle, periods_in_steps
 from xdmd.data.preparation import Prepared
 from xdmd.errors import warn
@@ -98,24 +98,24 @@ def _precision(prepared: Prepared, spectrum: np.ndarray | None, count: int) -> n
 
 
 def _sketched(prepared: Prepared, sketcher: Sketcher, count: int, times: np.ndarray) -> Compression:
-    (steps, points), censuses = prepared.matrix.shape, []
+    (steps, points), gathered = prepared.matrix.shape, []
 
-    def check(census: Census) -> None:
-        refusals.check(census, prepared)
-        censuses.append(census)
+    def check(totals: Totals) -> None:
+        refusals.check(totals, prepared)
+        gathered.append(totals)
 
-    sketch, (census,) = sketcher.sketch(count, times, check), censuses
-    mixing, coefficients, ghosts = sketch.orthonormal()
-    valid, present = census.column_missing < steps, census.row_missing < points
-    noise = prepared.rounding.noise(census.row_energy, census.column_energy)
+    sketch, (totals,) = sketcher.sketch(count, times, check), gathered
+    mixing, coefficients, projections = sketch.orthonormal()
+    valid, present = totals.column_missing < steps, totals.row_missing < points
+    noise = prepared.rounding.noise(totals.row_energy, totals.column_energy)
     return Compression(
-        coefficients, sketch.basis(mixing), valid, present, noise, None, ghosts, count
+        coefficients, sketch.basis(mixing), valid, present, noise, None, projections, count
     )
 
 
 def _coefficients_need(prepared: Prepared, rows: int) -> int:
     """The bytes of the coefficients, of which the fit makes a few copies."""
-    return 3 * 8 * len(prepared.matrix) * (rows + GHOSTS)
+    return 3 * 8 * len(prepared.matrix) * (rows + PROJECTIONS)
 
 
 def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
@@ -134,7 +134,7 @@ def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
     budget.require(_coefficients_need(prepared, count), f"rank {rank}", "give a smaller rank")
     sketcher = Sketcher(prepared.matrix, _precision(prepared, values, count), count + 2, budget)
     mean = np.full((1, len(prepared.matrix)), 1 / len(prepared.matrix))
-    return replace(_sketched(prepared, sketcher, count, mean), ghosts=None, leading=None)
+    return replace(_sketched(prepared, sketcher, count, mean), projections=None, leading=None)
 
 
 def _bounded(

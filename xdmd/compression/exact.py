@@ -14,11 +14,11 @@ import dask.array as da
 import numpy as np
 
 from xdmd.compression import refusals
-from xdmd.compression.census import Census, clean
 from xdmd.compression.factor import EPS, Target, factor
 from xdmd.compression.projection import Source, whole
 from xdmd.compression.result import Compression
 from xdmd.compression.svd import thin_svd
+from xdmd.compression.totals import Totals, clean
 from xdmd.data.preparation import Prepared
 from xdmd.data.rounding import Rounding
 from xdmd.options import Options
@@ -37,7 +37,7 @@ class Summary:
 
     factor: np.ndarray
     noise: float
-    census: Census
+    totals: Totals
     lefts: list[tuple[int, np.ndarray | None]]
 
 
@@ -51,7 +51,7 @@ def _merge(parts: list[Summary], target: Target, budget: Budget) -> Summary:
     return Summary(
         merged,
         noise,
-        Census.join([part.census for part in parts]),
+        Totals.join([part.totals for part in parts]),
         [left for part in parts for left in part.lefts],
     )
 
@@ -68,15 +68,15 @@ def _summarise(
     """Compress the columns from `start` on, and write their thin factors to `copy`."""
     summaries = []
     for slab in np.array_split(block, min(parts, block.shape[1]), axis=1):
-        values, census = clean(slab, energies=rounding.is_coarse)
-        noise = rounding.finest().slab_noise(census.column_energy.sum(), values.shape)
+        values, totals = clean(slab, energies=rounding.is_coarse)
+        noise = rounding.finest().slab_noise(totals.column_energy.sum(), values.shape)
         found, product = factor(values, target, noise)
         _require_room(found, budget)
         left, width = None, slab.shape[1]
         if copy is not None and product is not None and len(product[1]) <= copy.shape[0]:
             left, spare = product[0].copy(), copy.shape[0] - len(product[1])
             copy[:, start : start + width] = np.pad(product[1], ((0, spare), (0, 0)))
-        summaries.append(Summary(found, noise, census, [(width, left)]))
+        summaries.append(Summary(found, noise, totals, [(width, left)]))
         start += width
     return _merge(summaries, target, budget)
 
@@ -93,8 +93,8 @@ def stops_early(short: int, long: int, rank: int) -> bool:
 
 def first_pass(
     source: da.Array, rank: int | None, most: float, rounding: Rounding, budget: Budget
-) -> tuple[np.ndarray, np.ndarray, Census, Source]:
-    """The left singular vectors and singular values of `source`, its census, and what
+) -> tuple[np.ndarray, np.ndarray, Totals, Source]:
+    """The left singular vectors and singular values of `source`, its totals, and what
     the second pass reads."""
     short, long = source.shape
     partial = rank is not None and stops_early(short, long, rank)
@@ -125,8 +125,8 @@ def first_pass(
     left, values, _ = thin_svd(merged.factor)
     above = values > target.tolerance * values[:1].sum()
     copy = copy if all(thin is not None for _, thin in merged.lefts) else None
-    again = Source(source, not merged.census.row_missing.any(), copy, merged.lefts)
-    return left[:, above], values[above], merged.census, again
+    again = Source(source, not merged.totals.row_missing.any(), copy, merged.lefts)
+    return left[:, above], values[above], merged.totals, again
 
 
 def compress_exactly(prepared: Prepared, options: Options, most: float = np.inf) -> Compression:
@@ -139,13 +139,13 @@ def compress_exactly(prepared: Prepared, options: Options, most: float = np.inf)
     if rank is not None and not tall:
         _require_coefficients(min(rank, points), steps, budget)
     sliced = cut(snapshots, budget)
-    left, values, census, source = first_pass(
+    left, values, totals, source = first_pass(
         sliced if tall else sliced.T, rank, most, rounding, budget
     )
     if not len(values):  # all zeros: any one direction serves
         left, values = np.eye(len(left), 1, dtype=left.dtype), np.zeros(1)
-    census = census if tall else census.transposed()
-    refusals.check(census, prepared)
+    totals = totals if tall else totals.transposed()
+    refusals.check(totals, prepared)
     if tall:
         coefficients, basis = (left * values).T, None
     else:
@@ -157,8 +157,8 @@ def compress_exactly(prepared: Prepared, options: Options, most: float = np.inf)
         basis = np.ascontiguousarray(left.T)
         with running(source.slabs, budget):
             coefficients = source.project(basis.conj()).compute()
-    valid, present = census.column_missing < steps, census.row_missing < points
-    noise = rounding.noise(census.row_energy, census.column_energy)
+    valid, present = totals.column_missing < steps, totals.row_missing < points
+    noise = rounding.noise(totals.row_energy, totals.column_energy)
     return Compression(coefficients, basis, valid, present, noise, source)
 
 

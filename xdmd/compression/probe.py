@@ -4,7 +4,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from xdmd.compression.census import zero_filled
+from xdmd.compression.totals import zero_filled
 from xdmd.data.rounding import Rounding
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import running

@@ -7,7 +7,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from xdmd.compression.census import double, zero_filled
+from xdmd.compression.totals import double, zero_filled
 from xdmd.runtime.slabs import Store, lazily
 
 

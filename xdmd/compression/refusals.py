@@ -2,44 +2,44 @@
 
 import numpy as np
 
-from xdmd.compression.census import Census
+from xdmd.compression.totals import Totals
 from xdmd.data.preparation import Prepared
 from xdmd.errors import InputError
 from xdmd.io.conventions.missing import mask_default_fill
 
 
-def check(census: Census, prepared: Prepared) -> None:
+def check(totals: Totals, prepared: Prepared) -> None:
     snapshots, matrix = prepared.snapshots, prepared.matrix
     layout = snapshots.layout
-    if census.infinite:
-        row, point = census.first_infinite
+    if totals.infinite:
+        row, point = totals.first_infinite
         raise InputError(
-            f"{census.infinite} value(s) are infinite (inf), one in {layout.locate(point)}, "
+            f"{totals.infinite} value(s) are infinite (inf), one in {layout.locate(point)}, "
             f"{snapshots.when(row)}; replace them with NaN, or cut the record before them"
         )
     steps, points = matrix.shape
-    gaps = int((census.row_missing == points).sum())
+    gaps = int((totals.row_missing == points).sum())
     if gaps == steps:
         raise InputError("all values are missing (NaN); check the variable and its fill value")
-    patchy = np.flatnonzero((census.column_missing > gaps) & (census.column_missing < steps))
+    patchy = np.flatnonzero((totals.column_missing > gaps) & (totals.column_missing < steps))
     if len(patchy):
         point = int(patchy[0])
         holes = np.isnan(mask_default_fill(matrix[:, point].compute())) & (
-            census.row_missing < points
+            totals.row_missing < points
         )
         raise InputError(
-            f"{(census.column_missing[patchy] - gaps).sum()} value(s) are missing now and then, at "
+            f"{(totals.column_missing[patchy] - gaps).sum()} value(s) are missing now and then, at "
             f"{len(patchy)} point(s), as in {layout.locate(point)}, "
             f"{snapshots.when(int(np.argmax(holes)))}; set missing to 'drop' to mask those points, "
             "or to 'interpolate' to fill them in time"
         )
-    energy = census.column_energy.sum()
-    if census.nonzero and not 1e-260 < energy < 1e290:
+    energy = totals.column_energy.sum()
+    if totals.nonzero and not 1e-260 < energy < 1e290:
         size = "large" if energy > 1 else "small"
         raise InputError(
             f"the values are too {size} to square; change their units, or cut the record"
         )
-    unweighted = np.flatnonzero(np.isnan(prepared.weights) & (census.column_missing < steps))
+    unweighted = np.flatnonzero(np.isnan(prepared.weights) & (totals.column_missing < steps))
     if len(unweighted):
         where = layout.locate(int(unweighted[0]))
         raise InputError(f"the weight of {where} is missing; give each unmasked point a weight")

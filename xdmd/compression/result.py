@@ -22,6 +22,6 @@ class Compression:
     #: The slabs that were compressed, kept so that they are not cut again.
     source: Source | None = field(default=None, repr=False)
     #: Random projections of what a bounded basis leaves out, one column a snapshot.
-    ghosts: np.ndarray | None = None
+    projections: np.ndarray | None = None
     #: Of a bounded basis, how many of the directions were searched for as the leading ones.
     leading: int | None = None

@@ -8,8 +8,8 @@ import dask
 import dask.array as da
 import numpy as np
 
-from xdmd.compression.census import Census, centred
 from xdmd.compression.projection import whole
+from xdmd.compression.totals import Totals, centred
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import running
 
@@ -35,8 +35,8 @@ def total(task: Callable, matrix: da.Array, axis: int, budget: Budget, *shared: 
 
 def batches(
     matrix: da.Array, origin: np.ndarray, dtype: np.dtype, budget: Budget
-) -> Iterator[tuple[int, np.ndarray, Census]]:
-    """The rows of `matrix` less `origin`, many blocks at a time: the first row, values, census.
+) -> Iterator[tuple[int, np.ndarray, Totals]]:
+    """The rows of `matrix` less `origin`, many blocks at a time: the first row, values, totals.
 
     A product with a few wide snapshots is bound by memory, not by arithmetic, so they are
     gathered first. The next batch is read while this one is used, which is valid only until then.
@@ -47,11 +47,11 @@ def batches(
     count = max(1, int(_BATCH_SHARE * budget.planned) // (row * matrix.chunksize[0]))
     buffers = np.empty((2, int(count * matrix.chunksize[0]), int(matrix.shape[1])), dtype)
 
-    def read(first: int) -> tuple[int, np.ndarray, Census]:
+    def read(first: int) -> tuple[int, np.ndarray, Totals]:
         stop = min(first + count, len(blocks))
         values = buffers[first // count % 2, : edges[stop] - edges[first]]
 
-        def put(block: np.ndarray, i: int, j: int) -> Census:
+        def put(block: np.ndarray, i: int, j: int) -> Totals:
             rows, band = slice(*edges[i : i + 2] - edges[first]), slice(*sides[j : j + 2])
             return centred(block, origin[band], dtype, values[rows, band])[1]
 
@@ -61,7 +61,7 @@ def batches(
         ]
         with running(matrix, budget):
             found = dask.compute(*tasks)
-        return int(edges[first]), values, Census.join([Census.join(r).transposed() for r in found])
+        return int(edges[first]), values, Totals.join([Totals.join(r).transposed() for r in found])
 
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(read, 0)

@@ -3,13 +3,15 @@
 Time is counted in steps from the last training snapshot, and called the phase.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from xdmd.data.clock import Clock
+from xdmd.data.durations import period_length
 from xdmd.errors import InputError
 
 #: The most harmonics of one period: all that monthly data have, and ample for a smooth cycle.
@@ -27,27 +29,37 @@ class Cycle:
     periods: tuple[float, ...] = ()
     harmonics: tuple[int, ...] = ()
     trend: bool = False
+    #: For harmonics that follow a local clock: the phases at which it is set, and the steps by
+    #: which it is ahead before the first of them and after each.
+    changes: tuple[float, ...] = ()
+    shifts: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, periods: Sequence[float], harmonics: int, trend: bool) -> "Cycle":
         return cls(tuple(periods), (harmonics,) * len(periods), trend).reduced()
+
+    def with_harmonics(self, period: float, count: int) -> "Cycle":
+        counts = dict(
+            sorted((dict(zip(self.periods, self.harmonics, strict=True)) | {period: count}).items())
+        )
+        return replace(self, periods=tuple(counts), harmonics=tuple(counts.values())).reduced()
 
     def reduced(self) -> "Cycle":
         """Without the harmonics that the step is too long for, and the periods that have none."""
         most = (int(period * (1 + _SAME) / 2) for period in self.periods)
         counts = list(map(min, self.harmonics, most))
         periods = tuple(period for period, count in zip(self.periods, counts, strict=True) if count)
-        return Cycle(periods, tuple(filter(None, counts)), self.trend)
+        return replace(self, periods=periods, harmonics=tuple(filter(None, counts)))
 
     @cached_property
     def angles(self) -> np.ndarray:
         """Radians a step of each distinct harmonic."""
-        found: list[float] = []
+        found = np.empty(0)
         for period, count in zip(self.periods, self.harmonics, strict=True):
-            for angle in 2 * np.pi * np.arange(1, count + 1) / period:
-                angle = np.pi if abs(angle / np.pi - 1) <= _SAME else angle
-                found += [angle] * all(abs(angle / other - 1) > _SAME for other in found)
-        return np.array(found)
+            angles = 2 * np.pi * np.arange(1, count + 1) / period
+            angles[abs(angles / np.pi - 1) <= _SAME] = np.pi
+            found = np.append(found, angles[(abs(angles[:, None] / found - 1) > _SAME).all(axis=1)])
+        return found
 
     @cached_property
     def _sines(self) -> np.ndarray:
@@ -58,30 +70,54 @@ class Cycle:
     def size(self) -> int:
         return len(self.angles) + len(self._sines) + self.trend
 
+    @cached_property
+    def harmonic(self) -> np.ndarray:
+        """For each cosine and then each sine, its place among the `angles`."""
+        return np.append(np.arange(len(self.angles)), self._sines)
+
     def terms(self, phases: np.ndarray) -> np.ndarray:
         """The cosines, the sines and the trend, along a new first axis."""
-        turned = np.multiply.outer(self.angles, phases)
-        return np.concatenate(
-            [np.cos(turned), np.sin(turned[self._sines]), *[[phases]] * self.trend]
-        )
+        local = phases
+        if self.shifts:
+            local = phases + np.take(self.shifts, np.searchsorted(self.changes, phases, "right"))
+        turned = np.multiply.outer(self.angles, local)
+        trend = [np.asarray(phases)[None]] if self.trend else []
+        return np.concatenate([np.cos(turned), np.sin(turned[self._sines]), *trend])
 
     def with_constant(self, phases: np.ndarray) -> np.ndarray:
         return np.concatenate([np.ones((1, *np.shape(phases))), self.terms(phases)])
 
+    def turns(self, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each of [1, terms], `shifts` later, is `own` times itself plus `other` times a partner.
+
+        Returns own and other, with a row for each shift, and the places of the partners.
+        """
+        angles, count = np.multiply.outer(shifts, self.angles), len(self.angles)
+        own, other = np.ones((len(shifts), 1 + self.size)), np.zeros((len(shifts), 1 + self.size))
+        cosines, sines = 1 + self._sines, 1 + count + np.arange(len(self._sines))
+        own[:, 1 : 1 + len(self.harmonic)] = np.cos(angles)[:, self.harmonic]
+        other[:, sines] = np.sin(angles[:, self._sines])
+        other[:, cosines] = -other[:, sines]
+        partners = np.zeros(1 + self.size, int)
+        partners[cosines], partners[sines] = sines, cosines
+        if self.trend:
+            other[:, -1] = shifts
+        return own, other, partners
+
+    def moved(self, coefficients: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """Rows of `coefficients` on [1, terms], for each of `shifts` later, along a new axis."""
+        own, other, partners = self.turns(shifts)
+        moved, waves = coefficients * own[:, None], slice(1, 1 + len(self.harmonic))
+        moved[..., waves] += (coefficients * other[:, None])[..., partners[waves]]
+        if self.trend:
+            moved[..., 0] += np.outer(shifts, coefficients[:, -1])
+        return moved
+
     def filtered(self, shifts: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The matrix that takes [1, terms] at a phase to their weighted sum at shifts from it."""
-        matrix = np.zeros((1 + self.size,) * 2)
-        gains = np.exp(1j * np.multiply.outer(self.angles, shifts)) @ weights
-        cosines = 1 + np.arange(len(gains))
-        sines, paired = 1 + len(gains) + np.arange(len(self._sines)), gains[self._sines]
-        matrix[0, 0], matrix[cosines, cosines], matrix[sines, sines] = (
-            weights.sum(),
-            gains.real,
-            paired.real,
-        )
-        matrix[1 + self._sines, sines], matrix[sines, 1 + self._sines] = -paired.imag, paired.imag
-        if self.trend:
-            matrix[-1, 0], matrix[-1, -1] = shifts @ weights, weights.sum()
+        own, other, partners = self.turns(shifts)
+        matrix = np.diag(weights @ own)
+        matrix[np.arange(len(matrix)), partners] += weights @ other
         return matrix
 
     def shifted(self, steps: float) -> np.ndarray:
@@ -97,11 +133,21 @@ class Cycle:
         return np.concatenate([self.angles, -self.angles[self._sines]]), matrix
 
 
-def periods_in_steps(given: Sequence[float] | None, clock: Clock, length: int) -> tuple[float, ...]:
+def _shown(periods: Iterable[float], clock: Clock, length: int) -> tuple[float, ...]:
+    steps = (period / clock.dt for period in periods)
+    return tuple(p for p in steps if p * (1 + _SAME) >= 2 and _LEAST_CYCLES * p <= length)
+
+
+def week_in_steps(clock: Clock, length: int) -> tuple[float, ...]:
+    """The week, if a record of `length` steps can show it. Only people's records have one."""
+    return _shown([clock.week] if clock.week else [], clock, length)
+
+
+def periods_in_steps(given: Sequence[Any] | None, clock: Clock, length: int) -> tuple[float, ...]:
     """The `given` periods; or those of the calendar that a record of `length` steps can show."""
     if given is None:
-        steps = (period / clock.dt for period in clock.periods)
-        return tuple(p for p in steps if p * (1 + _SAME) >= 2 and _LEAST_CYCLES * p <= length)
+        return _shown(clock.periods, clock, length)
+    given = [period_length(period, clock) for period in given]
     for period in given:
         if period * (1 + _SAME) < 2 * clock.dt:
             raise InputError(

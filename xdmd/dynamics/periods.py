@@ -6,8 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xdmd.data.cycle import MOST_HARMONICS, Cycle
 from xdmd.dynamics.record import Record
 
-#: A cycle that matters is among the first few directions.
-_DIRECTIONS = 16
+#: A cycle that matters is among the first few directions, and shows in the latest snapshots.
+_DIRECTIONS, _LATEST = 16, 30_000
 #: A peak is compared with the median power of this many frequencies on either side.
 _NEIGHBOURS = 8
 #: Noise exceeds r times its median power about once in 2^r frequencies.
@@ -16,18 +16,51 @@ _PROMINENT = 25
 _ALSO = 10
 #: The least share of the variance that a peak holds, and the fewest times that its period recurs.
 _STRONG, _LEAST_CYCLES = 0.01, 4
-#: Such as a day and a year, or two tides.
-_MOST_PERIODS = 2
-#: A period is a whole number of steps if that is out by less than this share of a cycle at the end.
-_WHOLE = 0.1
+#: Such as a day and a year, or some tides.
+_MOST_PERIODS = 3
+#: A period is a whole number of steps if that is within this many standard errors.
+_WHOLE = 4
 
 
-def _power(series: np.ndarray, frequencies: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The sum of squares of `series` that a wave of each frequency explains."""
-    angles = 2 * np.pi * frequencies[:, None] * steps
-    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    products = waves @ series
-    return (products * (np.linalg.pinv(waves @ waves.swapaxes(1, 2), 1e-10) @ products)).sum((1, 2))
+class _Waves:
+    """Least squares of waves to a series, beside a cycle that is known."""
+
+    def __init__(self, series: np.ndarray, steps: np.ndarray, known: Cycle) -> None:
+        self.series, self.steps, self.known = series, steps, known
+
+    def left(self, periods: list[float], harmonics: int = 1) -> np.ndarray:
+        """What the known cycle and the waves of `periods` leave of the series."""
+        every = (*self.known.periods, *periods)
+        counts = (*self.known.harmonics, *[harmonics] * len(periods))
+        terms = Cycle(every, counts, True).reduced().with_constant(self.steps)
+        terms /= np.linalg.norm(terms, axis=1, keepdims=True)
+        inverse = np.linalg.pinv(terms @ terms.T, 1e-10, hermitian=True)
+        return self.series - terms.T @ (inverse @ (terms @ self.series))
+
+    def refined(self, periods: list[float]) -> list[float]:
+        """All together, by Gauss and Newton, since close ones pull at each other."""
+        frequencies, length = 1 / np.array(periods), np.ptp(self.steps)
+        for _ in range(6):
+            left, nudge = self.left([*1 / frequencies]), 1e-4 / length
+            moved = (
+                self.left([*1 / (frequencies - each)]) for each in nudge * np.eye(len(periods))
+            )
+            slopes = np.array([(other - left).ravel() / nudge for other in moved])
+            move = np.linalg.lstsq(slopes @ slopes.T, slopes @ left.ravel())[0]
+            frequencies = np.minimum(frequencies + move.clip(-0.3 / length, 0.3 / length), 0.5)
+            if abs(move).max() * length < 1e-4:
+                break
+        return [*1 / frequencies]
+
+    def rounded(self, periods: list[float], orders: list[int]) -> list[float]:
+        """With each cycle, of which the period is harmonic `order`, whole if that does as well."""
+        for place, order in enumerate(orders):
+            whole = [*periods[:place], round(periods[place] * order) / order, *periods[place + 1 :]]
+            own, other = (np.linalg.norm(self.left(each)) ** 2 for each in (periods, whole))
+            periods = whole if other <= own * (1 + _WHOLE**2 / len(self.steps)) else periods
+        return [
+            float(f"{period * order:.13g}") for period, order in zip(periods, orders, strict=True)
+        ]
 
 
 def _order(peak: float, power: np.ndarray) -> int:
@@ -39,8 +72,9 @@ def _order(peak: float, power: np.ndarray) -> int:
     return 1 + int(np.argmax(totals or [0]))
 
 
-def _strongest(series: np.ndarray, steps: np.ndarray, length: int) -> float | None:
-    """The period of the highest prominent peak, if there is one."""
+def _strongest(series: np.ndarray, steps: np.ndarray) -> tuple[float, int] | None:
+    """The period of the highest prominent peak, and which harmonic it is; if there is one."""
+    length = steps[-1] + 1
     regular = np.zeros((length, series.shape[1]))
     regular[steps] = series
     power = (abs(np.fft.rfft(regular, axis=0)) ** 2).sum(axis=1)
@@ -50,32 +84,41 @@ def _strongest(series: np.ndarray, steps: np.ndarray, length: int) -> float | No
     peaks[:_LEAST_CYCLES] = False
     if not peaks.any():
         return None
-    frequency = np.argmax(power * peaks) / length
-    for reach in 1 / length / 4.0 ** np.arange(4):
-        tried = np.minimum(frequency + reach * np.linspace(-1, 1, 9), 0.5)
-        frequency = tried[np.argmax(_power(series, tried, steps))]
-    order = _order(frequency * length, power * (power > _ALSO * noise))
-    frequency, length = frequency / order, length * order
-    whole = round(1 / frequency)
-    return float(whole if abs(1 / whole - frequency) * length < _WHOLE else 1 / frequency)
+    near = (np.argmax(power * peaks) + np.linspace(-0.75, 0.75, 7)) / length
+    waves = np.exp(-2j * np.pi * near[:, None] * steps)
+    frequency = min(near[np.argmax(np.linalg.norm(waves @ series, axis=1))], 0.5)
+    return 1 / frequency, _order(frequency * length, power * (power > _ALSO * noise))
 
 
 def find_periods(record: Record, known: tuple[float, ...]) -> tuple[float, ...]:
     """Periods, in steps, of the longest run that are not harmonics of those `known`."""
     members = record.member[record.columns]
-    columns = record.columns[members == np.bincount(members).argmax()]
-    steps, rows = record.step[columns] - record.step[columns[0]], record.coefficients[:_DIRECTIONS]
+    columns = record.columns[members == np.bincount(members).argmax()][-_LATEST:]
+    if len(columns) <= 4 * _NEIGHBOURS:
+        return ()
+    steps, cycle = (
+        record.step[columns] - record.step[columns[0]],
+        Cycle.of(known, MOST_HARMONICS, True),
+    )
+    series = np.ascontiguousarray(record.coefficients[:_DIRECTIONS, columns].T).view(float)
+    waves = _Waves(series - series.mean(axis=0), steps, cycle)
+    # What one step carries over is taken out, or a spin-up or a slow wander would hide the peaks.
+    left, pairs = waves.left([]), np.flatnonzero(np.diff(steps) == 1)
+    alpha = np.vdot(left[pairs], left[pairs + 1]) / (np.vdot(left[pairs], left[pairs]) or 1)
+    waves = _Waves(
+        waves.series[pairs + 1] - max(alpha, 0) * waves.series[pairs], steps[pairs], cycle
+    )
     found: list[float] = []
-    while len(found) < _MOST_PERIODS and len(steps) > 4 * _NEIGHBOURS:
-        cycle = Cycle.of([*known, *found], MOST_HARMONICS, True)
-        normal = record.fitted_by(cycle, columns, rows) @ cycle.with_constant(record.phase[columns])
-        rest = np.ascontiguousarray((rows[:, columns] - normal).T)
-        if np.linalg.norm(rest) <= _STRONG * np.linalg.norm(record.distances):
+    orders: list[int] = []
+    while len(found) < _MOST_PERIODS and len(pairs) > 4 * _NEIGHBOURS:
+        left = waves.left([p * n for p, n in zip(found, orders, strict=True)], MOST_HARMONICS)
+        if np.linalg.norm(left) <= _STRONG * np.linalg.norm(waves.series):
             break
-        period = _strongest(rest.view(float), steps, steps[-1] + 1)
-        if period is None or any(
-            abs(1 / period - 1 / p) * len(steps) < 1 for p in (*known, *found)
-        ):
+        if (peak := _strongest(left, waves.steps)) is None:
             break
-        found.append(period)
-    return tuple(found)
+        periods = waves.refined([*found, peak[0]])
+        apart = abs(1 / periods[-1] - 1 / np.array([*known, *periods[:-1], np.inf]))
+        if apart.min() * len(steps) < 0.5:
+            break
+        found, orders = periods, [*orders, peak[1]]
+    return tuple(waves.rounded(found, orders))

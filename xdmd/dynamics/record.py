@@ -11,12 +11,15 @@ from xdmd.data.cycle import Cycle
 from xdmd.data.inputs import require_complete
 from xdmd.data.preparation import Prepared
 from xdmd.dynamics.rank import rounding_level
+from xdmd.dynamics.signals import Signals
 from xdmd.runtime.caching import kept
 
 #: Columns that are worked on at a time, where a copy of all would double the memory.
 BLOCK = 8192
 #: Twice the jitter that even times may have, as a share of the step.
 ON_STEP = 0.05
+#: So many series, at most, may each have dynamics of their own.
+FEW_SERIES = 64
 
 
 def as_slice(columns: np.ndarray) -> np.ndarray | slice:
@@ -40,14 +43,18 @@ class Record:
     #: The points of the uncompressed state, and the noise of its storage.
     points: int
     noise: float
-    #: The last rows may be ghosts: no directions, but random projections of all further ones.
-    ghosts: int = 0
-    #: Of a bounded basis, how many of the directions were searched for as the leading ones.
+    #: So many of the last rows are not directions, but random projections of all further ones.
+    projections: int = 0
+    #: How many of the directions are worth fitting on; None for all.
     leading: int | None = None
+    #: If the state is a few series: the direction of each, as a column.
+    series: np.ndarray | None = None
     #: If these are even steps made from uneven times: the snapshots as they were, and the mean
     #: squared error of interpolating them.
     raw: "Record | None" = None
     resampling: float = 0.0
+    #: For each column, whether it was measured, and so may be scored; None if all were.
+    measured: np.ndarray | None = None
     #: The columns that may start a pair; None for all.
     allowed: np.ndarray | None = None
 
@@ -56,7 +63,11 @@ class Record:
 
     @property
     def directions(self) -> int:
-        return len(self.coefficients) - self.ghosts
+        return len(self.coefficients) - self.projections
+
+    @property
+    def width(self) -> int:
+        return min(self.leading or self.directions, self.directions)
 
     @cached_property
     def _keys(self) -> tuple[np.ndarray, int]:
@@ -81,7 +92,9 @@ class Record:
     @cached_property
     def length(self) -> int:
         """The steps of the longest run."""
-        return int(self.step[self.columns].max())
+        firsts = self.run_starts()
+        lasts = np.append(firsts[1:], len(self.columns)) - 1
+        return int((self.step[self.columns[lasts]] - self.step[self.columns[firsts]]).max())
 
     def later(self, columns: np.ndarray, steps: int | np.ndarray) -> np.ndarray:
         """The columns `steps` after `columns` in the same trajectory; -1 where there is none."""
@@ -135,28 +148,50 @@ class Record:
         """The record of only the pairs that begin at `starts`."""
         return replace(self, columns=self.covered(starts), allowed=starts)
 
-    def driven_by(self, cycle: Cycle) -> "Record":
-        """The record with the terms of `cycle` as further inputs."""
-        if not cycle.size:
-            return self
-        return replace(self, inputs=np.vstack([self.inputs, cycle.terms(self.phase)]))
+    def signals_at(self, columns: np.ndarray, signals: Signals) -> np.ndarray:
+        """One row a signal. An input that is wanted from beyond a gap is held at its nearest."""
+        terms = self.terms(signals.cycle)[:, as_slice(columns)]
+        if not signals.inputs:
+            return terms
+        inputs = []
+        for offset in signals.offsets:
+            moved = self.later(columns, np.maximum(offset, 1 - self.depth[columns]))
+            inputs.append(self.inputs[:, np.where(moved >= 0, moved, columns)])
+        return np.concatenate([terms[:1], *inputs, terms[1:]])
+
+    def run_starts(self) -> np.ndarray:
+        """The places among `columns` at which each trajectory begins."""
+        return np.flatnonzero(np.diff(self.member[self.columns], prepend=-1))
 
     def turned(self, turn: np.ndarray) -> "Record":
         """The record in the directions that are the rows of `turn`."""
         rows = np.vstack(
             [turn @ self.coefficients[: self.directions], self.coefficients[self.directions :]]
         )
-        return replace(self, coefficients=rows, raw=self.raw and self.raw.turned(turn))
+        series = None if self.series is None else turn @ self.series
+        raw = self.raw and self.raw.turned(turn)
+        return replace(self, coefficients=rows, series=series, raw=raw)
 
-    def reduced(self, width: int, ghosts: int) -> "Record":
-        """The record with `ghosts` in the place of all but its first `width` directions."""
-        rest = self.coefficients[width:]
-        if len(rest) <= 2 * ghosts:
+    def latest(self, count: int) -> "Record":
+        """The record of only its last `count` snapshots."""
+        if len(self.columns) <= count:
             return self
-        signs = np.random.default_rng(0).choice([-1, 1], (ghosts, len(rest))) / np.sqrt(ghosts)
+        columns = self.columns[-count:]
+        allowed = None if self.allowed is None else np.intersect1d(self.allowed, columns)
+        return replace(self, columns=columns, allowed=allowed)
+
+    def reduced(self, projections: int) -> "Record":
+        """The record with `projections` in the place of the directions not worth fitting on."""
+        width = self.width
+        rest = self.coefficients[width:]
+        if len(rest) <= 2 * projections:
+            return self
+        signs = np.random.default_rng(0).choice([-1, 1], (projections, len(rest))) / np.sqrt(
+            projections
+        )
         rows = np.vstack([self.coefficients[:width], signs @ rest])
-        raw = self.raw and self.raw.reduced(width, ghosts)
-        return replace(self, coefficients=rows, ghosts=ghosts, raw=raw)
+        raw = self.raw and replace(self.raw, leading=width).reduced(projections)
+        return replace(self, coefficients=rows, projections=projections, raw=raw)
 
     @kept
     def terms(self, cycle: Cycle) -> np.ndarray:
@@ -203,25 +238,56 @@ class Record:
         return float(self.distances.max())
 
 
+def _series(compression: Compression) -> np.ndarray | None:
+    basis, points = compression.basis, int(compression.valid.sum())
+    if isinstance(basis, np.ndarray) and 1 < len(basis) == points <= FEW_SERIES:
+        return basis[:, compression.valid].conj()
+    return None
+
+
+def _held(inputs: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The last snapshot of a run needs no inputs; it gets those of the one before it."""
+    held, ordered = np.zeros_like(inputs), inputs[:, columns]
+    known = np.maximum.accumulate(np.isfinite(ordered) * np.arange(len(columns)), axis=1)
+    held[:, columns] = np.nan_to_num(np.take_along_axis(ordered, known, axis=1))
+    return held
+
+
 def record_of(prepared: Prepared, compression: Compression) -> Record:
-    snapshots, ghosts = prepared.snapshots, compression.ghosts
+    snapshots, projections = prepared.snapshots, compression.projections
     columns = np.lexsort((snapshots.step, snapshots.member))
     columns, phases = columns[compression.present[columns]], snapshots.phases()
     rows = compression.coefficients
     record = Record(
-        coefficients=rows if ghosts is None else np.vstack([rows, ghosts]),
-        inputs=np.nan_to_num(prepared.inputs),
+        coefficients=rows if projections is None else np.vstack([rows, projections]),
+        inputs=_held(prepared.inputs, columns),
         member=snapshots.member,
         step=snapshots.step,
         phase=phases - phases[columns[-1]],
         columns=columns,
         points=int(compression.valid.sum()),
         noise=compression.noise,
-        ghosts=0 if ghosts is None else len(ghosts),
+        projections=0 if projections is None else len(projections),
         leading=compression.leading,
+        series=_series(compression),
     )
     starts = record.starts()
     require_complete(
         prepared.inputs[:, starts].T, prepared.input_names, lambda row: snapshots.when(starts[row])
     )
     return record
+
+
+def spaced(values: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of `values`, evenly spaced."""
+    if len(values) <= count:
+        return values
+    return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
+
+
+def scattered(values: np.ndarray, count: int) -> np.ndarray:
+    """As `spaced`, but by the golden ratio, so that no period has them all at one phase."""
+    if len(values) <= count:
+        return values
+    places = (np.arange(count) + np.arange(count) * (np.sqrt(5) - 1) / 2 % 1) * len(values) / count
+    return values[np.unique(places.astype(int))]

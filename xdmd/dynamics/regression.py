@@ -1,13 +1,15 @@
-"""The one least-squares solve. The variants are two switches on it: bias and residual."""
+"""Least squares by a cut SVD. The paper's variants are two switches on it: bias and residual."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from xdmd.compression.svd import lower_triangle, thin_svd
-from xdmd.dynamics.operator import Operator
+from xdmd.dynamics.map import Map
 from xdmd.dynamics.rank import RankRule, rounding_level
 from xdmd.dynamics.record import Record
+from xdmd.dynamics.signals import Signals
+from xdmd.dynamics.terms import Amplitudes
 from xdmd.dynamics.variants import Bias
 from xdmd.runtime.scheduling import side_by_side
 
@@ -15,19 +17,19 @@ from xdmd.runtime.scheduling import side_by_side
 _EXAMINED = 20_000
 
 
-def gather(record: Record, starts: np.ndarray, delays: int) -> list[np.ndarray]:
-    """The ones, the inputs, X and Y - X of the pairs at `starts`, one column a pair.
+def gather(record: Record, starts: np.ndarray, delays: int, signals: Signals) -> list[np.ndarray]:
+    """The ones, the other signals, X and Y - X of the pairs at `starts`, one column a pair.
 
     Least squares sees only the inner products of these rows, so a long record is reduced, block
     by block, to a square matrix with the same ones.
     """
     size, rows_each = len(record.coefficients) * delays, len(record.coefficients)
-    height = 1 + len(record.inputs) + size + rows_each
+    height = signals.size + size + rows_each
 
     def columns(block: np.ndarray) -> np.ndarray:
         x = record.states(block, delays)
         change = record.states(record.later(block, 1)) - x[:rows_each]
-        return np.vstack([np.ones((1, len(block))), record.inputs[:, block], x, change])
+        return np.vstack([record.signals_at(block, signals), x, change])
 
     def reduced(half: np.ndarray) -> np.ndarray:
         rows = np.empty((height, 0))
@@ -41,7 +43,7 @@ def gather(record: Record, starts: np.ndarray, delays: int) -> list[np.ndarray]:
     else:
         halves = side_by_side(reduced, np.array_split(starts, 2), height * width)
         rows = lower_triangle(np.hstack(halves))
-    ones, inputs, x, change = np.split(rows, np.cumsum([1, len(record.inputs), size]))
+    ones, inputs, x, change = np.split(rows, np.cumsum([1, signals.size - 1, size]))
     return [ones, inputs, x, np.vstack([change, x[:-rows_each] - x[rows_each:]])]
 
 
@@ -53,18 +55,23 @@ class Regression:
     """
 
     def __init__(
-        self, record: Record, starts: np.ndarray, bias: Bias, delays: int, width: int | None = None
+        self,
+        record: Record,
+        starts: np.ndarray,
+        bias: Bias,
+        delays: int,
+        signals: Signals,
+        width: int | None = None,
     ) -> None:
         """`width` is how many directions of each snapshot the map may read."""
-        self.record = record
-        ones, inputs, x, change = gather(record, starts, delays)
+        self.signals = signals
+        ones, inputs, x, change = gather(record, starts, delays, signals)
         self.delays, self.pairs, self._size = delays, len(starts), len(x)
         self.shape = (record.points * delays + (bias == "ones"), len(starts))
         self._x, self._change = x, change
-        signals = np.vstack([ones, inputs])
-        #: Picks the signals that are regressed out from [1, u].
-        self._known = np.eye(len(signals))[0 if bias == "centred" else 1 :]
-        self._signals = self._known @ signals
+        #: Picks the signals that are regressed out.
+        self._known = np.eye(signals.size)[0 if bias == "centred" else 1 :]
+        self._signals = self._known @ np.vstack([ones, inputs])
         norms = np.linalg.norm(self._signals, axis=1)
         norms[norms == 0] = 1
         self._inverse = np.linalg.pinv(self._signals / norms[:, None], rtol=1e-10) / norms
@@ -82,7 +89,7 @@ class Regression:
         largest = max(self.values[0], float(np.linalg.norm(states - rest)))
         self._largest = largest
         self.floor = rounding_level(largest, self.shape, record.noise * np.sqrt(delays))
-        self._whole: dict[bool, tuple[int, Operator]] = {}
+        self._whole: dict[bool, tuple[int, Map]] = {}
 
     def _split(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of `rows` on the known signals, and what these leave."""
@@ -97,34 +104,37 @@ class Regression:
     def rank(self, rule: RankRule) -> int:
         return rule.apply(self.values, self._largest, self.shape, self.floor)
 
-    def operator(self, rank: int, residual: bool) -> Operator:
+    def map(self, rank: int, residual: bool) -> Map:
         if self._whole.get(residual, (-1, None))[0] < rank:
             self._whole[residual] = rank, self._solve(rank, residual)
         whole, keep = self._whole[residual][1], slice(len(self._signals) + rank)
-        factors = whole.lift[:, keep], whole.read[keep], whole.drive[keep]
-        return Operator(*factors, residual, whole.excitation[keep], self.floor, self.delays)
+        terms = (Amplitudes(whole.terms[0].lift[:, keep]),)
+        kept: dict = {name: getattr(whole, name)[keep] for name in ("read", "drive", "excitation")}
+        return replace(whole, terms=terms, **kept)
 
-    def damped(self, damping: float, rank: int) -> Operator:
+    def damped(self, damping: float, rank: int) -> Map:
         """Tikhonov's smooth cut: directions weaker than `damping` fade out, not drop out."""
-        operator = self.operator(rank, False)
-        values = operator.excitation
+        cut = self.map(rank, False)
+        values = cut.excitation
         factors = np.where(values > 0, values**2 / (values**2 + damping**2), 1)
-        return replace(operator, lift=operator.lift * factors)
+        return replace(cut, terms=(Amplitudes(cut.terms[0].lift * factors),))
 
-    def _solve(self, rank: int, residual: bool) -> Operator:
+    def _solve(self, rank: int, residual: bool) -> Map:
         direct, rest = self._split(self._change if residual else self._x + self._change)
         left = self.left[:, :rank].conj().T
         drive = -self._offsets[:rank] @ self._known
         if len(self.left) > self._size:
             drive[:, 0] += left[:, -1]
         known = len(self._known)
-        return Operator(
+        return Map.factored(
             lift=np.hstack([direct, rest @ self._right[:, :rank] / self.values[:rank]]),
             read=np.vstack([np.zeros((known, self._size)), left[:, : self._size]]),
             drive=np.vstack([self._known, drive]),
-            residual=residual,
+            alpha=residual,
             excitation=np.concatenate([np.zeros(known), self.values[:rank]]),
             floor=self.floor,
+            signals=self.signals,
+            stacked=self.delays,
         )
 
     def misfit(self) -> float:
@@ -134,13 +144,13 @@ class Regression:
         return float(np.linalg.norm(rest - (rest @ right) @ right.conj().T))
 
 
-def mimicked(record: Record, delays: int, centred: bool) -> np.ndarray:
-    """For the ones and each input: whether a combination of the states reproduces it.
+def mimicked(record: Record, delays: int, which: Signals, centred: bool) -> np.ndarray:
+    """For each signal: whether a combination of the states reproduces it.
 
     Its effect can then be booked to the dynamics as well as to the signal. Smooth data reproduce
     nearly anything given enough amplification, so a match counts only with a moderate gain.
     """
-    ones, inputs, x, _ = gather(record, record.starts(delays)[:_EXAMINED], delays)
+    ones, inputs, x, _ = gather(record, record.starts(delays)[:_EXAMINED], delays, which)
     signals = np.vstack([ones, inputs])
     if centred:
         share = ones.conj().T / np.linalg.norm(ones) ** 2

@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from xdmd.dynamics.operator import Operator
+from xdmd.dynamics.map import Map, change_basis
 from xdmd.errors import InputError
 
 #: A mode that changes by less than this share over the length of the training data is neutral.
 NEUTRAL = 1e-3
+#: Up to this size all eigenvalues are found sooner than the largest is by these many steps.
+_DENSE, _SETTLING = 200, 200
 
 
 def by_modulus(values: np.ndarray) -> np.ndarray:
@@ -18,32 +20,117 @@ def by_modulus(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class Factors:
+    """A linear part as a step of one vector: z ↦ α z + lift · (read · z + drive · signals)."""
+
+    lift: np.ndarray
+    read: np.ndarray
+    drive: np.ndarray
+    alpha: float
+    #: As a map's.
+    excitation: np.ndarray
+    floor: float
+    #: The coordinates of the newest snapshot, which come first in z.
+    size: int
+
+
+def _plain(
+    matrix: np.ndarray,
+    pushes: np.ndarray,
+    alpha: float,
+    excitation: np.ndarray,
+    floor: float,
+    size: int,
+) -> Factors:
+    """z ↦ α z + matrix · z + pushes · signals."""
+    count, signals = pushes.shape
+    return Factors(
+        lift=np.hstack([pushes, matrix]),
+        read=np.eye(signals + count, count, -signals),
+        drive=np.eye(signals + count, signals),
+        alpha=alpha,
+        excitation=np.append(np.zeros(signals), excitation),
+        floor=floor,
+        size=size,
+    )
+
+
+def own_factors(map: Map) -> Factors:
+    """Those of a map whose one term is its amplitudes."""
+    (term,), alpha = map.terms, float(map.shared.alpha[0])
+    return Factors(term.lift, map.read, map.drive, alpha, map.excitation, map.floor, map.size)
+
+
+def companion(map: Map, directions: np.ndarray, excitation: np.ndarray) -> Factors:
+    """The linear part for the lags side by side, on orthonormal `directions` that span its own."""
+    rank, lags, into = directions.shape[1], map.shared.lags, directions.conj().T
+    newest = np.kron(map.shared.alpha, np.eye(rank))
+    for lift, slope in map.slopes():
+        if slope.size:
+            newest = newest + (into @ lift) @ change_basis(slope.T, (map.read @ directions).T).T
+    matrix = np.vstack([newest, np.eye((lags - 1) * rank, lags * rank)])
+    pushes = np.pad(into @ map.pushes(), ((0, (lags - 1) * rank), (0, 0)))
+    return _plain(matrix, pushes, 0, np.tile(excitation, lags), map.floor, rank)
+
+
+def summed(map: Map) -> Factors:
+    """The linear part with all lags taken as one, which has the same fixed points."""
+    lags, matrix = map.shared.lags, (map.shared.alpha.sum() - 1) * np.eye(map.size)
+    for lift, slope in map.slopes():
+        matrix = (
+            matrix + lift @ slope.reshape(len(slope), lags, len(map.read)).sum(axis=1) @ map.read
+        )
+    return _plain(matrix, map.pushes(), 1, np.ones(map.size), map.floor, map.size)
+
+
+def radius(map: Map) -> float:
+    """The largest |eigenvalue| of the linear part, in the basis and outside it."""
+    return max(_radius(map.transition), _radius(map.shared.alpha[None]))
+
+
+def _radius(transition: np.ndarray) -> float:
+    size, width = transition.shape
+    if width <= _DENSE:
+        matrix = np.vstack([transition, np.eye(width - size, width)])
+        return float(abs(np.linalg.eigvals(matrix)).max(initial=0))
+    # From how a random state grows, once its fast modes have died out beside the slowest.
+    steps = _SETTLING + 4 * width // size
+    run = np.random.default_rng(0).standard_normal(steps * size + width).astype(transition.dtype)
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            run[-width:] = run[:width] / (np.linalg.norm(run[:-width]) or 1)
+            for first in range(steps * size, 0, -size):
+                run[first - size : first] = transition @ run[first : first + width]
+        return float(np.nan_to_num(np.linalg.norm(run[:-width]), nan=np.inf) ** (1 / steps))
+
+
+@dataclass(frozen=True)
 class Spectrum:
     """The one-step map on the span of the training states."""
 
-    operator: Operator
+    factors: Factors
     #: The number of training pairs, which limits how well a rate can be told from zero.
     pairs: int
 
     @cached_property
     def _span(self) -> tuple[np.ndarray, np.ndarray]:
         """The singular vectors and values of the kept states, without the row of ones."""
-        operator = self.operator
-        states = operator.read.conj().T * operator.excitation
+        factors = self.factors
+        states = factors.read.conj().T * factors.excitation
         left, values, _ = np.linalg.svd(states, full_matrices=False)
-        weakest = operator.excitation[operator.excitation > 0].min(initial=np.inf)
-        kept = values > min(operator.floor, weakest) / 2
+        weakest = factors.excitation[factors.excitation > 0].min(initial=np.inf)
+        kept = values > min(factors.floor, weakest) / 2
         return left[:, kept], values[kept]
 
     @cached_property
     def _eigen(self) -> tuple[np.ndarray, np.ndarray]:
         span, strength = self._span
-        operator = self.operator
+        factors = self.factors
         # Scaled by the singular values, the matrix is near a contraction; unscaled, it is graded
         # over many decades and the eigenvalues lose digits.
-        small = (span.conj().T @ operator.lift) @ (operator.read @ span * strength)
+        small = (span.conj().T @ factors.lift) @ (factors.read @ span * strength)
         values, vectors = np.linalg.eig(small / strength[:, None])
-        values = values.astype(complex) + operator.residual
+        values = values.astype(complex) + factors.alpha
         order = by_modulus(values)
         return values[order], vectors[:, order].astype(complex)
 
@@ -62,8 +149,8 @@ class Spectrum:
         span, strength = self._span
         vectors = (span * strength) @ self._eigen[1]
         vectors /= np.linalg.norm(vectors, axis=0)
-        images = self.operator.lift @ (self.operator.read @ vectors)
-        return vectors, images, self.eigenvalues - self.operator.residual
+        images = self.factors.lift @ (self.factors.read @ vectors)
+        return vectors, images, self.eigenvalues - self.factors.alpha
 
     @cached_property
     def vectors(self) -> np.ndarray:
@@ -71,7 +158,7 @@ class Spectrum:
         vectors, images, values = self._ritz
         usable = abs(values) > 1e-8
         exact = np.where(usable, images / np.where(usable, values, 1), vectors)
-        norms = np.linalg.norm(exact[: self.operator.size], axis=0)
+        norms = np.linalg.norm(exact[: self.factors.size], axis=0)
         return exact / np.where(norms > 0, norms, 1)
 
     @property
@@ -115,23 +202,25 @@ class Spectrum:
         return np.hypot(leak, np.linalg.norm(self._coordinates(misfit), axis=1) / size)
 
     def _change(self, state: np.ndarray) -> np.ndarray:
-        inputs = np.zeros((self.operator.drive.shape[1] - 1, 1))
-        return self.operator.step(state, inputs) - state
+        factors = self.factors
+        step = factors.lift @ (factors.read @ state + factors.drive[:, :1])
+        return step + factors.alpha * state - state
 
     def steady_state(self, start: np.ndarray, scale: float) -> np.ndarray:
         """The fixed point that shares the conserved quantities of `start`, without inputs."""
         from scipy.linalg import schur, solve_sylvester
 
-        operator = self.operator
+        factors = self.factors
         state = start + self._change(start)
-        if not operator.inner.size:
+        inner = factors.read @ factors.lift + factors.alpha * np.eye(len(factors.read))
+        if not inner.size:
             return state[:, 0]
         # Each change is lift · g, and g moves by `inner`: the fixed point is a geometric series.
-        g = operator.read @ (state if operator.residual else state - start)
-        g = g + operator.drive[:, :1] if operator.residual else g
-        units = np.where(operator.excitation > 0, operator.excitation, np.sqrt(self.pairs))
+        g = factors.read @ (state if factors.alpha else state - start)
+        g = g + factors.drive[:, :1] if factors.alpha else g
+        units = np.where(factors.excitation > 0, factors.excitation, np.sqrt(self.pairs))
         upper, turn, count = schur(
-            operator.inner * units / units[:, None],
+            inner * units / units[:, None],
             output="complex",
             sort=lambda value: abs(value - 1) * self.pairs >= NEUTRAL,
         )
@@ -140,13 +229,13 @@ class Spectrum:
         coupling = np.zeros((count, len(neutral)))
         if coupling.size:
             coupling = solve_sylvester(moving, -neutral, -upper[:count, count:])
-        lift = (operator.lift * units) @ turn
+        lift = (factors.lift * units) @ turn
         drift = np.linalg.norm(lift @ np.vstack([coupling @ g[count:], g[count:]]))
-        if drift * self.pairs > max(1e-5 * scale, 10 * operator.floor):
+        if drift * self.pairs > max(1e-5 * scale, 10 * factors.floor):
             raise InputError(
                 "the model has no steady state: a mode with eigenvalue 1 is driven, so the state "
                 "drifts without end (as with a source and closed boundaries); use forecast instead"
             )
         total = np.linalg.solve(np.eye(count) - moving, g[:count] - coupling @ g[count:])
         steady = (state + lift[:, :count] @ total)[:, 0]
-        return steady if np.iscomplexobj(operator.lift) else steady.real
+        return steady if np.iscomplexobj(factors.lift) else steady.real

@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from xdmd.data.uneven import held_means
 from xdmd.dynamics.record import Record
 
 #: One snapshot in this many is held out at a time, to measure the error of interpolating.
 _HELD_OUT = 5
+#: That of a time, in steps.
+_ROUNDING = 1e-6
 Interpolant = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -20,11 +23,6 @@ def _spline(degree: int) -> Interpolant:
         return make_interp_spline(known, rows, usable, axis=1)(wanted)
 
     return at
-
-
-def _held(known: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """An input drives the step from its time, so it is held and not interpolated."""
-    return rows[:, (np.searchsorted(known, wanted, "right") - 1).clip(0)]
 
 
 def _error(record: Record, runs: list[np.ndarray], method: Interpolant) -> float:
@@ -43,26 +41,37 @@ def resampled(record: Record) -> Record:
     """`record` on whole steps back from the end of each run, unless its pairs are even already.
 
     Smooth data are best interpolated by a spline of high degree, which would amplify the noise
-    between close times; the degree is the one that does best on held-out snapshots.
+    between close times; the degree is the one that does best on held-out snapshots. No spline
+    crosses a gap, and only the steps that are near a snapshot count as measured.
     """
     starts = record.starts()
     if len(starts) and record.are_apart(starts, record.later(starts, 1), 1).all():
         return record
-    runs = [run for run in record.runs(record.columns) if len(run) > 1]
-    errors = {method: _error(record, runs, method) for method in map(_spline, (1, 3, 5))}
+    breaks = np.flatnonzero(record.depth[record.columns] == 1)[1:]
+    stretches = [stretch for stretch in np.split(record.columns, breaks) if len(stretch) > 1]
+    if not stretches:
+        return record
+    errors = {method: _error(record, stretches, method) for method in map(_spline, (1, 3, 5))}
     best = min(errors, key=errors.__getitem__)
+    spans = {
+        record.member[run[0]]: record.phase[run[[0, -1]]] for run in record.runs(record.columns)
+    }
     parts = []
-    for run in runs:
-        known = record.phase[run]
-        steps = np.arange(int(known[-1] - known[0] + 1e-6) + 1)
-        wanted = known[-1] - steps[::-1]
-        rows, inputs = (
-            best(known, record.coefficients[:, run], wanted),
-            _held(known, record.inputs[:, run], wanted),
-        )
-        parts.append((rows, inputs, np.full(len(steps), record.member[run[0]]), steps, wanted))
-    rows, inputs, member, step, phase = (
+    for stretch in stretches:
+        known, member = record.phase[stretch], record.member[stretch[0]]
+        first, last = spans[member]
+        every = last - np.arange(int(last - first + _ROUNDING) + 1)[::-1]
+        steps = np.flatnonzero((every >= known[0] - _ROUNDING) & (every <= known[-1] + _ROUNDING))
+        wanted = every[steps]
+        rows = best(known, record.coefficients[:, stretch], wanted)
+        inputs = held_means(known, record.inputs.T[stretch], wanted.clip(known[0]), wanted + 1).T
+        after = np.searchsorted(known, wanted).clip(1, len(known) - 1)
+        near = np.minimum(wanted - known[after - 1], known[after] - wanted) <= 0.5
+        parts.append((rows, inputs, np.full(len(steps), member), steps, wanted, near))
+    rows, inputs, member, step, phase, near = (
         np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
     )
     even = replace(record, coefficients=rows, inputs=inputs, member=member, step=step, phase=phase)
-    return replace(even, columns=np.arange(len(step)), raw=record, resampling=errors[best])
+    return replace(
+        even, columns=np.arange(len(step)), measured=near, raw=record, resampling=errors[best]
+    )

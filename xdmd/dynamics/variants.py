@@ -10,7 +10,7 @@ from xdmd.errors import InputError
 Bias = Literal["none", "ones", "centred"]
 
 
-class Form(NamedTuple):
+class Variant(NamedTuple):
     """The two switches on the one least-squares solve."""
 
     bias: Bias
@@ -20,14 +20,14 @@ class Form(NamedTuple):
     def name(self) -> str:
         if self.bias == "centred":
             return f"centred {self._replace(bias='ones').name}"
-        return next(name for name, form in PAPER_VARIANTS.items() if form == self)
+        return next(name for name, variant in PAPER_VARIANTS.items() if variant == self)
 
 
 PAPER_VARIANTS = {
-    "dmd": Form("none", False),
-    "gdmd": Form("ones", False),
-    "rdmd": Form("none", True),
-    "xdmd": Form("ones", True),
+    "dmd": Variant("none", False),
+    "gdmd": Variant("ones", False),
+    "rdmd": Variant("none", True),
+    "xdmd": Variant("ones", True),
 }
 AUTO = "auto"
 VARIANTS = (*PAPER_VARIANTS, AUTO)

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xdmd.data.uneven import outages
 from xdmd.dynamics.record import ON_STEP, Record
+from xdmd.dynamics.uneven import resampled
 from xdmd.errors import InputError
 from xdmd.io.conventions.times import order
 from xdmd.io.runs import read_run
+from xdmd.model.modal import departures
 from xdmd.model.parts import Parts
 from xdmd.options import Options
 
@@ -43,8 +46,9 @@ def leading_rows(parts: Parts, count: int) -> list[dict]:
 
 
 def require_training(parts: Parts, what: str) -> Record:
-    if parts.fitted.training is not None:
-        return parts.fitted.training
+    """The training snapshots' departures."""
+    if parts.modal.training is not None:
+        return parts.modal.training
     if parts.timeline.end is None:
         raise InputError(f"a model of pairs has no training window, and so no {what}; use project")
     raise InputError(
@@ -101,9 +105,12 @@ def dynamics(parts: Parts, which: list[int] | None = None) -> xr.DataArray:
 def reconstruct(parts: Parts) -> xr.Dataset:
     record, modal = require_training(parts, "reconstruction"), parts.modal
     columns, sizes, coords = _window(parts, record)
+    assert parts.fitted.training is not None
+    normal = parts.fitted.training.coefficients - record.coefficients
     rows = [
         modal.as_data(modal.free_vectors @ modal.free_along(record, block))
-        + modal.normal_at(record.phase[block])
+        + modal.held_at(record.phase[block])
+        + normal[:, block]
         for block in _blocks(parts, columns)
     ]
     return parts.layout.unstack(parts.basis.lift(np.hstack(rows).T), sizes, coords)
@@ -120,21 +127,42 @@ def _encoded(parts: Parts, data: xr.Dataset, batch: list) -> np.ndarray:
     return np.hstack(columns)
 
 
+def _free(parts: Parts, record: Record) -> np.ndarray:
+    """The free modes' coefficients at all columns of `record`, which is a user's."""
+    modal, columns = parts.modal, np.arange(len(record.step))
+    even = resampled(record) if parts.map.depth > 1 else record
+    found = modal.free_along(departures(parts.map, even), np.arange(len(even.step)))
+    if even is record:
+        return found
+    # A state with delays needs even steps. Each snapshot gets what the nearest of them has, moved
+    # on by the modes' own motion.
+    nearest = np.zeros(len(columns), int)
+    for run in even.runs(even.columns):
+        ours = record.member == even.member[run[0]]
+        places = np.interp(record.phase[ours], even.phase[run], np.arange(len(run)))
+        nearest[ours] = run[places.round().astype(int)]
+    values = modal.spectrum.eigenvalues[:, None]
+    # A mode that dies within a step cannot be followed backwards.
+    moves = np.where(abs(values) > 0.1, values, 1) ** (record.phase - even.phase[nearest])
+    return found[:, nearest] * moves
+
+
 def project(parts: Parts, given: Any) -> xr.DataArray:
     layout, timeline, modal, dim = parts.layout, parts.timeline, parts.modal, parts.layout.dim
-    delays, names = parts.operator.delays, [str(field.name) for field in layout.fields]
+    delays, names = parts.map.depth, [str(field.name) for field in layout.fields]
     data = layout.align(read_run(given, Options(variables=names)).data, "the data")
     extra = layout.extra_dims(data)
     if dim not in data.dims:
         unnamed = extra and str(extra[0]).startswith("batch_")
         data = data.rename({extra[0]: dim}) if unnamed else data.expand_dims(dim)
     batch, count = [d for d in layout.extra_dims(data) if d != dim], data.sizes[dim]
-    name = timeline.clock.name or dim
-    times = np.atleast_1d(data[name].values) if name in data.coords else np.empty(0)
-    if len(times) == count and timeline.clock.accepts(times) and timeline.end is not None:
+    times = timeline.times_of(data, "the data")
+    if times is not None and len(times) == count and timeline.end is not None:
         data = data.isel({dim: order(times)})
-        phases = timeline.phases(times := np.sort(times))
-        steps = np.cumsum([0, *np.where(abs(np.diff(phases) - 1) <= ON_STEP, 1, 2)])
+        phases = timeline.phases(np.sort(times))
+        apart = np.diff(phases)
+        paired = ~outages(apart) if timeline.clock.uneven else abs(apart - 1) <= ON_STEP
+        steps = np.cumsum([0, *np.where(paired, 1, 2)])
     else:  # taken to start where the training data did
         steps, record = np.arange(count), parts.fitted.training
         phases = steps + (0.0 if record is None else record.phase[record.columns[0]])
@@ -151,7 +179,7 @@ def project(parts: Parts, given: Any) -> xr.DataArray:
     record = Record(
         rows, rows[:0], member, step, np.repeat(phases, runs), np.lexsort((step, member)), 0, 0
     )
-    values = modal.listed(modal.free_along(record, np.arange(len(step))), record.phase)
+    values = modal.listed(_free(parts, record), record.phase)
     coords = {n: c.variable for n, c in data.coords.items() if c.dims and set(c.dims) <= set(sizes)}
     found = _labelled(parts, values, sizes, coords)
     return found if extra else found.isel({dim: 0})

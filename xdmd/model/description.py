@@ -194,9 +194,3 @@ def as_html(model: Any, parts: Parts) -> str:
         rows += "".join(_html_row(row, ["td"] * len(row)) for row in body)
         page += f"<details><summary>The best candidates</summary><table>{rows}</table></details>"
     return f"<div>{page}</div>"
-
-
-def summary(parts: Parts) -> str:
-    from xdmd.model.model import Model
-
-    return as_text(Model(parts), parts)

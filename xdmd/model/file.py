@@ -24,7 +24,7 @@ from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
 from xdmd.runtime.seal import changed, seal
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _STAMP = {"title": "xdmd model", "source": f"xdmd {__version__}", "format_version": FORMAT_VERSION}
 _VECTOR, _MEMBERS = "xdmd_vector", "xdmd_members"
 #: How often a file is opened again that is replaced while it is being opened.

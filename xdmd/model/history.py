@@ -1,16 +1,15 @@
 """What a prediction needs and was not given: the earlier snapshots, and the time of the cycle."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xdmd.dynamics.anomalies import Anomalies, lagged_products, solve_definite
+from xdmd.dynamics.lags import LaggedProducts, solve_definite
+from xdmd.dynamics.map import Map
 from xdmd.dynamics.record import Record
-from xdmd.selection.fitted import Fitted
 
-#: The leading directions, and the newest snapshots, that single points' histories are told from.
-_DIRECTIONS, _TELLING = 32, 2
+#: The leading directions, and the newest snapshots, that the earlier ones are regressed on.
+_DIRECTIONS, _NEWEST = 32, 2
 #: A state is matched on this many snapshots, with this many of the latest training times.
 _MATCHED, _TIMES = 48, 4096
 #: Training times that are ample for these small regressions.
@@ -21,14 +20,10 @@ _AMPLE = 4096
 class History:
     """From the training snapshots. States are (delay, state, coordinate), newest first."""
 
-    fitted: Fitted
+    map: Map
     record: Record
-
-    @cached_property
-    def _anomalies(self) -> Anomalies:
-        return Anomalies(
-            self.record, self.record.starts(), self.fitted.cycle, self.record.directions
-        )
+    #: The snapshots less the map's normal and level.
+    departures: Record
 
     def most_like(self, states: np.ndarray) -> np.ndarray:
         """The phase of the training snapshots that each of `states` is nearest to."""
@@ -43,33 +38,29 @@ class History:
         return record.phase[columns[nearness.argmax(axis=1)]]
 
     def completed(self, states: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`states` with the earlier ones that are to be expected, and the scalars in that.
+        """The anomalies `states` with the earlier ones to be expected, and the scalars in that.
 
         Each earlier anomaly is a sum of the given ones, with weights that all points share and
         that so serve outside the basis too, plus a regression on the leading directions.
         """
-        record, anomalies, delays, count = (
-            self.record,
-            self._anomalies,
-            self.fitted.operator.delays,
-            len(states),
-        )
+        record, delays, count, cycle = self.departures, self.map.depth, len(states), self.map.cycle
         places = record.place[record.with_history(record.columns, delays)[-_AMPLE:]]
-        first = places[0] + 1 - delays
-        series, places = anomalies.at(record.columns[first:]), places - first
-        gram = lagged_products(np.ascontiguousarray(series), places, delays)
-        weights = np.vstack(
-            [np.eye(count), solve_definite(gram[:count, :count], gram[:count, count:]).T]
-        )
-        normal = anomalies.normal_at(phases - np.arange(delays)[:, None])
+        columns = record.columns[places[0] + 1 - delays :]
+        mean = record.fitted_by(cycle, record.columns, record.coefficients)
+        series = record.coefficients.T[columns] - record.terms(cycle).T[columns] @ mean.T
+        places = places - record.place[columns[0]]
+        gram = LaggedProducts.of(series, places, delays).gram(slice(None))
+        earlier = solve_definite(gram[:count, :count], gram[:count, count:]).T
+        weights = np.vstack([np.eye(count), earlier])
+        normal = replace(self.map, normal=mean).normal_at(phases - np.arange(delays)[:, None])
         given = states - normal[:count]
         filled = np.tensordot(weights, given, 1)
 
-        size = min(_DIRECTIONS, len(places) // (8 * _TELLING))
-        directions = anomalies.principal[0][:, :size]
+        size = min(_DIRECTIONS, len(places) // (8 * _NEWEST))
+        directions = np.linalg.eigh(series.T @ series.conj())[1][:, ::-1][:, :size]
         past = (series @ directions.conj())[places - np.arange(delays)[:, None]]
-        telling = np.hstack(past[: min(count, _TELLING)])
-        unexplained = past[count:] - np.tensordot(weights[count:], past[:count], 1)
-        maps = solve_definite(telling.conj().T @ telling, telling.conj().T @ unexplained)
-        filled[count:] += np.hstack(given[:_TELLING] @ directions.conj()) @ maps @ directions.T
+        newest = np.hstack(past[: min(count, _NEWEST)])
+        unexplained = past[count:] - np.tensordot(earlier, past[:count], 1)
+        maps = solve_definite(newest.conj().T @ newest, newest.conj().T @ unexplained)
+        filled[count:] += np.hstack(given[:_NEWEST] @ directions.conj()) @ maps @ directions.T
         return filled + normal, weights

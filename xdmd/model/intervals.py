@@ -17,13 +17,13 @@ def _quantiles(fitted: Fitted, level: float) -> np.ndarray | float:
     return stdtrit(np.array(fitted.freedom), chance) if fitted.freedom else ndtri(chance)
 
 
-def _widths(fitted: Fitted, count: int, level: float) -> np.ndarray:
+def _widths(fitted: Fitted, steps: np.ndarray, level: float) -> np.ndarray:
     """From the held-out errors: never falling with the lead, and past the last as a random walk."""
-    steps, longest = np.arange(1, count + 1), fitted.leads[-1]
+    count, longest = steps.max(), fitted.leads[-1]
     if count > 2 * longest:
         warn(
-            f"errors were measured up to {longest} steps ahead, so the interval at {count} steps "
-            "is a guess; train on a longer record, or ask for fewer steps"
+            f"errors were measured up to {longest} steps ahead, so the interval at {count:.0f} "
+            "steps is a guess; train on a longer record, or ask for fewer steps"
         )
     measured = np.interp(
         steps, fitted.leads, np.maximum.accumulate(fitted.errors * _quantiles(fitted, level))
@@ -39,7 +39,10 @@ def _pattern(fitted: Fitted, basis: Basis) -> np.ndarray:
     return np.hypot(basis.norms(fitted.spread.T), even)
 
 
-def bounds(forecast: xr.Dataset, level: float, parts: Parts) -> tuple[xr.Dataset, xr.Dataset]:
+def bounds(
+    forecast: xr.Dataset, level: float, parts: Parts, leads: np.ndarray | None = None
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """`leads` are the steps ahead that the forecast is at, if not 1, 2, 3 and so on."""
     fitted, basis, layout = parts.fitted, parts.basis, parts.layout
     if not isinstance(level, float | np.floating) or not 0 < level < 1:
         raise InputError(f"the level is {level!r}; give a fraction between 0 and 1, such as 0.9")
@@ -48,7 +51,8 @@ def bounds(forecast: xr.Dataset, level: float, parts: Parts) -> tuple[xr.Dataset
     if np.iscomplexobj(fitted.last):
         raise InputError("complex values have no bounds; fit their real and imaginary parts")
     dim = layout.dim
-    width = xr.Variable(dim, _widths(fitted, forecast.sizes[dim], level))
+    leads = np.arange(1, forecast.sizes[dim] + 1) if leads is None else leads
+    width = xr.Variable(dim, _widths(fitted, leads, level))
     pattern = layout.unstack(_pattern(fitted, basis)[None], {})
     sides = forecast.copy(), forecast.copy()
     for field in layout.fields:

@@ -17,14 +17,17 @@ def _timeline(prepared: Prepared, compression: Compression) -> Timeline:
     rows = np.lexsort((snapshots.step, snapshots.member))
     last = rows[compression.present[rows]][-1]
     ends = np.isin(snapshots.member, snapshots.continued) & (snapshots.step == snapshots.step[last])
-    # Members that were driven differently need their inputs from the last time on.
+    # Members that were driven differently keep their own last inputs.
     shared = (prepared.inputs[:, ends] == prepared.inputs[:, [last]]).all(axis=1)
+    own = not shared.all() and ends.sum() == len(snapshots.continued)
     return Timeline(
         clock=snapshots.clock,
         dim=snapshots.layout.dim,
         end=None if snapshots.paired else snapshots.times[last],
         inputs=tuple(prepared.input_names),
-        last_inputs=np.where(shared, prepared.inputs[:, last], np.nan),
+        last_inputs=prepared.inputs[:, ends]
+        if own
+        else np.where(shared, prepared.inputs[:, last], np.nan),
         times=None if snapshots.paired else snapshots.times,
         members=snapshots.members,
     )

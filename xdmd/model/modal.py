@@ -7,15 +7,15 @@ multiplied by its eigenvalue each step. Harmonics that `auto` took of its own ac
 normal, but are also listed as modes, as they would be in a fit without them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from xdmd.dynamics.memory import Memory
-from xdmd.dynamics.operator import Operator, change_basis
+from xdmd.dynamics.autoregression import running_level
+from xdmd.dynamics.map import Map, change_basis
 from xdmd.dynamics.record import Record
-from xdmd.dynamics.spectrum import NEUTRAL, Spectrum, by_modulus
+from xdmd.dynamics.spectrum import NEUTRAL, Factors, Spectrum, by_modulus, companion, own_factors
 from xdmd.selection.fitted import Fitted
 
 #: Training snapshots that are ample for the normal and the shares, and how many make a block.
@@ -28,43 +28,56 @@ _GONE = 1e-17
 _RESOLVED = 1e-12
 
 
+def departures(fitted: Map, record: Record) -> Record:
+    """`record` less the map's normal and its running level: what the map's terms act on."""
+    if not (fitted.normal.any() or fitted.shared.rate):
+        return record
+    rows = record.coefficients.T - fitted.normal_at(record.phase)
+    for run in record.runs(record.columns) if fitted.shared.rate else ():
+        rows[run] -= running_level(rows[run], fitted.shared.rate)
+    return replace(record, coefficients=rows.T)
+
+
 @dataclass(frozen=True)
 class Modal:
-    """Modes are listed by modulus. The *free* ones, those of the operator, keep its order."""
+    """Modes are listed by modulus. The *free* ones, those of the linear part, keep its order."""
 
     fitted: Fitted
 
     @cached_property
-    def _stacked(self) -> Operator:
-        operator = self.fitted.operator
-        return operator.on_directions() if isinstance(operator, Memory) else operator
+    def _stacked(self) -> Factors:
+        fitted = self.fitted
+        if fitted.directions is None or fitted.strengths is None:
+            return own_factors(fitted.map)
+        return companion(fitted.map, fitted.directions, fitted.strengths)
+
+    @cached_property
+    def training(self) -> Record | None:
+        """The training snapshots' departures."""
+        record = self.fitted.training
+        return None if record is None else departures(self.fitted.map, record)
 
     @cached_property
     def spectrum(self) -> Spectrum:
         return Spectrum(self._stacked, self.fitted.pairs)
 
     def _inward(self, states: np.ndarray) -> np.ndarray:
-        operator = self.fitted.operator
-        return (
-            change_basis(states, operator.directions.conj().T)
-            if isinstance(operator, Memory)
-            else states
-        )
+        directions, fitted = self.fitted.directions, self.fitted.map
+        states = states[: fitted.depth * fitted.size]
+        return states if directions is None else change_basis(states, directions.conj().T)
 
     def outward(self, states: np.ndarray) -> np.ndarray:
-        operator = self.fitted.operator
-        if not isinstance(operator, Memory):
+        directions, fitted = self.fitted.directions, self.fitted.map
+        if directions is None:
             return states
-        if not operator.rank:
-            return np.empty((operator.size * operator.delays, 0))
-        return change_basis(states, operator.directions)
+        if not directions.size:
+            return np.empty((fitted.size * fitted.depth, 0))
+        return change_basis(states, directions)
 
     @cached_property
     def free_vectors(self) -> np.ndarray:
         """The newest snapshot of each free mode."""
-        return self.outward(self.spectrum.vectors[: self._stacked.size])[
-            : self.fitted.operator.size
-        ]
+        return self.outward(self.spectrum.vectors[: self._stacked.size])[: self.fitted.map.size]
 
     @cached_property
     def readers(self) -> np.ndarray:
@@ -74,11 +87,7 @@ class Modal:
     @cached_property
     def pushes(self) -> np.ndarray:
         """What each signal adds to each free mode in a step."""
-        return self.readers @ self._stacked.forcing()
-
-    @property
-    def input_signals(self) -> slice:
-        return slice(1, self._stacked.drive.shape[1] - self.fitted.cycle.size)
+        return self.readers @ (self._stacked.lift @ self._stacked.drive)
 
     @cached_property
     def _held(self) -> np.ndarray:
@@ -89,7 +98,7 @@ class Modal:
         # The trend's term is a run's length times the others, and so its distance counts squared.
         least = (NEUTRAL / self.fitted.pairs) ** (1 + cycle.trend)
         inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes >= least)
-        bias = np.delete(self.pushes, self.input_signals, axis=1)
+        bias = self.pushes[:, self.fitted.map.signals.of_cycle]
         return np.einsum(
             "ms,mks,mk,mtk->mt", bias, right.conj(), inverse, left.conj(), optimize=True
         )
@@ -106,13 +115,13 @@ class Modal:
     def backward(self) -> np.ndarray:
         """For each delay, how much of each free mode an earlier snapshot has: eigenvalue⁻ʲ."""
         blocks = self.spectrum.vectors.reshape(
-            self._stacked.delays, self._stacked.size, len(self.spectrum.eigenvalues)
+            self.fitted.map.depth, self._stacked.size, len(self.spectrum.eigenvalues)
         )
         return (blocks[0].conj() * blocks).sum(axis=1)
 
     def free_along(self, record: Record, columns: np.ndarray) -> np.ndarray:
         """`free` at `columns`. Those with too little history are told from a later snapshot."""
-        delays = self.fitted.operator.delays
+        delays = self.fitted.map.depth
         early = np.maximum(delays - record.depth[columns], 0)
         later = record.later(columns, early)
         known = np.flatnonzero((later >= 0) & (record.depth[later] >= delays))
@@ -127,14 +136,14 @@ class Modal:
     @cached_property
     def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Some training snapshots, their phases and their free coefficients."""
-        fitted, record = self.fitted, self.fitted.training
+        fitted, record = self.fitted, self.training
         if record is None:
             return (
-                fitted.first[: fitted.operator.size],
+                fitted.first[: fitted.map.size],
                 np.zeros(1),
                 self.free(fitted.first, np.zeros(1)),
             )
-        columns = record.with_history(record.columns, fitted.operator.delays)
+        columns = record.with_history(record.columns, fitted.map.depth)
         if len(columns) > _SAMPLED:  # at random, since a stride could match a period
             columns = np.sort(np.random.default_rng(0).choice(columns, _SAMPLED, replace=False))
         return (
@@ -152,23 +161,27 @@ class Modal:
         return values if np.iscomplexobj(self.fitted.first) else values.real
 
     @cached_property
-    def normal(self) -> np.ndarray:
-        """On [1, terms]: what the free modes leave of the training data, as far as a bias can."""
+    def held(self) -> np.ndarray:
+        """On [1, terms]: what the free modes leave of the departures, as far as a bias can."""
         snapshots, phases, free = self._sample
-        operator, terms = self.fitted.operator, self.fitted.cycle.with_constant(phases)
-        terms[0] *= operator.has_bias or operator.carried(np.array([1])).any()
+        fitted, terms = self.fitted.map, self.fitted.cycle.with_constant(phases)
+        terms[0] *= fitted.has_bias or fitted.shared.alpha.any()
         norms = np.linalg.norm(terms, axis=1).clip(1)
         rest = snapshots - self.as_data(self.free_vectors @ free)
         return np.linalg.lstsq(terms.T / norms, rest.T, rcond=1e-10)[0].T / norms
 
-    def normal_at(self, phases: np.ndarray) -> np.ndarray:
-        return self.normal @ self.fitted.cycle.with_constant(phases)
+    @property
+    def normal(self) -> np.ndarray:
+        return self.fitted.map.normal + self.held
+
+    def held_at(self, phases: np.ndarray) -> np.ndarray:
+        return self.held @ self.fitted.cycle.with_constant(phases)
 
     @cached_property
     def harmonics(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of those that are listed: the angles, the modes, and the coefficients at phase 0."""
         fitted = self.fitted
-        if not set(fitted.origins) - {"given"}:
+        if not set(fitted.provenance) - {"given"}:
             return np.empty(0), self.free_vectors[:, :0], np.empty(0)
         angles, mixing = fitted.cycle.exponentials()
         fields = self.normal[:, 1:] @ mixing
@@ -229,7 +242,7 @@ class Modal:
         if record is None:
             return np.full(len(self.order), np.nan)
         snapshots, phases, free = self._sample
-        listed = self.listed(free, phases)
+        listed, snapshots = self.listed(free, phases), snapshots + fitted.map.normal_at(phases).T
         total = snapshots.var(axis=1).sum()
         missed = (snapshots - self.as_data(self.vectors @ listed)).var(axis=1).sum()
         if not total or not fitted.variance or not (each := listed.var(axis=1)).any():
@@ -252,9 +265,10 @@ class Modal:
 
     def _driven(self, record: Record, columns: np.ndarray) -> np.ndarray:
         """The free modes' response to the inputs along the run `columns`, from rest."""
-        values = self.spectrum.eigenvalues
+        values, signals = self.spectrum.eigenvalues, self.fitted.map.signals
         kicks, gaps = (
-            self.pushes[:, self.input_signals] @ record.inputs[:, columns],
+            self.pushes[:, signals.of_inputs]
+            @ record.signals_at(columns, signals)[signals.of_inputs],
             np.diff(record.step[columns]),
         )
         response = np.zeros_like(kicks)
@@ -271,10 +285,10 @@ class Modal:
         Their normal equations square the modes' condition number, so they are solved only for
         what the amplitudes of the first snapshot leave, which on exact data is nothing.
         """
-        record, values, vectors = self.fitted.training, self.spectrum.eigenvalues, self.free_vectors
+        record, values, vectors = self.training, self.spectrum.eigenvalues, self.free_vectors
         if record is None:
             return self.spectrum.amplitudes(self.fitted.first)
-        usable = record.with_history(record.columns, self.fitted.operator.delays)
+        usable = record.with_history(record.columns, self.fitted.map.depth)
         columns = record.columns[record.member[record.columns] == record.member[usable[0]]]
         elapsed = record.phase[columns] - record.phase[columns[0]]
         with np.errstate(all="ignore"):
@@ -299,9 +313,7 @@ class Modal:
             )
             alive = np.union1d(np.arange(len(values))[alive], np.flatnonzero(peak))
             waves = np.exp(rates[alive, None] * (elapsed[part] - peak[alive, None]))
-            rest = record.coefficients[:, columns[part]] - self.normal_at(
-                record.phase[columns[part]]
-            )
+            rest = record.coefficients[:, columns[part]] - self.held_at(record.phase[columns[part]])
             rest = rest - vectors[:, alive] @ (guess[alive, None] * waves)
             rest = rest if driven is None else rest - vectors @ driven[:, part]
             gram[np.ix_(alive, alive)] += waves.conj() @ waves.T

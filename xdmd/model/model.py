@@ -9,13 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data.timeline import require_steps
-from xdmd.dynamics.operator import Operator
 from xdmd.errors import warn
 from xdmd.model import analysis, file, intervals, subsets
-from xdmd.model.description import summary
+from xdmd.model.description import as_html, as_text
 from xdmd.model.parts import Parts
 from xdmd.model.sensors import Sensors
-from xdmd.selection import diagnostics
+from xdmd.runtime import limits
 
 #: How far a forecast is looked at for growth: as far as the training data go, within this.
 _WATCHED_STEPS = 2000
@@ -39,11 +38,11 @@ class Model:
 
     @property
     def rank(self) -> int:
-        return self._parts.operator.rank
+        return self._parts.map.rank
 
     @property
     def delays(self) -> int:
-        return self._parts.operator.delays
+        return self._parts.map.delays
 
     @property
     def dt(self) -> float:
@@ -67,20 +66,8 @@ class Model:
 
     def predict(self, initial: Any, steps: int, inputs: Any = None) -> Any:
         """`initial` and the `steps` states after it. Extra dimensions hold several states."""
-        steps, parts = require_steps(steps, 0), self._parts
-        parts.basis.budget.require_steps(steps)
-        given = parts.initial(initial)
-        drive, inside = parts.timeline.drive(inputs, given.time, steps), parts.encode(given)
-        whole = np.linalg.norm(given.states[0] * parts.basis.weights, axis=1)
-        if isinstance(parts.operator, Operator):  # a memory serves all directions alike
-            norms = np.linalg.norm(inside[0], axis=1), whole
-            if text := diagnostics.outside_span(*norms, parts.operator.residual):
-                warn(text)
-        path, carry = parts.run(inside, parts.phases_of(given, inside), steps, drive)
-        flat = parts.basis.lift(path.reshape(-1, path.shape[2]), given.states, carry)
-        coords = parts.timeline.coords(given.time, np.arange(steps + 1)) | given.coords
-        fields = parts.layout.unstack(flat, {parts.layout.dim: steps + 1} | given.sizes, coords)
-        return parts.layout.present(fields, given.kind)
+        given = self._parts.initial(initial)
+        return self._parts.layout.present(self._parts.predict(given, steps, inputs), given.kind)
 
     def forecast(self, steps: int | None = None, inputs: Any = None, *, times: Any = None) -> Any:
         """The `steps` states after the last training snapshot, dated; or those at any `times`."""
@@ -88,6 +75,7 @@ class Model:
 
     def interval(self, steps: int, level: float = 0.9, inputs: Any = None) -> tuple[Any, Any]:
         """Lower and upper bounds of the forecast, from the held-out errors at each lead time."""
+        limits.BOUNDED_STEPS.check("steps", require_steps(steps, 1))
         forecast = self._parts.forecast(steps, inputs)
         lower, upper = intervals.bounds(forecast, level, self._parts)
         return self._parts.layout.present(lower), self._parts.layout.present(upper)
@@ -190,13 +178,14 @@ class Model:
     def diagnostics(self) -> tuple[str, ...]:
         """Every reason found to doubt this model, each with what to do; none for a healthy fit."""
         fitted = self._parts.fitted
-        biased = fitted.operator.has_bias or fitted.cycle.size
-        texts: list = [text for kind, text in fitted.doubts.items() if kind != "bias" or biased]
+        biased = fitted.map.has_bias or fitted.cycle.size
+        texts: list = [
+            text for kind, text in fitted.doubts.items() if kind not in ("bias", "source") or biased
+        ]
         if fitted.last.size:
             parts, steps = self._parts, min(fitted.pairs, _WATCHED_STEPS)
-            still = np.zeros((steps, len(parts.timeline.inputs), 1))
-            path = parts.roll(fitted.last, steps, still, np.zeros(1), watch=False)
-            texts.append(parts.growth(fitted.last, path))
+            path = parts.roll(fitted.last, steps, None, np.zeros(1), watch=False)
+            texts.append(parts.growth(fitted.last, path, np.zeros(1)))
         return tuple(filter(None, texts))
 
     def save(self, path: str | os.PathLike) -> None:
@@ -204,7 +193,10 @@ class Model:
         file.write_parts(self._parts, path)
 
     def __repr__(self) -> str:
-        return summary(self._parts)
+        return as_text(self, self._parts)
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self._parts)
 
 
 def parts_of(model: Model) -> Parts:

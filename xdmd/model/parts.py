@@ -1,7 +1,7 @@
 """What a model is made of, and the results that follow from that as Datasets."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from xdmd.compression.basis import Basis
 from xdmd.data.initial import Initial, read_initial
 from xdmd.data.layout import Layout
 from xdmd.data.timeline import Timeline, require_steps
-from xdmd.dynamics.memory import Map, Memory
-from xdmd.dynamics.spectrum import NEUTRAL
+from xdmd.dynamics.map import Map
+from xdmd.dynamics.spectrum import NEUTRAL, Spectrum, summed
 from xdmd.dynamics.variants import AUTO
 from xdmd.errors import InputError, warn
 from xdmd.io.conventions.times import show
@@ -23,6 +23,7 @@ from xdmd.runtime import limits
 from xdmd.runtime.scheduling import small_matrices
 from xdmd.selection import diagnostics
 from xdmd.selection.fitted import Fitted
+from xdmd.selection.task import last_columns
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ class Parts:
     timeline: Timeline
 
     @property
-    def operator(self) -> Map:
-        return self.fitted.operator
+    def map(self) -> Map:
+        return self.fitted.map
 
     @property
     def is_auto(self) -> bool:
@@ -51,11 +52,18 @@ class Parts:
     @cached_property
     def _history(self) -> History | None:
         record = self.fitted.training
-        return History(self.fitted, record) if self.is_auto and record is not None else None
+        if not self.is_auto or record is None or self.modal.training is None:
+            return None
+        return History(self.map, record, self.modal.training)
 
     @property
     def completes_history(self) -> bool:
         return self.fitted.own_delays
+
+    def at_any_times(self) -> "Parts":
+        """This model for a record that leaves its steps later on, and has its inputs there."""
+        clock = replace(self.timeline.clock, uneven=True)
+        return replace(self, timeline=replace(self.timeline, clock=clock))
 
     def forecast(self, steps: int | None, inputs: Any, times: Any = None) -> xr.Dataset:
         timeline, last, members = self.timeline, self.fitted.last, self.timeline.members
@@ -77,7 +85,7 @@ class Parts:
             steps = max(1, int(np.ceil(phases.max())))
         steps = require_steps(steps, 1)
         self.basis.budget.require_steps(steps)
-        drive = timeline.drive(inputs, timeline.end, steps, from_end=True)
+        drive = self.drive(inputs, steps)
         path = self.roll(last, steps, drive, np.zeros(1))
         if times is None:
             coords = timeline.coords(timeline.end, np.arange(1, steps + 1))
@@ -88,9 +96,73 @@ class Parts:
             sizes, coords = sizes | dict(members.sizes), coords | dict(members.coords)
         return self.layout.unstack(self.basis.lift(path.reshape(-1, path.shape[2])), sizes, coords)
 
+    def predict(
+        self, given: Initial, steps: int | None, inputs: Any, times: np.ndarray | None = None
+    ) -> xr.Dataset:
+        """`given` and the `steps` states after it; or the states at `times`, if it is dated."""
+        timeline, leads = self.timeline, None
+        if times is not None:
+            leads = timeline.clock.phases(times, given.time)
+            steps = max(1, int(np.ceil(leads.max())))
+        steps = require_steps(steps, 0)
+        self.basis.budget.require_steps(steps)
+        drive, inside = self.drive(inputs, steps, given), self.encode(given)
+        whole = np.linalg.norm(given.states[0] * self.basis.weights, axis=1)
+        if self.fitted.directions is None:  # else α was fitted, and serves all directions alike
+            norms = np.linalg.norm(inside[0], axis=1), whole
+            if text := diagnostics.outside_span(*norms, bool(self.map.shared.alpha.any())):
+                warn(text)
+        path, carry = self.run(inside, self.phases_of(given, inside), steps, drive, leads=leads)
+        flat = self.basis.lift(path.reshape(-1, path.shape[2]), given.states, carry)
+        if times is None:
+            coords = timeline.coords(given.time, np.arange(steps + 1))
+        else:
+            coords = timeline.dated(times)
+        sizes = {self.layout.dim: len(path)} | given.sizes
+        return self.layout.unstack(flat, sizes, coords | given.coords)
+
+    def drive(self, inputs: Any, steps: int, given: Initial | None = None) -> np.ndarray | None:
+        """The inputs as `Signals.at` takes them, for a run from `given` or else from the end."""
+        timeline, signals, record = self.timeline, self.map.signals, self.fitted.training
+        origin, labels = (timeline.end, None) if given is None else (given.time, given.labels)
+        read = partial(
+            timeline.drive,
+            inputs,
+            origin,
+            steps,
+            given is None,
+            before=signals.before,
+            states=labels,
+        )
+        drive = read()
+        if drive is None or record is None:
+            return drive
+        try:
+            drive = read(after=signals.after) if signals.after else drive
+        except InputError:
+            warn(
+                "this model's inputs act at once, so its last step needs their values at its end, "
+                "and has taken those before; give the inputs for one step more"
+            )
+        if given is None:
+            ends = last_columns(record, np.unique(record.member)[-self.fitted.last.shape[1] :])
+            earlier = record.later(ends, -np.arange(signals.before, 0, -1)[:, None])
+            known = record.inputs[:, np.where(earlier >= 0, earlier, ends)].swapaxes(0, 1)
+        else:
+            known = record.inputs[:, record.columns].mean(axis=1)[None, :, None]
+            if np.isnan(drive[: signals.before]).any():
+                warn(
+                    f"this model's inputs act up to {signals.before} step(s) late, and those "
+                    "before the initial state were taken at their training mean; give a dated "
+                    "state, and dated inputs that begin so much earlier"
+                )
+        earlier = np.where(np.isnan(drive[: signals.before]), known, drive[: signals.before])
+        later = drive[signals.before :]
+        return np.concatenate([earlier, np.broadcast_to(later, (len(later), *earlier.shape[1:]))])
+
     def initial(self, given: Any) -> Initial:
-        valid, partial = self.basis.weights > 0, self.completes_history
-        return read_initial(given, self.layout, self.timeline, valid, self.operator.delays, partial)
+        valid, fewer = self.basis.weights > 0, self.completes_history
+        return read_initial(given, self.layout, self.timeline, valid, self.map.delays, fewer)
 
     def encode(self, given: Initial) -> np.ndarray:
         """(delay, state, coordinate)."""
@@ -107,7 +179,7 @@ class Parts:
         if (
             self._history
             and fitted.cycle.periods
-            and (len(inside) > 1 or "found" in fitted.origins)
+            and (len(inside) > 1 or "found" in fitted.provenance)
         ):
             return self._history.most_like(inside)
         return np.zeros(1)
@@ -119,21 +191,28 @@ class Parts:
         steps: int,
         drive: np.ndarray | None,
         watch: bool = True,
+        leads: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The newest of the states with the coordinates `inside`, and the `steps` after it.
 
         They come as coordinates (time, state, coordinate) plus weights (time, delay) on the states
-        themselves, since what a model carries along need not lie in the basis.
+        themselves, since what a model carries along need not lie in the basis. With `leads`, they
+        are the states so many steps ahead, which need not be whole.
         """
-        operator, states, weights = self.operator, inside, np.eye(len(inside))
-        if len(inside) < operator.delays:
+        fitted, weights = self.map, None
+        states = inside - fitted.normal_at(phases - np.arange(len(inside))[:, None])
+        if len(inside) < fitted.depth:
             assert self._history is not None
-            states, weights = self._history.completed(inside, phases)
-        start = states.swapaxes(1, 2).reshape(-1, inside.shape[1])
+            states, weights = self._history.completed(states, phases)
+        start = fitted.state(states)
         path = np.concatenate([inside[:1], self.roll(start, steps, drive, phases, watch)])
         carry = np.eye(1, len(inside))
         if steps:
-            carry = np.vstack([carry, operator.carried(np.arange(1, steps + 1)) @ weights])
+            later = fitted.carried(np.arange(1, steps + 1))[:, : len(states)]
+            carry = np.vstack([carry, later if weights is None else later @ weights])
+        if leads is not None:
+            path = between(self.modal, start, path[1:], leads, phases[0])
+            carry = np.column_stack([np.interp(leads, np.arange(steps + 1), c) for c in carry.T])
         with np.errstate(over="ignore", invalid="ignore"):
             return path - np.tensordot(carry, inside, 1), carry
 
@@ -146,53 +225,51 @@ class Parts:
         watch: bool = True,
     ) -> np.ndarray:
         """The `steps` states after the columns of `start`, which are at `phases`."""
-        operator, cycle = self.operator, self.fitted.cycle
+        fitted = self.map
         if not steps:
-            return np.empty((0, start.shape[1], operator.size))
-        width = max(operator.size + operator.delays, operator.rank) + cycle.size
+            return np.empty((0, start.shape[1], fitted.size))
+        width = fitted.size + len(fitted.read) + fitted.depth + fitted.signals.size
         self.basis.budget.require(
             4 * 8 * steps * width * start.shape[1],
             f"a run of {steps} steps from {start.shape[1]} state(s)",
             "ask for fewer steps or states at a time",
         )
-        if cycle.size:
-            terms = cycle.terms(phases + np.arange(steps)[:, None]).swapaxes(0, 1)
-            known = terms[:, :0] if drive is None else np.repeat(drive, len(phases), axis=2)
-            drive = np.concatenate([known, terms], axis=1)
+        phases = phases if fitted.cycle.size or (phases != phases[0]).any() else phases[:1]
+        signals = fitted.signals.at(phases + np.arange(steps + 1)[:, None], drive)
         with small_matrices(steps * start.size):
-            path = operator.roll(start, np.arange(1, steps + 1), drive)
-        if watch and (text := self.growth(start, path)):
+            path = fitted.roll(start, np.arange(1, steps + 1), phases, signals)
+        if watch and (text := self.growth(start, path, phases)):
             warn(text)
         return path
 
-    def growth(self, start: np.ndarray, path: np.ndarray) -> str | None:
-        fitted, newest = self.fitted, start[: self.operator.size].T
+    def growth(self, start: np.ndarray, path: np.ndarray, phases: np.ndarray) -> str | None:
+        fitted, newest = self.fitted, start[: self.map.size].T + self.map.normal_at(phases)
         return diagnostics.growth(path, newest, fitted.mean[:, 0], fitted.radius, self.radius)
 
     def radius(self) -> float:
-        operator = self.operator
-        return operator.radius() if isinstance(operator, Memory) else self.modal.spectrum.radius
+        return self.modal.spectrum.radius
 
     def steady_state(self) -> xr.Dataset:
-        fitted, operator = self.fitted, self.operator
+        fitted, normal = self.fitted, self.map.normal[:, :1]
         start = fitted.last[:, -1:] if fitted.last.size else fitted.first
-        if isinstance(operator, Memory):
-            steady = operator.steady_state(start)
-        else:
+        if fitted.directions is None:
             steady = self.modal.spectrum.steady_state(start, fitted.radius)
+        else:
+            spectrum = Spectrum(summed(self.map), fitted.pairs)
+            steady = spectrum.steady_state(start[: self.map.size], fitted.radius)
         if ((radius := self.radius()) - 1) * fitted.pairs > NEUTRAL:
             warn(
                 f"the steady state is unstable (largest |eigenvalue| {radius:.6g}), "
                 "so forecasts move away from it; for a stable model try a lower rank"
             )
-        return self.fields(steady[:, None])
+        return self.fields(steady[: self.map.size, None] + normal)
 
     def fields(
         self, columns: np.ndarray, coords: dict | None = None, name: str = "", per: str | None = ""
     ) -> xr.Dataset:
         """States as fields that say what they are. `per` divides their units; None drops them."""
         sizes = {next(iter(coords)): columns.shape[1]} if coords else {}
-        flat = self.basis.lift(columns[: self.operator.size].T)
+        flat = self.basis.lift(columns[: self.map.size].T)
         fields = self.layout.unstack(
             flat, sizes, {n: c for n, c in (coords or {}).items() if c is not None}
         )
@@ -203,38 +280,43 @@ class Parts:
             attrs.pop("cell_methods", None)
             attrs["long_name"] = f"{name} of {title}"
             units = attrs.pop("units", None)
+            if name == "source" and per is None and units not in (None, "1"):
+                attrs["long_name"] += f", in {units} per unit of time"
             if units is not None and per is not None:
                 attrs["units"] = f"{units} {per}-1".removeprefix("1 ") if per else units
         return fields
 
-    def _bias(self, phases: np.ndarray | None = None) -> np.ndarray:
-        """Its constant part, or all of it at `phases`."""
-        fitted, forcing = self.fitted, self.operator.forcing()
-        if (
-            self.is_auto or self.operator.has_bias or fitted.cycle.size
-        ) and "bias" in fitted.doubts:
-            warn(fitted.doubts["bias"])
-        if phases is None:
-            return forcing[:, :1]
-        return forcing[:, :1] + forcing[:, 1 + len(self.timeline.inputs) :] @ fitted.cycle.terms(
-            phases
-        )
+    def _doubt(self, *kinds: str) -> None:
+        """Raise the first of these doubts that the fit has, if it has a bias at all."""
+        doubts = self.fitted.doubts
+        if self.is_auto or self.map.has_bias or self.map.cycle.size:
+            for kind in [kind for kind in kinds if kind in doubts][:1]:
+                warn(doubts[kind])
+
+    @property
+    def _forcing(self) -> np.ndarray:
+        """What each signal adds in a unit of time."""
+        own = self.fitted.forcing
+        return (self.map.forcing() if own is None else own) / self.timeline.clock.dt
 
     def bias(self) -> xr.Dataset:
-        return self.fields(self._bias(), None, "bias")
+        self._doubt("bias")
+        return self.fields(self.map.forcing()[:, :1], None, "bias")
 
     def source(self) -> xr.Dataset:
-        clock = self.timeline.clock
-        return self.fields(self._bias() / clock.dt, None, "source", clock.units)
+        self._doubt("bias", "source")
+        return self.fields(self._forcing[:, :1], None, "source", self.timeline.clock.units or None)
 
     def source_at(self, given: Any) -> xr.Dataset:
         timeline, clock = self.timeline, self.timeline.clock
         if timeline.end is None:
             raise InputError("a model of pairs has no times, and a constant source; use source")
         times = timeline.read_times(given)
-        columns = self._bias(timeline.phases(times)) / clock.dt
+        self._doubt("bias", "source")
+        terms = self.map.cycle.with_constant(timeline.phases(times))
+        columns = self._forcing[:, self.map.signals.of_cycle] @ terms
         coords = {timeline.dim: None} | timeline.dated(times)
-        found = self.fields(columns, coords, "source", clock.units)
+        found = self.fields(columns, coords, "source", clock.units or None)
         return found if np.ndim(given) else found.isel({timeline.dim: 0})
 
     def footprints(self) -> xr.Dataset:
@@ -243,7 +325,8 @@ class Parts:
             raise InputError(
                 "this model was fitted without inputs; refit with inputs for footprints"
             )
-        columns = self.operator.forcing()[:, 1 : 1 + len(names)] / self.timeline.clock.dt
+        each = self._forcing[:, self.map.signals.of_inputs]
+        columns = each.reshape(len(each), -1, len(names)).sum(axis=1)
         return self.fields(columns, {"input": names}, "footprint", None)
 
     def modes(self, which: np.ndarray) -> xr.Dataset:
@@ -251,5 +334,5 @@ class Parts:
 
     def warnings(self) -> list[str]:
         """The doubts to raise at once. That about the bias waits until a bias is asked for."""
-        asked = self.operator.has_bias and not self.is_auto
-        return [text for kind, text in self.fitted.doubts.items() if kind != "bias" or asked]
+        later = {"source"} if self.map.has_bias and not self.is_auto else {"bias", "source"}
+        return [text for kind, text in self.fitted.doubts.items() if kind not in later]

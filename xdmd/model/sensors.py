@@ -7,7 +7,6 @@ import xarray as xr
 
 from xdmd.data.layout import Layout, kind_of
 from xdmd.data.timeline import require_steps
-from xdmd.dynamics.operator import Operator
 from xdmd.errors import InputError, warn
 from xdmd.model.parts import Parts
 
@@ -85,27 +84,26 @@ class Sensors:
     def _linear(self, steps: int) -> np.ndarray:
         """The linear dependence of the readings up to `steps` on one state, as (point, reading)."""
         if steps not in self._responses:
-            parts, operator, count = self._parts, self._parts.operator, len(self._points)
-            if isinstance(operator, Operator) and operator.delays == 1:
-                views = [first := self._rows.T]
+            parts, fitted, count = self._parts, self._parts.map, len(self._points)
+            if fitted.delays == 1 and all(term.is_affine for term in fitted.terms):
+                views, alpha = [first := self._rows.T], fitted.shared.alpha[0]
                 for _ in range(steps):  # the adjoint run: one for each sensor, not for each state
-                    view = (views[-1] @ operator.lift) @ operator.read
-                    views.append(view + views[-1] if operator.residual else view)
-                stacked = np.vstack([view - first * operator.residual for view in views[1:]])
-                carry = operator.carried(np.arange(steps))
+                    through = (
+                        views[-1] @ lift @ slope @ fitted.read for lift, slope in fitted.slopes()
+                    )
+                    views.append(sum(through, alpha * views[-1]))
+                carry = fitted.carried(np.arange(1, steps + 1))
+                stacked = np.vstack(views[1:] - carry[:, :, None] * first)
             else:
-                units = np.eye(operator.size + 1, operator.size, -1)[None]
-                path, carry = parts.run(units, np.zeros(1), steps, self._still(steps), False)
+                units = np.eye(fitted.size + 1, fitted.size, -1)[None]
+                path, carry = parts.run(units, np.zeros(1), steps, None, False)
                 stacked = ((path[1:, 1:] - path[1:, :1]) @ self._rows).swapaxes(1, 2)
-                stacked, carry = stacked.reshape(-1, operator.size), carry[1:]
+                stacked, carry = stacked.reshape(-1, fitted.size), carry[1:]
             fields = np.nan_to_num(np.asarray(parts.basis.lift(stacked.conj()))).conj()
             fields *= parts.basis.weights**2
             fields[np.arange(len(fields)), np.tile(self._points, steps)] += np.repeat(carry, count)
             self._responses = {steps: fields.T}
         return self._responses[steps]
-
-    def _still(self, steps: int) -> np.ndarray:
-        return np.zeros((steps, len(self._parts.timeline.inputs), 1))
 
     def response(self, steps: int = 1) -> tuple[Any, np.ndarray]:
         """Fields `w` along `sensor`, and `c`: the readings after `steps` are Σ w · initial + c.
@@ -113,7 +111,7 @@ class Sensors:
         If the bias varies in time, this is for a state at the last training time.
         """
         parts, steps, count = self._parts, require_steps(steps, 1), len(self._points)
-        if (parts.operator.delays > 1 and not parts.completes_history) or parts.timeline.inputs:
+        if (parts.map.delays > 1 and not parts.completes_history) or parts.timeline.inputs:
             raise InputError("with delays or inputs a state alone fixes no readings; use predict")
         fields = self._linear(steps)[:, -count:].T.copy()
         fields[:, ~self._valid] = np.nan
@@ -125,10 +123,11 @@ class Sensors:
         give them at the sensors."""
         parts, steps = self._parts, require_steps(steps, 1)
         layout, timeline, given = parts.layout, parts.timeline, parts.initial(initial)
-        drive, seen = timeline.drive(inputs, given.time, steps), given.states[..., self._points]
+        drive, seen = parts.drive(inputs, steps, given), given.states[..., self._points]
         now = seen[0]
-        few = steps * len(self._points) <= parts.operator.size
-        if few and len(seen) == 1 and not parts.fitted.cycle.size:
+        few = steps * len(self._points) <= parts.map.size
+        shared = drive is None or drive.shape[2] == 1
+        if few and shared and len(seen) == 1 and not parts.map.cycle.size and parts.map.is_linear:
             later = (given.states[0] @ self._linear(steps)).reshape(len(now), steps, -1)
             later = later + self._forced(steps, drive)
         else:
@@ -152,7 +151,7 @@ class Sensors:
     def _forced(self, steps: int, drive: np.ndarray | None) -> np.ndarray:
         """The readings of a run from zero."""
         if drive is not None or len(self._unforced) != steps:
-            zero = np.zeros((1, 1, self._parts.operator.size))
+            zero = np.zeros((1, 1, self._parts.map.size))
             readings = (
                 self._parts.run(zero, np.zeros(1), steps, drive, False)[0][1:, 0] @ self._rows
             )

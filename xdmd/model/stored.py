@@ -9,22 +9,21 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data.clock import Clock
-from xdmd.data.cycle import Cycle
 from xdmd.data.timeline import Timeline
-from xdmd.dynamics.memory import Map, Memory
-from xdmd.dynamics.operator import Operator
 from xdmd.dynamics.record import Record
 from xdmd.io.writers.netcdf import storable
+from xdmd.model import migration
 from xdmd.model.parts import Parts
+from xdmd.model.stored_map import (
+    candidate_from,
+    candidate_settings,
+    map_from,
+    map_settings,
+    map_variables,
+)
 from xdmd.selection.fitted import Fitted
 
 #: The small arrays: their dimensions, and what they are.
-_OPERATOR = {
-    "lift": (("state", "term"), "z -> [z +] lift (read z + drive [1, u]), z in the basis"),
-    "read": (("term", "state"), "the amplitudes of the terms, from the state"),
-    "drive": (("term", "signal"), "the amplitudes of the terms, from 1 and the inputs"),
-    "excitation": (("term",), "singular values of the training states"),
-}
 _FITTED = {
     "first": (("state", "first"), "the first training state"),
     "last": (("state", "last"), "the state that a forecast starts from"),
@@ -34,12 +33,10 @@ _FITTED = {
     "leads": (("lead",), "steps ahead"),
     "errors": (("lead",), "root mean square norm of the held-out errors"),
 }
-_MEMORY = {
-    "weights": (("lag",), "alpha in z -> sum of alpha z + D B [D^H z, ...] + F [1, u, cycle]"),
-    "directions": (("coordinate", "direction"), "D"),
-    "coupling": (("direction", "coupled"), "B"),
-    "drive": (("coordinate", "signal"), "F"),
-    "excitation": (("direction",), "singular values of the training anomalies"),
+_OPTIONAL = {
+    "directions": (("coordinate", "direction"), "the directions that the modes are listed on"),
+    "strengths": (("direction",), "their singular values in the training anomalies"),
+    "forcing": (("coordinate", "signal"), "what each signal adds in a step of a map of one lag"),
 }
 _TRAINING = {
     "coefficients": (("coordinate", "snapshot"), "the training snapshots"),
@@ -51,7 +48,7 @@ _TRAINING = {
 }
 _SETTINGS, _LATER_SETTINGS = (
     ("pairs", "radius", "table", "doubts"),
-    ("freedom", "origins", "own_delays", "horizon", "variance"),
+    ("freedom", "provenance", "own_delays", "horizon", "variance"),
 )
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -60,6 +57,7 @@ def _variables(owner: Any, table: dict, prefix: str = "") -> dict:
     return {
         prefix + name: ([f"xdmd_{dim}" for dim in dims], getattr(owner, name), {"long_name": text})
         for name, (dims, text) in table.items()
+        if getattr(owner, name) is not None
     }
 
 
@@ -83,15 +81,15 @@ def _times(counts: np.ndarray, clock: Clock, end: Any) -> np.ndarray:
 
 
 def to_root(parts: Parts) -> xr.Dataset:
-    fitted, operator = parts.fitted, parts.operator
+    fitted = parts.fitted
     layout, timeline, record = parts.layout, parts.timeline, parts.fitted.training
     clock = replace(timeline.clock, attrs={})
     settings = {
-        "residual": isinstance(operator, Operator) and operator.residual,
-        "floor": operator.floor,
+        "map": map_settings(fitted.map),
+        "candidate": candidate_settings(fitted.candidate),
         **{name: getattr(fitted, name) for name in (*_SETTINGS, *_LATER_SETTINGS)},
-        "cycle": asdict(fitted.cycle),
-        "training": record and {"points": record.points, "noise": record.noise},
+        "training": record
+        and {name: getattr(record, name) for name in ("points", "noise", "leading")},
         "kind": layout.kind,
         "named": layout.named,
         "left_out": layout.left_out,
@@ -102,32 +100,25 @@ def to_root(parts: Parts) -> xr.Dataset:
         "inputs": timeline.inputs,
         "members": None if timeline.members is None else timeline.members.name,
     }
-    remembers = isinstance(operator, Memory)
-    variables = (
-        _variables(operator, _MEMORY, "memory_") if remembers else _variables(operator, _OPERATOR)
-    )
-    variables |= _variables(fitted, _FITTED)
+    variables = map_variables(fitted.map) | _variables(fitted, _FITTED | _OPTIONAL)
     if record is not None:
         variables |= _variables(record, _TRAINING, "training_")
         variables["training_times"] = (["xdmd_time"], _counted(timeline), {})
-    variables["last_inputs"] = (["xdmd_input"], timeline.last_inputs, {})
+    variables["last_inputs"] = (
+        ["xdmd_input", "xdmd_member"][: timeline.last_inputs.ndim],
+        timeline.last_inputs,
+        {},
+    )
     variables["time_attributes"] = ([], 0, storable(timeline.clock.attrs))
     attrs = {
         "variant": fitted.variant,
         "method": fitted.method,
-        "rank": operator.rank,
-        "delays": operator.delays,
+        "rank": fitted.map.rank,
+        "delays": fitted.map.delays,
         "dt": clock.dt,
         "settings": json.dumps(settings),
     }
     return xr.Dataset(variables, attrs=attrs)
-
-
-def _operator(root: xr.Dataset, settings: dict) -> Map:
-    if "memory_weights" in root:
-        return Memory(**_arrays(root, _MEMORY, "memory_"), floor=settings["floor"])
-    switches = {"residual": settings["residual"], "delays": int(root.attrs["delays"])}
-    return Operator(**_arrays(root, _OPERATOR), floor=settings["floor"], **switches)
 
 
 def from_root(
@@ -139,12 +130,18 @@ def from_root(
     if settings.get("training"):
         record = Record(**_arrays(root, _TRAINING, "training_"), **settings["training"])
         times = _times(root["training_times"].values, clock, end)
-    cycle = settings.get("cycle", asdict(Cycle()))
+    if "map" in settings:
+        own = {
+            "map": map_from(root, settings["map"]),
+            "candidate": candidate_from(settings["candidate"]),
+        }
+        own |= {name: root[name].values for name in _OPTIONAL if name in root}
+    else:
+        own = migration.of_the_map(root, settings, record)
     fitted = Fitted(
         variant=root.attrs["variant"],
         method=root.attrs["method"],
-        operator=_operator(root, settings),
-        cycle=Cycle(tuple(cycle["periods"]), tuple(cycle["harmonics"]), cycle["trend"]),
+        **own,
         training=record,
         **_arrays(root, _FITTED),
         **{name: settings[name] for name in _SETTINGS},

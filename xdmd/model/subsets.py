@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from xdmd.dynamics.memory import Memory
-from xdmd.dynamics.operator import Operator
+from xdmd.dynamics.map import Map
+from xdmd.dynamics.record import spaced
 from xdmd.errors import InputError
 from xdmd.model.modal import Modal
 from xdmd.selection.fitted import Fitted
-from xdmd.selection.trials import spaced
 
 #: Training states that are ample to tell how strongly each direction is excited.
 _SAMPLED = 2048
@@ -33,12 +32,16 @@ def _mask(which: Any, count: int) -> np.ndarray:
 
 def select(modal: Modal, which: Any) -> Fitted:
     kept = _mask(which, len(modal.order))
-    return _rebuilt(modal, kept | kept[modal.partners], modal.spectrum.eigenvalues, "selected")
+    kept = kept | kept[modal.partners]
+    if kept.all():  # with what lies past the listed modes, too
+        return replace(modal.fitted, method=f"selected {modal.fitted.method}")
+    return _rebuilt(modal, kept, modal.spectrum.eigenvalues, "selected")
 
 
 def stabilized(modal: Modal) -> Fitted:
     values = modal.spectrum.eigenvalues
-    if modal.spectrum.radius <= 1 + _ON_THE_CIRCLE:
+    shared = abs(np.roots([1, *-modal.fitted.map.shared.alpha])).max()
+    if max(modal.spectrum.radius, shared) <= 1 + _ON_THE_CIRCLE:
         return modal.fitted
     every = np.ones(len(modal.order), bool)
     return _rebuilt(modal, every, values / np.maximum(abs(values), 1), "stabilized")
@@ -68,46 +71,43 @@ def _factors(
 
 def _rebuilt(modal: Modal, listed: np.ndarray, values: np.ndarray, how: str) -> Fitted:
     """The map z ← normal + Σ mode · value · coefficient, over the modes that are `listed`."""
-    fitted, old, record = modal.fitted, modal.fitted.operator, modal.fitted.training
-    cycle, delays = fitted.cycle, old.delays
+    fitted, old, record = modal.fitted, modal.fitted.map, modal.training
+    cycle, delays, signals = fitted.cycle, old.depth, old.signals
     kept, kept_harmonics = np.split(listed[np.argsort(modal.order)], [len(values)])
     normal = _normal_of(modal, kept_harmonics)
     # A mode with eigenvalue 1 is a part of the fixed point, as a steady background is in DMD.
     steady = modal.spectrum.neutral & ~kept
     normal[:, 0] += modal.as_data(modal.free_vectors[:, steady] @ modal.mean_coefficients[steady])
-    stacked = np.vstack([normal @ cycle.shifted(-back) for back in range(delays)])
     vectors, readers = modal.outward(modal.spectrum.vectors)[:, kept], modal.readers[kept]
-    if isinstance(old, Memory):
-        readers = modal.outward(readers.conj().T).conj().T
+    readers = modal.outward(readers.conj().T).conj().T
 
-    def told(states: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    def of_kept(states: np.ndarray, phases: np.ndarray) -> np.ndarray:
         free = modal.free(states, phases)[kept] if states.size else np.empty((kept.sum(), 0))
-        return stacked @ cycle.with_constant(phases) + modal.as_data(vectors @ free)
+        return modal.as_data(vectors @ free)
 
     lift, read = _factors(modal, vectors * values[kept], readers, values[kept])
     phases, states = np.zeros(1), fitted.first
     if record is not None:
         sample = spaced(record.starts(delays), _SAMPLED)
         phases, states = record.phase[sample], record.states(sample, delays)
-    excited = read @ (told(states, phases) - stacked @ cycle.with_constant(phases))
+    excited = read @ of_kept(states, phases)
     squares, turn = np.linalg.eigh(excited @ excited.conj().T * fitted.pairs / len(phases))
     strength = np.sqrt(squares.clip(np.spacing(1) * squares.max(initial=0) or 1))[::-1]
     lift, read = lift @ turn[:, ::-1], turn[:, ::-1].conj().T @ read
 
-    bias = stacked @ cycle.shifted(1) - lift @ (read @ stacked)
-    footprints = modal.as_data(vectors @ modal.pushes[kept, modal.input_signals])
-    forcing = np.hstack([bias[:, :1], footprints, bias[:, 1:]])
-    signals, terms = forcing.shape[1], forcing.shape[1] + len(read)
-    operator = Operator(
-        lift=np.hstack([forcing, lift]),
-        read=np.pad(read, ((signals, 0), (0, 0))),
-        drive=np.eye(terms, signals) * np.append(bias[:, 0].any(), np.ones(signals - 1)),
-        residual=False,
-        excitation=np.pad(strength, (signals, 0)),
+    footprints = modal.as_data(vectors @ modal.pushes[kept, signals.of_inputs])
+    count = footprints.shape[1]
+    new = Map.factored(
+        lift=np.hstack([footprints, lift]),
+        read=np.pad(read, ((count, 0), (0, 0))),
+        drive=np.pad(np.eye(count, signals.size, 1), ((0, len(read)), (0, 0))),
+        alpha=0,
+        excitation=np.pad(strength, (count, 0)),
         floor=old.floor,
-        delays=delays,
+        signals=signals,
+        stacked=delays,
     )
-    misfit = np.pad(fitted.misfit, ((0, len(stacked) - len(fitted.misfit)), (0, 0)))
+    misfit = np.pad(fitted.misfit, ((0, len(vectors) - len(fitted.misfit)), (0, 0)))
     lost = np.nansum(modal.shares[~listed]) * fitted.variance
     if record is not None:
         rows = np.zeros_like(record.coefficients)
@@ -117,9 +117,12 @@ def _rebuilt(modal: Modal, listed: np.ndarray, values: np.ndarray, how: str) -> 
     return replace(
         fitted,
         method=f"{how} {fitted.method}",
-        operator=operator,
-        first=told(fitted.first, phases[:1]),
-        last=told(fitted.last, np.zeros(fitted.last.shape[1])),
+        map=replace(new, normal=normal),
+        candidate=None,
+        directions=None,
+        strengths=None,
+        first=of_kept(fitted.first, phases[:1]),
+        last=of_kept(fitted.last, np.zeros(fitted.last.shape[1])),
         misfit=modal.as_data(vectors @ (readers @ misfit)),
         errors=np.sqrt(fitted.errors**2 + lost),
         training=record,

@@ -56,10 +56,10 @@ def compress_snapshots(job: Job) -> None:
     )
     if compression.basis is not None:
         stored["basis"] = ("vector", "point"), compression.basis
-    if compression.ghosts is not None:
-        stored["ghosts"] = (
-            ("ghost", "snapshot"),
-            compression.ghosts,
+    if compression.projections is not None:
+        stored["projections"] = (
+            ("projection", "snapshot"),
+            compression.projections,
             {"leading": compression.leading},
         )
     write(stored, job.outputs[0], "compressed")
@@ -70,8 +70,11 @@ def read_compression(path: Path, budget: Budget) -> Compression:
     stored = open_netcdf(path)
     masks = stored["valid"].values, stored["present"].values
     found = Compression(stored["coefficients"].values, None, *masks, stored.attrs["noise"])
-    if "ghosts" in stored:
-        found.ghosts, found.leading = stored["ghosts"].values, int(stored["ghosts"].leading)
+    if "projections" in stored:
+        found.projections, found.leading = (
+            stored["projections"].values,
+            int(stored["projections"].leading),
+        )
     if "basis" in stored and stored["basis"].nbytes > budget.kept:
         found.basis = (
             stored["basis"].chunk(point=budget.block // (8 * len(found.coefficients))).data

@@ -1,184 +1,143 @@
-"""What `auto` tries, and the rule that picks one."""
+"""`auto`: a list of candidates (`search`), one score (`trials`) and one rule (`rule`)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xdmd.compression.bounded import GHOSTS
-from xdmd.compression.compress import LAST_SNAPSHOTS
-from xdmd.data.cycle import Cycle
+from xdmd.compression.bounded import PROJECTIONS
+from xdmd.compression.probe import last_gap
+from xdmd.compression.svd import lower_triangle
 from xdmd.dynamics.periods import find_periods
 from xdmd.dynamics.rank import RankRule
-from xdmd.dynamics.record import Record
-from xdmd.dynamics.spectrum import Spectrum
-from xdmd.selection import direct, remembering
-from xdmd.selection.candidates import (
-    BASELINES,
-    Candidate,
-    Direct,
-    DirectFit,
-    Remembering,
-    Window,
-    most_growth,
-)
-from xdmd.selection.profile import Profile
+from xdmd.dynamics.record import Record, spaced
+from xdmd.dynamics.ridge import AMPLE
+from xdmd.dynamics.spectrum import radius
+from xdmd.selection.candidates import BASELINES, Candidate, CutSVD, Window
+from xdmd.selection.exact import exact
+from xdmd.selection.rule import pick
+from xdmd.selection.search import Search
+from xdmd.selection.sizes import Sizes
 from xdmd.selection.task import Task
-from xdmd.selection.trials import MOST_FOLDS, Trials
+from xdmd.selection.trials import MOST_FOLDS, Trials, splits
 
-#: Squared errors within this factor of the best, and not surely above it, are a tie, which the
-#: simplest model of one family wins. Ties of a whole standard error forecast real records 3% worse.
-_TIE = 1.01
-#: A model that grows must halve the squared error of all stable ones: then the data really grow.
-_CLEARLY = 2
-#: How many of the best are examined for a stable one.
-_EXAMINED = 12
-#: A squared error below this share of the variance leaves nothing for a cycle or a memory.
-_CLEAN = 1e-4
-#: So does one within this factor of the variance of white noise.
-_AT_NOISE = 1.05
+#: A map grows if a mode grows by more than this over the length of the record.
+_GROWTH = 10
+#: A record of this many directions or fewer is a few sensors: all of it may be signal.
+_FEW = 12
+#: A record with this share of the directions that it could have has noise.
+_FULL = 0.9
+#: The leading directions that are fitted on in such a record, unless the signal has more.
+_WIDTH, _PAST_SIGNAL = 64, 16
 #: All directions are fitted on if that lowers the squared error by this factor.
 _WIDER = 1.2
-#: More delays are tried until they have failed twice in a row to gain this factor.
-_GAIN = 1.03
 
 
-def _needs_every_direction(profile: Profile, task: Task) -> bool:
-    """Whether a map of all directions clearly beats those of the leading ones, in one fold.
+@dataclass(frozen=True)
+class Choice:
+    candidate: Candidate
+    #: The pairs that it is fitted to, and the scores, which may be on a reduced copy of them.
+    window: Window
+    trials: Trials
+    #: If the window's directions are not the compression's: each, as a row.
+    turn: np.ndarray | None = None
+
+
+def given(candidate: Candidate, window: Window, task: Task) -> Choice:
+    """The choice of a `candidate` that needs no search."""
+    record = window.record
+    return Choice(
+        candidate, window, Trials(record, splits(record, candidate.history, task.dated), task.leads)
+    )
+
+
+def auto(record: Record, task: Task) -> Choice:
+    whole, bounded = Window(record, record.starts()), bool(record.projections)
+    first = task.cut_svd()
+    may_be_exact = not (task.rule.is_fixed or bounded or record.directions >= len(record.columns))
+    if may_be_exact and (found := exact(whole, [first])):
+        return given(found, whole, task)
+
+    record, turn, values, signal = _about_the_mean(record, task.rule)
+    if (
+        record.width < record.directions
+        and not bounded
+        and _needs_every_direction(record, first, task)
+    ):
+        record, signal = replace(record, leading=None), record.directions
+    whole, periods = Window(record, record.starts()), task.periods
+    sizes = Sizes(record, task, periods, values, signal, bounded)
+    if (
+        may_be_exact
+        and signal == record.directions
+        and (found := exact(whole, _longer(first, sizes)))
+    ):
+        return replace(given(found, whole, task), turn=turn)
+
+    if task.may_drop_periods and sizes.ranks:
+        sizes = replace(sizes, periods=periods + find_periods(record, periods))
+    scored = record.latest(AMPLE).reduced(PROJECTIONS)
+    trials = Trials(scored, splits(scored, sizes.history, task.dated, MOST_FOLDS), task.leads)
+    if not trials.folds:
+        cautious = RankRule(max(1, len(record.starts(first.delays)) - 2))
+        return Choice(
+            first if task.rule.is_fixed else replace(first, rule=cautious), whole, trials, turn
+        )
+    Search(trials, task, sizes).run()
+
+    on_all = whole if scored is record else Window(scored, scored.starts())
+    most = _GROWTH ** (1 / max(1, record.length))
+    return Choice(
+        pick(trials.scores, lambda c: radius(c.fit(on_all).map) > most), whole, trials, turn
+    )
+
+
+def _longer(first: CutSVD, sizes: Sizes) -> list[CutSVD]:
+    """With delays, and inputs that reach as far back: what one sensor of a linear system needs."""
+    if not len(sizes.record.inputs):
+        return [replace(first, delays=delays) for delays in sizes.stacks]
+    return [
+        replace(first, delays=delays, offsets=tuple(range(newest, -delays, -1)))
+        for delays in (first.delays, *sizes.stacks)
+        for newest in (0, 1)
+    ]
+
+
+def _about_the_mean(
+    record: Record, rule: RankRule
+) -> tuple[Record, np.ndarray | None, np.ndarray, int]:
+    """The record to fit on, its turn, its singular values, and how many of those are signal.
+
+    A record with noise is fitted on its leading directions. It is first turned to those about its
+    mean, which do not depend on the origin of the units.
+    """
+    measured = record.raw or record
+    sample = spaced(measured.columns, max(4096, 32 * record.directions))
+    centred = (measured.coefficients[:, sample] - measured.mean[:, None])[: record.directions]
+    lower = lower_triangle(centred) if len(sample) > 2 * len(centred) else centred
+    left, values, _ = np.linalg.svd(lower, full_matrices=len(sample) < len(centred))
+    values = values * np.sqrt(len(measured.columns) / len(sample))
+    values = values[values > record.floor]
+    most = min(record.points, len(record.starts()))
+    if not record.projections and (record.directions <= _FEW or record.directions < _FULL * most):
+        return record, None, values, record.directions
+    # Each direction's sign is set by the first snapshot, not by the basis that it is in.
+    first = left.conj().T @ centred[:, 0]
+    turn = (left * np.where(first == 0, 1, np.sign(first))).conj().T
+    signal = last_gap(values[: record.leading])
+    width = max(_WIDTH, record.leading or (rule.count or signal) + _PAST_SIGNAL)
+    if rule.is_fixed and rule.count is None:
+        width = record.directions
+    return replace(record.turned(turn), leading=width), turn, values, signal
+
+
+def _needs_every_direction(record: Record, first: CutSVD, task: Task) -> bool:
+    """Whether a map of all directions clearly beats one of the leading ones, in one fold.
 
     Transport has no gap in its spectrum either, and yet no direction of it is noise.
     """
-    record, width = profile.record, profile.width
-    if width == record.directions or record.ghosts or task.rule.is_fixed:
+    if task.rule.is_fixed or record.directions > _FULL * len(record.starts()):
         return False
-    base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle, record.directions)
-    every = [base, *direct.damped(profile, base)[1::3]]
-    leading: list[Candidate] = [*direct.damped(profile, replace(base, width=width))[1::3]]
-    if not task.paired:
-        cycle = Cycle.of(task.periods, 2, False)
-        leading += [Remembering(cycle, base.delays, rank, damping=0.02) for rank in (0, 12)]
-    trials = Trials(record, task.leads, base.delays, width, folds=1)
-    trials.run([*every, *leading])
-    best = [min(trials.scores[c].error for c in some) for some in (every, leading) if trials.folds]
-    return bool(best) and _WIDER * best[0] < best[1]
-
-
-class Auto:
-    """The search on one record. The candidates are scored on a copy without its weak directions."""
-
-    def __init__(self, record: Record, task: Task) -> None:
-        base = Direct(direct.CENTRED, task.rule, task.delays or 1, task.given_cycle)
-        whole = Window(record, record.starts(), record.directions)
-        self._exact = direct.exact(whole, base, [base.delays])
-        self.task, self.profile = task, Profile(record, task.rule, is_exact=bool(self._exact))
-        if _needs_every_direction(self.profile, task):
-            self.profile.as_all_signal()
-        record, width = self.profile.record, self.profile.width
-        self._base = replace(base, width=width)
-        # A forecast starts from the last snapshots, so no model may need more than there are.
-        deepest = min(record.depth[task.last], default=record.length)
-        self._delays = (
-            [] if task.delays else [d for d in direct.useful_delays(self.profile) if d <= deepest]
-        )
-        if not self._exact:
-            whole = Window(record, record.starts(), width)
-            self._exact = direct.exact(whole, self._base, self._delays)
-        self._grid = None if self._exact else self._grid_for(record, deepest)
-        history = [(self._exact or self._base).delays]
-        if not self._exact:
-            history += [*self._delays, *(self._grid.lags if self._grid else ())]
-        scored = record if self._exact else record.reduced(width, GHOSTS)
-        self.trials = Trials(
-            scored, task.leads, max(history), width, None if self._exact else MOST_FOLDS
-        )
-        self.on_whole = self.trials if scored is record else self.trials.on(record)
-        self.on_whole.whole = whole
-
-    def _grid_for(self, record: Record, deepest: int) -> remembering.Grid | None:
-        task, width = self.task, self.profile.width
-        if task.paired or (task.rule.is_fixed and not 0 < (task.rule.count or 0) <= width):
-            return None
-        periods = task.periods + (
-            find_periods(record, task.periods) if task.may_drop_periods else ()
-        )
-        most = min(deepest, max(2, LAST_SNAPSHOTS // len(task.last))) if record.ghosts else deepest
-        ranks = {min(rank, width) for rank in remembering.RANKS if rank <= max(32, width // 2)}
-        return remembering.Grid(
-            periods=periods,
-            optional=task.may_drop_periods,
-            trends=(False, True) if task.trend is None else (task.trend,),
-            lags=[task.delays] if task.delays else remembering.useful_lags(record, periods, most),
-            ranks=[task.rule.count] if task.rule.count else [0, *sorted(ranks - {1})],
-            pairs=len(record.starts()) // 2,
-            fixed_delays=(task.delays or 1) > 1,
-        )
-
-    def _error(self, candidate: Candidate) -> float:
-        return self.trials.scores[candidate].error
-
-    def _best_of(self, candidates: list) -> Remembering:
-        self.trials.run(candidates)
-        return min(candidates, key=self._error)
-
-    def choose(self) -> Candidate:
-        trials, base, profile = self.trials, self._base, self.profile
-        if self._exact:
-            return self._exact
-        if not trials.folds:
-            cautious = RankRule(max(1, len(trials.record.starts(base.delays)) - 2))
-            return base if base.rule.is_fixed else replace(base, rule=cautious)
-        refined = direct.refined(profile, base, self._delays)
-        if not self._leave_only_noise(refined):
-            self._search([*direct.ladder(profile, base), *refined])
-        if not (base.rule.is_fixed or base.cycle.size or base.delays > 1 or self.task.paired):
-            trials.run(BASELINES)
-        return self.pick()
-
-    def _leave_only_noise(self, refined: list[Direct]) -> bool:
-        """Whether as many eigenvalues as the signal has directions forecast all but the noise."""
-        profile, rank = self.profile, self.task.rule.count or self.profile.signal
-        likely = [c for c in refined if c.delays == 1 and rank <= (c.rule.count or 0) <= rank + 1]
-        if self.task.periods or not (likely and profile.is_noisy):
-            return False
-        # A mode that is fitted to half the snapshots takes in this share of the noise.
-        fitted = 2 * (rank + 1) / len(profile.record.columns)
-        # What looks like noise may be many fast modes, which a map of all directions would show.
-        best = self._best_of([*likely, self._base])
-        at_noise = self._error(best) <= (_AT_NOISE + fitted) * profile.noise_past(rank)
-        return at_noise and (best in likely or self.task.rule.is_fixed)
-
-    def _search(self, first: list[Direct]) -> None:
-        base, profile = self._base, self.profile
-        # Many delays of weather are a memory's work; a direct fit to them is slow and no better.
-        remembered = self._grid and profile.is_weather and base.delays > direct.FIELD_DELAYS
-        best = [np.inf if remembered else self._error(self._best_of(first))]
-        for delays in self._delays:
-            best.append(self._error(self._best_of(direct.delayed(profile, base, delays))))
-            if len(best) > 2 and min(best[:-2]) < _GAIN * min(best[-2:]):
-                break
-        clean = min(best) <= _CLEAN * np.mean(self.trials.record.distances**2)
-        if self._grid and (self.task.periods or not clean):
-            self._grid.search(self._best_of)
-
-    def pick(self) -> Candidate:
-        """The one rule: of the best that were scored, the simplest that is stable."""
-        ranked = sorted(self.trials.scores, key=self._error)
-        least = self._error(ranked[0])
-        near = [c for c in ranked if self._error(c) <= _TIE * least]
-        scores = self.trials.scores
-        near = [c for c in near if not scores[c].is_surely_above(scores[ranked[0]])]
-        # A period that is known stays right for ever, where a fitted frequency drifts.
-        family = type(
-            next((c for c in near if set(c.cycle.periods) & {*self.task.periods}), near[0])
-        )
-        kin = [c for c in near if type(c) is family]
-        tied = sorted(kin, key=lambda candidate: candidate.complexity)
-        close = [c for c in ranked if c not in kin and self._error(c) <= _CLEARLY * least]
-        return next(filter(self._is_stable, [*tied, *close][:_EXAMINED]), tied[0])
-
-    def _is_stable(self, candidate: Candidate) -> bool:
-        record = self.trials.record
-        if isinstance(candidate, Remembering):  # its final fit is held within the limit
-            return True
-        fit = self.trials.whole.fit(candidate)
-        assert isinstance(fit, DirectFit)
-        return Spectrum(fit.operator, record.length).radius <= most_growth(record)
+    trials = Trials(record, splits(record, first.delays, task.dated, 1), task.leads)
+    every = replace(first, width=record.directions)
+    leading = [first, *([] if task.paired else BASELINES)]
+    return bool(trials.folds) and _WIDER * trials.error(every) < min(map(trials.error, leading))

@@ -1,24 +1,31 @@
 """Choose and fit a model of each variant, in the coordinates of the compression."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from xdmd.compression.result import Compression
+from xdmd.data.clock import Clock
 from xdmd.data.cycle import Cycle
 from xdmd.data.preparation import Prepared
-from xdmd.dynamics.record import Record, record_of
+from xdmd.dynamics.map import Map
+from xdmd.dynamics.record import Record, record_of, spaced
+from xdmd.dynamics.ridge import AMPLE
 from xdmd.dynamics.uneven import resampled
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
 from xdmd.errors import InputError
 from xdmd.options import Options
 from xdmd.runtime.scheduling import side_by_side, small_matrices
-from xdmd.selection import diagnostics
-from xdmd.selection.auto import Auto
-from xdmd.selection.candidates import BASELINES, Candidate, Direct
+from xdmd.selection.auto import Choice, auto, given
+from xdmd.selection.candidates import BASELINES, Candidate, Window, states_of
+from xdmd.selection.diagnostics import Examiner
+from xdmd.selection.errors import held_out_errors, sketch
 from xdmd.selection.fitted import Fitted
+from xdmd.selection.source import one_lag_forcing
 from xdmd.selection.task import Task
-from xdmd.selection.trials import Trials, sketch, spaced
 
 #: The pairs whose one-step errors stand for all, and the most numbers that their states may have.
 _MISFIT_PAIRS, _MISFIT_NUMBERS = 1000, 4_000_000
@@ -37,22 +44,14 @@ def choose(
     record = whole if subset is None else whole.subset(whole.starts()[subset])
     task = Task.of(prepared.snapshots, whole, record, options)
     _require_room(record, task, options)
-    examiner = diagnostics.Examiner(record, task, prepared, whole)
+    examiner = Examiner(record, task, prepared, whole)
 
     def fit_group(names: list[str]) -> dict[str, Fitted]:
         if names == [AUTO]:
-            auto = Auto(record, task)
-            fitted, turn = (
-                _fitted(AUTO, auto.choose(), auto.trials, auto.on_whole, examiner),
-                auto.profile.turn,
-            )
-            return {AUTO: fitted if turn is None else fitted.rebased(turn.conj().T, turn)}
-        delays = task.delays or 1
-        trials = Trials(record, task.leads, delays, record.directions)
-        named = {n: Direct(PAPER_VARIANTS[n], task.rule, delays, task.given_cycle) for n in names}
-        return {
-            n: _fitted(n, candidate, trials, trials, examiner) for n, candidate in named.items()
-        }
+            return {AUTO: _fitted(AUTO, auto(record, task), examiner)}
+        first = given(task.cut_svd(), Window(record, record.starts()), task)
+        named = {n: replace(first, candidate=task.cut_svd(PAPER_VARIANTS[n])) for n in names}
+        return {name: _fitted(name, choice, examiner) for name, choice in named.items()}
 
     # Variants with the same bias share their factorisations.
     groups: dict[str, list[str]] = {}
@@ -76,75 +75,80 @@ def _require_room(record: Record, task: Task, options: Options) -> None:
     options.budget.require(needed, "the least squares", "give a smaller rank")
 
 
-def _describe(cycle: Cycle, dt: float) -> str:
+def _describe(cycle: Cycle, clock: Clock) -> str:
     pairs = zip(cycle.periods, cycle.harmonics, strict=True)
-    return ", ".join(
-        [f"{period * dt:.6g} ×{count}" for period, count in pairs] + ["trend"] * cycle.trend
-    )
+    words = [f"{clock.span(period)} ×{count}" for period, count in pairs]
+    return ", ".join([*words, "trend"] if cycle.trend else words)
 
 
-def _table(
-    chosen: Candidate, rank: int, trials: Trials, tried: list[Candidate], dt: float
-) -> dict[str, list]:
-    scores = trials.scores
-    rows = sorted(tried if trials.folds else [], key=lambda row: scores[row].error)
+def _table(choice: Choice, fitted: Map, tried: list[Candidate], clock: Clock) -> dict[str, list]:
+    trials, chosen, scores = choice.trials, choice.candidate, choice.trials.scores
+    rows = sorted(tried if trials.folds else [], key=trials.error)
     return {
         "method": [row.method for row in rows],
-        "rank": [rank if row == chosen else scores[row].rank for row in rows],
+        "rank": [fitted.rank if row == chosen else scores[row].rank for row in rows],
         "delays": [row.delays for row in rows],
         "damping": [row.damping for row in rows],
         "error": [float(np.sqrt(scores[row].error / trials.record.points)) for row in rows],
         "chosen": [row == chosen for row in rows],
-        "cycle": [_describe(row.cycle, dt) for row in rows],
+        "cycle": [_describe(row.cycle, clock) for row in rows],
+        "terms": [", ".join(row.terms()) for row in rows],
     }
 
 
-def _fitted(
-    variant: str,
-    candidate: Candidate,
-    scored: Trials,
-    trials: Trials,
-    examiner: diagnostics.Examiner,
-) -> Fitted:
-    """Fit `candidate` to the whole record of `trials`. Those `scored` may be on a reduced one."""
-    record, task, delays = trials.record, examiner.task, candidate.delays
-    scored.run([candidate, *BASELINES])
-    errors = trials.errors(candidate)
-    fit = trials.whole.fit(candidate)
-    operator, starts = fit.final(task.horizon), record.starts(delays)
-    sample = spaced(
-        starts, min(_MISFIT_PAIRS, 1 + _MISFIT_NUMBERS // (delays * len(record.coefficients)))
-    )
-    stepped = operator.step(
-        record.states(sample, delays), record.driven_by(candidate.cycle).inputs[:, sample]
-    )
-    misfit = record.states(record.later(sample, 1), len(stepped) // operator.size) - stepped
-    last = task.last if (record.depth[task.last] >= delays).all() else task.last[:0]
-    tried = list(scored.scores) if variant == AUTO else [candidate, *BASELINES]
+def learned(candidate: Candidate, window: Window, last: np.ndarray) -> dict[str, Any]:
+    """The fields of a `Fitted` that follow from fitting `candidate` to `window`."""
+    record, fit = window.record, candidate.fit(window)
+    fitted, starts = fit.map, record.starts(candidate.history)
+    count = min(_MISFIT_PAIRS, 1 + _MISFIT_NUMBERS // (fitted.depth * fitted.size))
+    sample = spaced(starts[-AMPLE // 2 :], count)
+    states = fit.states if not fit.is_smoothed else partial(states_of, fitted, record)
+    signals = record.signals_at(sample, fitted.signals).T
+    stepped = fitted.step(states(sample), record.phase[sample], signals)
+    misfit = states(record.later(sample, 1))[: len(stepped)] - stepped
+    last = last if (record.depth[last] >= fitted.depth).all() else last[:0]
+    directions, strengths = fit.listed() if fit.listed else (None, None)
+    return {
+        "candidate": candidate,
+        "method": candidate.method,
+        "pairs": len(starts),
+        "map": fitted,
+        "first": states_of(fitted, record, starts[:1]),
+        "last": fit.states(last) if fit.is_smoothed else states_of(fitted, record, last),
+        "mean": record.mean[:, None],
+        "radius": record.radius,
+        "misfit": sketch(misfit * np.sqrt(len(starts) / len(sample))),
+        "directions": directions,
+        "strengths": strengths,
+        "forcing": one_lag_forcing(candidate, window) if fitted.delays > 1 else None,
+        "variance": float(np.mean(record.distances**2)),
+    }
+
+
+def _fitted(variant: str, choice: Choice, examiner: Examiner) -> Fitted:
+    candidate, trials, task = choice.candidate, choice.trials, examiner.task
+    record = choice.window.record
+    trials.run([candidate, *BASELINES], whole=True)
+    errors = held_out_errors(candidate, record.latest(AMPLE) if variant == AUTO else record, trials)
+    fields = learned(candidate, choice.window, task.last)
+    tried = list(trials.scores) if variant == AUTO else [candidate, *BASELINES]
+    training = record.raw if record.raw and fields["map"].delays == 1 else record
     fitted = Fitted(
         variant=variant,
-        method=candidate.method,
-        pairs=len(starts),
-        operator=operator,
-        first=record.states(starts[:1], delays),
-        last=fit.starts(last),
-        mean=record.mean[:, None],
-        radius=record.radius,
-        misfit=sketch(misfit * np.sqrt(len(starts) / len(sample))),
         spread=errors.spread,
         leads=errors.leads,
         errors=errors.sizes,
         freedom=tuple(errors.freedom.tolist()),
-        table=_table(candidate, operator.rank, scored, tried, examiner.dt),
-        doubts=examiner.doubts(variant, candidate, operator.rank, scored),
-        cycle=candidate.cycle,
-        origins=tuple(task.origin_of(period) for period in candidate.cycle.periods),
+        table=_table(choice, fields["map"], tried, examiner.clock),
+        doubts={},
+        provenance=tuple(task.provenance(period) for period in candidate.cycle.periods),
         own_delays=variant == AUTO and task.delays is None,
         horizon=task.horizon,
-        training=None if task.paired else record.raw if record.raw and delays == 1 else record,
-        variance=float(np.mean(record.distances**2)),
+        training=None if task.paired else training,
+        **fields,
     )
-    if not record.ghosts:
-        return fitted
-    real = np.eye(record.directions, len(record.coefficients))
-    return fitted.rebased(real, real.T)
+    fitted = replace(fitted, doubts=examiner.doubts(fitted, choice))
+    if record.projections:
+        real = np.eye(record.directions, len(record.coefficients))
+        fitted = fitted.rebased(real, real.T)
+    return fitted if choice.turn is None else fitted.rebased(choice.turn.conj().T, choice.turn)

@@ -9,12 +9,14 @@ from xdmd.data.preparation import Prepared
 from xdmd.data.snapshots import Snapshots
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.regression import mimicked
+from xdmd.dynamics.signals import Signals
 from xdmd.dynamics.variants import AUTO
 from xdmd.runtime.caching import kept
-from xdmd.selection.candidates import BASELINES, Candidate, Direct
-from xdmd.selection.direct import is_exact
+from xdmd.selection.auto import Choice
+from xdmd.selection.candidates import BASELINES, Candidate, CutSVD, Refined
+from xdmd.selection.exact import is_exact
+from xdmd.selection.fitted import Fitted
 from xdmd.selection.task import Task
-from xdmd.selection.trials import Trials
 
 _UNIDENTIFIABLE = (
     "the bias is not identifiable: a combination of the state stays constant in training (a fixed "
@@ -36,26 +38,26 @@ class Examiner:
 
     def __init__(self, record: Record, task: Task, prepared: Prepared, whole: Record) -> None:
         self.record, self.task, self.inputs = record, task, prepared.input_names
-        self.dt, self._gaps = prepared.snapshots.clock.dt, _gaps(prepared.snapshots, whole)
+        self.clock = prepared.snapshots.clock
+        self._gaps = _gaps(prepared.snapshots, whole.raw or whole)
 
     @kept
     def _mimicry(self, delays: int, cycle: Cycle, centred: bool) -> np.ndarray:
-        return mimicked(self.record.driven_by(cycle), delays, centred)
+        return mimicked(self.record, delays, Signals(cycle, len(self.inputs)), centred)
 
     def _mimicked(self, candidate: Candidate, centred: bool) -> np.ndarray:
-        delays = candidate.delays if isinstance(candidate, Direct) else 1
+        delays = candidate.delays if isinstance(candidate, CutSVD) else 1
         return self._mimicry(delays, candidate.cycle, centred)
 
-    def doubts(
-        self, variant: str, candidate: Candidate, rank: int, trials: Trials
-    ) -> dict[str, str]:
+    def doubts(self, fitted: Fitted, choice: Choice) -> dict[str, str]:
+        candidate, rank = choice.candidate, fitted.map.rank
         found = {
             "gaps": self._gaps,
             "times": self._times(candidate),
             "rank": self._rank(candidate, rank),
             "bias": self._bias(candidate),
             "inputs": self._inputs(candidate),
-            "skill": self._skill(variant, candidate, trials),
+            "skill": self._skill(fitted.variant, choice),
         }
         return {kind: text for kind, text in found.items() if text}
 
@@ -63,22 +65,22 @@ class Examiner:
         raw = self.record.raw
         if raw is None:
             return None
-        if isinstance(candidate, Direct) and candidate.refined:
+        if isinstance(candidate, Refined):
             return (
                 "the times are uneven, so the eigenvalues were fitted in continuous time; the "
-                f"model steps by {self.dt:.6g}, and forecast takes any times"
+                f"model steps by {self.clock.span(1)}, and forecast takes any times"
             )
         error = np.sqrt(self.record.resampling / raw.points)
         share = np.sqrt(self.record.resampling / (np.mean(raw.distances**2) or 1))
         return (
             "the times are uneven, so the snapshots were resampled to a step of "
-            f"{self.dt:.6g}, which adds an RMS error of about {error:.2g} ({share:.2%} of "
+            f"{self.clock.span(1)}, which adds an RMS error of about {error:.2g} ({share:.2%} of "
             "the variation); if that is too much, write the data more often or at even times"
         )
 
     def _rank(self, candidate: Candidate, rank: int) -> str | None:
         asked = self.task.rule.count
-        if asked is None or rank >= asked or (isinstance(candidate, Direct) and candidate.refined):
+        if asked is None or rank >= asked or isinstance(candidate, Refined):
             return None
         return (
             f"rank {asked} was asked for, but the data have only {rank} direction(s) above "
@@ -86,7 +88,7 @@ class Examiner:
         )
 
     def _bias(self, candidate: Candidate) -> str | None:
-        if self.record.ghosts:  # a field of full rank has a combination for any series
+        if self.record.projections:  # a field of full rank has a combination for any series
             return _UNIDENTIFIABLE
         constant, *signals = self._mimicked(candidate, False)
         if constant:
@@ -97,7 +99,7 @@ class Examiner:
         if not self.inputs:
             return None
         record = self.record
-        biased = not isinstance(candidate, Direct) or candidate.form.bias != "none"
+        biased = not isinstance(candidate, CutSVD) or candidate.variant.bias != "none"
         signals = record.inputs[:, record.starts(candidate.delays)]
         sizes = np.linalg.norm(signals, axis=1)
         if biased:
@@ -118,7 +120,8 @@ class Examiner:
             "one, or train on a schedule where they vary independently"
         )
 
-    def _skill(self, variant: str, candidate: Candidate, trials: Trials) -> str | None:
+    def _skill(self, variant: str, choice: Choice) -> str | None:
+        candidate, trials = choice.candidate, choice.trials
         if not trials.folds:
             return None
         score = trials.scores[candidate]
@@ -130,8 +133,11 @@ class Examiner:
         if not beaten:
             return None
         # The folds of a short exact record lack pairs that the whole fit has.
-        whole = isinstance(candidate, Direct) and not candidate.rule.is_fixed
-        if whole and is_exact(trials.whole, candidate.form.bias, candidate):  # type: ignore
+        if (
+            isinstance(candidate, CutSVD)
+            and not candidate.rule.is_fixed
+            and is_exact(choice.window, candidate)
+        ):
             return None
         names = " or ".join("the mean" if name == "mean" else name for name in beaten)
         remedy = "train on more data, or give a shorter horizon"
@@ -198,7 +204,7 @@ def _gaps(snapshots: Snapshots, record: Record) -> str | None:
         first = record.columns[np.argmax(record.later(record.columns, 1) < 0)]
         text = (
             f"the times are uneven at {left_out} place(s), the first after "
-            f"{snapshots.when(first)}; the pairs that are not {snapshots.clock.dt:.6g} apart are "
+            f"{snapshots.when(first)}; the pairs that are not {snapshots.clock.span(1)} apart are "
             "left out, and a forecast starts from the last snapshot"
         )
         return text if left_out else None

@@ -1,17 +1,13 @@
 """All that a fit learns, in the coordinates of the compression; none of it is grid-sized."""
 
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xdmd.data.cycle import Cycle
-from xdmd.dynamics.memory import Map
-from xdmd.dynamics.operator import change_basis
+from xdmd.dynamics.map import Map, change_basis
 from xdmd.dynamics.record import Record
-
-#: Where a period came from.
-Origin = Literal["given", "calendar", "found"]
+from xdmd.selection.candidates import Candidate
 
 
 @dataclass(frozen=True)
@@ -19,8 +15,8 @@ class Fitted:
     variant: str
     method: str
     pairs: int
-    operator: Map
-    #: Columns: the first training state with its delays, and those that a forecast starts from.
+    map: Map
+    #: States of the map: the first in training, and those that a forecast starts from.
     first: np.ndarray
     last: np.ndarray
     #: The mean snapshot, and the largest distance of a snapshot from it.
@@ -33,15 +29,22 @@ class Fitted:
     #: Lead times in steps, and the root mean square norm of the held-out errors at each.
     leads: np.ndarray
     errors: np.ndarray
-    #: What was tried, as columns: method, rank, delays, damping, error, chosen, cycle.
+    #: What was tried, as the columns of `Model.selection`.
     table: dict[str, list]
     #: Doubts about the fit, by kind.
     doubts: dict[str, str]
+    #: What the map was fitted as; None if it was made in another way.
+    candidate: Candidate | None = None
+    #: The directions that the modes are listed on, and their singular values. None if the map
+    #: has only its amplitudes as a term, which then give the directions.
+    directions: np.ndarray | None = None
+    strengths: np.ndarray | None = None
+    #: If the map reads several snapshots: the forcing of the nearest map that reads one.
+    forcing: np.ndarray | None = None
     #: How many independent errors each of `errors` is worth; none are given in old files.
     freedom: tuple[float, ...] = ()
-    #: The terms of the bias that vary in time, which follow the inputs among the signals.
-    cycle: Cycle = field(default_factory=Cycle)
-    origins: tuple[Origin, ...] = ()
+    #: Where each period of the cycle came from: "given", "calendar" or "found".
+    provenance: tuple[str, ...] = ()
     #: Whether `auto` chose the delays, so that the user may not know how many there are.
     own_delays: bool = False
     #: The steps ahead that the table's errors are for.
@@ -51,17 +54,30 @@ class Fitted:
     #: Their mean squared distance from the mean, with what lies outside the basis.
     variance: float = 0.0
 
+    @property
+    def cycle(self) -> Cycle:
+        return self.map.cycle
+
     def needed(self) -> list[np.ndarray]:
         """Columns that the basis must span."""
-        states = np.split(np.hstack([self.first, self.last]), self.operator.delays)
-        return [self.operator.needed(), *states, self.mean]
+        states = np.hstack([self.first, self.last])
+        optional = [each for each in (self.directions, self.forcing) if each is not None]
+        return [
+            self.map.needed(),
+            *np.split(states, len(states) // self.map.size),
+            self.mean,
+            *optional,
+        ]
 
     def rebased(self, forward: np.ndarray, backward: np.ndarray) -> "Fitted":
         if forward.shape[0] == forward.shape[1] and np.array_equal(forward, np.eye(len(forward))):
             return self
-        names = ("first", "last", "mean", "misfit", "spread")
-        moved: dict = {name: change_basis(getattr(self, name), forward) for name in names}
+        names = ("first", "last", "mean", "misfit", "spread", "directions", "forcing")
+        columns = {name: getattr(self, name) for name in names}
+        moved: dict = {n: change_basis(c, forward) for n, c in columns.items() if c is not None}
         if self.training is not None:
             rows = forward @ self.training.coefficients
-            moved["training"] = replace(self.training, coefficients=rows, ghosts=0, raw=None)
-        return replace(self, operator=self.operator.rebased(forward, backward), **moved)
+            moved["training"] = replace(
+                self.training, coefficients=rows, projections=0, raw=None, series=None
+            )
+        return replace(self, map=self.map.rebased(forward, backward), **moved)

@@ -8,25 +8,27 @@ from xdmd.compression.result import Compression
 from xdmd.data.cycle import Cycle
 from xdmd.data.preparation import Prepared
 from xdmd.dynamics.record import record_of
+from xdmd.dynamics.ridge import AMPLE
 from xdmd.dynamics.variants import AUTO
 from xdmd.options import Options
-from xdmd.selection.candidates import Remembering
+from xdmd.selection.candidates import Ridge
 from xdmd.selection.task import Task
-from xdmd.selection.trials import Trials
+from xdmd.selection.trials import Trials, splits
 
 #: The last doubling of B's size must have cut the held-out squared error by this factor, a tenth
 #: of the error itself, for two more passes over the data to be made.
 _GAIN = 1.23
 #: The harmonics and the ridge of the two models that are compared.
-_HARMONICS, _RIDGE = 2, 1e-3
+_HARMONICS, _RIDGE = 2, 10.0
 
 
 def _gains(prepared: Prepared, options: Options, compression: Compression) -> bool:
     record, count = record_of(prepared, compression), compression.leading or 0
     task = Task.of(prepared.snapshots, record, record, options)
-    trials = Trials(record, task.leads, 1, count, folds=1)
+    record = record.latest(AMPLE)
+    trials = Trials(record, splits(record, 1, task.dated, 1), task.leads)
     cycle = Cycle.of(task.periods, _HARMONICS, False)
-    sizes = [Remembering(cycle, rank=count // part, damping=_RIDGE) for part in (4, 2)]
+    sizes = [Ridge(cycle=cycle, rank=count // part, reach=1, damping=_RIDGE) for part in (4, 2)]
     trials.run(sizes)
     return (
         bool(trials.folds) and trials.scores[sizes[0]].error > _GAIN * trials.scores[sizes[1]].error

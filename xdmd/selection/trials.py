@@ -1,44 +1,136 @@
-"""Score candidates by their forecasts from many origins in held-out parts of the training data."""
+"""The one score: a candidate's forecasts from many origins in held-out parts of the record."""
 
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
-from xdmd.dynamics.record import Record
+from xdmd.dynamics.record import Record, scattered, spaced
+from xdmd.dynamics.signals import Signals
+from xdmd.runtime.caching import kept
 from xdmd.runtime.scheduling import side_by_side
-from xdmd.selection.candidates import Candidate, Window
+from xdmd.selection.candidates import Candidate, Fit, Window
 
-#: Random combinations of error vectors that stand for their covariance.
-SKETCH = 48
-#: Where a series is cut, as shares of its length, by the most work that a fit may then take.
+#: Where a record is cut, as shares of its length, by the most work that a fit may then take.
 _CUTS = {4e7: (0.5, 0.6, 0.7, 0.8, 0.9), 1e8: (0.6, 0.72, 0.85), 4e9: (0.65, 0.8), np.inf: (0.75,)}
 MOST_FOLDS = 5
-#: The origins of a fold: of a series, and of held-out runs.
+#: The origins of a fold: after a cut, and in held-out runs.
 _ORIGINS, _RUN_ORIGINS = 24, 200
 #: The leads that stand for all.
 LEADS = 12
-#: From this many runs on, whole runs are held out, and forecast from their first fifth.
+#: From this many runs on, whole runs may be held out, and are forecast from their first fifth.
 _MANY_RUNS, _EARLY = 4, 0.2
-#: With fewer pairs nothing is held out.
+#: With fewer pairs nothing is held out, and a run of fewer is not cut.
 _LEAST_PAIRS = 4
-#: Intervals are measured up to this share of the record, and this many steps.
-_FAR_SHARE, _FAR_STEPS = 0.3, 1000
-#: With fewer degrees of freedom Student's distribution has no variance.
-_LEAST_FREEDOM = 3
+#: A candidate with this many times the best one's squared error in a fold will not win.
+_FAR_BEHIND = 1.3
 #: Stands for an error that has overflowed.
 _HUGE = 1e300
 
+#: The pairs to fit, and the snapshots to forecast from.
+Split = tuple[np.ndarray, np.ndarray]
 
-@dataclass(frozen=True)
+
+def splits(record: Record, history: int, dated: bool, folds: int | None = None) -> list[Split]:
+    """`history` is the most snapshots that any candidate needs, so that all share their origins.
+
+    Without a most for the `folds`, only a small record gets more than one.
+    """
+    starts = record.starts()
+    if len(starts) < _LEAST_PAIRS:
+        return []
+    short, long = sorted((len(record.coefficients), len(starts)))
+    affordable = [cuts for most, cuts in _CUTS.items() if short**2 * long < most]
+    most = folds or (MOST_FOLDS if len(affordable) == len(_CUTS) else 1)
+    cuts = next(shares for shares in affordable if len(shares) <= most)
+    many = len(record.run_starts()) >= _MANY_RUNS
+    if many and (record.length < _LEAST_PAIRS or not _share_weather(record, dated)):
+        found = _by_run(record, history, len(cuts))
+    else:
+        found = _by_time(record, history, cuts)
+    return [split for split in found if len(record.with_history(split[0], history)) >= 2]
+
+
+def _share_weather(record: Record, dated: bool) -> bool:
+    """Whether runs cover the same dates, or else change alike at the same steps."""
+    starts = spaced(record.starts(), 1 << 16)
+    _, times, counts = np.unique(record.phase[starts], return_inverse=True, return_counts=True)
+    if counts.max() == 1 or dated:
+        return bool(counts.max() > 1)
+    rows = record.coefficients[:64]
+    changes = (rows[:, record.later(starts, 1)] - rows[:, starts]).T
+    changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1 / _HUGE
+    sums = np.zeros((len(counts), len(rows)), changes.dtype)
+    np.add.at(sums, times, changes)
+    # The mean cosine between the changes of two runs.
+    return bool(np.linalg.norm(sums) ** 2 - len(starts) > 0.2 * (counts * (counts - 1)).sum())
+
+
+def _by_run(record: Record, history: int, count: int) -> list[Split]:
+    starts, usable = record.starts(), record.starts(history)
+    place = np.unique(record.member, return_inverse=True)[1]
+    groups = min(MOST_FOLDS if count > 1 else 2 * MOST_FOLDS, place.max() + 1)
+    early = usable[record.step[usable] < history + _EARLY * record.length]
+    return [
+        (
+            starts[place[starts] % groups != group],
+            spaced(early[place[early] % groups == group], _RUN_ORIGINS),
+        )
+        for group in range(min(groups, count))
+    ]
+
+
+def _by_time(record: Record, history: int, shares: tuple[float, ...]) -> list[Split]:
+    """Each fold trains up to its cut in all runs, and forecasts from origins up to the next."""
+    starts, usable = record.starts(), record.starts(history)
+    times = np.sort(record.phase[starts])
+    cuts = np.unique([*times[(len(times) * np.array(shares)).astype(int)], np.inf])
+    count = _ORIGINS * MOST_FOLDS // len(shares) if len(shares) > 1 else _ORIGINS
+    phases = record.phase[usable]
+    return [
+        (
+            starts[record.phase[starts] < cut],
+            scattered(usable[(cut <= phases) & (phases < following)], count),
+        )
+        for cut, following in pairwise(cuts)
+    ]
+
+
 class Fold:
-    """Fits to some pairs, and the snapshots to forecast from."""
+    """Fits to some pairs, and the truth at `leads` from some origins."""
 
-    window: Window
-    origins: np.ndarray
+    keeps = 2
+
+    def __init__(self, record: Record, split: Split, leads: np.ndarray) -> None:
+        self.window, self.origins, self.leads = Window(record, split[0]), split[1], leads
+        targets = record.later(self.origins, leads[:, None])
+        #: Which forecasts (lead, origin) have a truth.
+        self.known = (targets >= 0) & record.are_apart(self.origins, targets, leads[:, None])
+        if len(record.inputs):  # a forecast cannot cross a gap in its inputs
+            self.known &= record.depth[targets] > leads[:, None]
+        if record.measured is not None:
+            self.known &= record.measured[targets]
+        self.targets = targets
+        self._truth = record.coefficients.T[targets]
+
+    @kept
+    def _signals(self, which: Signals) -> np.ndarray:
+        record, steps = self.window.record, np.arange(self.leads[-1] + 1)[:, None]
+        passed = record.later(self.origins, np.arange(-which.before, len(steps))[:, None])
+        phases = record.phase[self.origins] if which.cycle.size else np.zeros(1)
+        return which.at(phases + steps, record.inputs[:, passed].swapaxes(0, 1))
+
+    def errors(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """The errors (lead, origin, coordinate), and the squared norms of those that are known."""
+        phases, signals = self.window.record.phase[self.origins], self._signals(fit.map.signals)
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = (
+                fit.map.roll(fit.states(self.origins), self.leads, phases, signals) - self._truth
+            )
+            squares = np.where(self.known, np.vecdot(errors, errors).real, 0)
+        return errors, np.where(squares < _HUGE, squares, _HUGE)
 
 
 @dataclass(frozen=True)
@@ -48,6 +140,8 @@ class Score:
     error: float
     #: The rank in the last fold.
     rank: int
+    #: The error in the fold that is scored first.
+    first: float = np.inf
     #: The logarithms of the errors in some stretches of the held-out data.
     parts: tuple[float, ...] = ()
 
@@ -57,190 +151,70 @@ class Score:
         return len(gaps) > 2 and bool(gaps.mean() > 2 * gaps.std(ddof=1) / np.sqrt(len(gaps)))
 
 
-@dataclass(frozen=True)
-class Errors:
-    """A candidate's held-out errors in detail, from which its intervals are made."""
-
-    #: Lead times in steps, and the root mean square norm of the errors at each.
-    leads: np.ndarray
-    sizes: np.ndarray
-    #: How many independent errors each size is worth.
-    freedom: np.ndarray
-    #: Columns with the covariance of the errors, scaled to a total variance of 1.
-    spread: np.ndarray
-
-
-def sketch(columns: np.ndarray, seed: int = 0) -> np.ndarray:
-    """SKETCH columns with about the covariance of `columns`; exactly, if those are fewer."""
-    draws = np.random.default_rng(seed).standard_normal((columns.shape[1], SKETCH))
-    if columns.shape[1] <= SKETCH:
-        return columns @ np.linalg.qr(draws.T)[0].T
-    return columns @ draws / np.sqrt(SKETCH)
-
-
-def spaced(values: np.ndarray, count: int) -> np.ndarray:
-    if len(values) <= count:
-        return values
-    return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
-
-
-def _scattered(values: np.ndarray, count: int) -> np.ndarray:
-    """As `spaced`, but by the golden ratio, so that no period has them all at one phase."""
-    if len(values) <= count:
-        return values
-    places = (np.arange(count) + np.arange(count) * (np.sqrt(5) - 1) / 2 % 1) * len(values) / count
-    return values[np.unique(places.astype(int))]
-
-
 class Trials:
-    """The folds of one record, and the scores of the candidates tried on them.
+    """The folds of one record, and the scores of the candidates tried on them."""
 
-    `history` is the most delays that any candidate has, so that all share their origins.
-    Without a most for the `folds`, only a small record gets more than one.
-    """
-
-    def __init__(
-        self, record: Record, leads: np.ndarray, history: int, width: int, folds: int | None = None
-    ) -> None:
-        self.record, self.history, self.width = record, history, width
-        self.starts = record.starts()
-        self.whole = Window(record, self.starts, width)
+    def __init__(self, record: Record, splits: list[Split], leads: np.ndarray) -> None:
+        self.record, self.leads = record, leads
+        folds = ((split, Fold(record, split, leads)) for split in splits)
+        usable = [(split, fold) for split, fold in folds if fold.known.any()]
+        self.splits, self.folds = [split for split, _ in usable], [fold for _, fold in usable]
         self.scores: dict[Candidate, Score] = {}
-        self.leads = leads
-        short, long = sorted((len(record.coefficients), len(self.starts)))
-        cuts = [cuts for most, cuts in _CUTS.items() if short**2 * long < most]
-        most = folds or (MOST_FOLDS if len(cuts) == len(_CUTS) else 1)
-        self._cuts = next(shares for shares in cuts if len(shares) <= most)
-        self._by_member = len(np.unique(record.member[self.starts])) >= _MANY_RUNS
         #: The squared error of a state that is exact but for rounding.
         self.floor = max(record.floor**2, 1 / _HUGE)
 
-    def on(self, record: Record) -> "Trials":
-        """The same folds of `record`, of which this one's is a reduced copy."""
-        other = copy(self)
-        other.record, other.scores = record, {}
-        other.whole = Window(record, self.starts, self.width)
-        other.folds = [
-            Fold(Window(record, f.window.starts, self.width), f.origins) for f in self.folds
-        ]
-        return other
+    @property
+    def least(self) -> float:
+        return min(score.error for score in self.scores.values())
+
+    def error(self, candidate: Candidate) -> float:
+        if candidate not in self.scores:
+            self.run([candidate])
+        return self.scores[candidate].error
+
+    def run(self, candidates: Iterable[Candidate], whole: bool = False) -> None:
+        """Score those of `candidates` that are new.
+
+        Unless the `whole` score is wanted, one that is far behind the best in one fold is spared
+        the others, and taken to be as far behind in them.
+        """
+        for candidate in candidates if self.folds else ():
+            if candidate in self.scores and (self.scores[candidate].parts or not whole):
+                continue
+            first = self._sums(candidate, self.folds[self._first])
+            if self.scores and not whole:
+                best = min(self.scores.values(), key=lambda score: score.error)
+                ratio = (first[0].sum() / first[1].sum() + self.floor) / best.first
+                if ratio > _FAR_BEHIND:
+                    self.scores[candidate] = Score(
+                        min(ratio, _HUGE / best.error) * best.error, int(first[2, 0])
+                    )
+                    continue
+            others = [fold for fold in self.folds if fold is not self.folds[self._first]]
+            results = side_by_side(
+                partial(self._sums, candidate), others, self.record.coefficients.size
+            )
+            results.insert(self._first, first)
+            sums, counts, ranks = np.swapaxes(results, 0, 1)
+            errors = sums.sum(axis=1) / counts.sum(axis=1) + self.floor
+            error = float(np.exp(np.average(np.log(errors), weights=counts.sum(axis=1))))
+            parts = np.log(sums[counts > 0] / counts[counts > 0] + self.floor)
+            self.scores[candidate] = Score(
+                error, int(ranks[-1, 0]), errors[self._first], tuple(parts)
+            )
 
     @cached_property
-    def folds(self) -> list[Fold]:
-        if len(self.starts) < _LEAST_PAIRS:
-            return []
-        return [
-            Fold(Window(self.record, train, self.width), origins)
-            for train, origins in (
-                self._member_splits() if self._by_member else self._time_splits()
-            )
-            if len(self.record.with_history(train, self.history)) >= 2
-            if (self._targets(origins, self.leads) >= 0).any()
-        ]
+    def _first(self) -> int:
+        """The latest fold that is about as large as any."""
+        sizes = np.array([fold.known.sum() for fold in self.folds])
+        return int(np.flatnonzero(sizes >= 0.75 * sizes.max())[-1])
 
-    def _member_splits(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        record, starts = self.record, self.record.starts(self.history)
-        place = np.unique(record.member, return_inverse=True)[1]
-        groups = min(5 if len(self._cuts) > 1 else 10, place.max() + 1)
-        early = record.step[starts] < self.history + _EARLY * record.length
-        return [
-            (
-                self.starts[place[self.starts] % groups != group],
-                spaced(starts[(place[starts] % groups == group) & early], _RUN_ORIGINS),
-            )
-            for group in range(min(groups, len(self._cuts)))
-        ]
-
-    def _time_splits(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each fold trains up to its cut, and forecasts from origins up to the next."""
-        record, usable = self.record, self.record.starts(self.history)
-        ends = np.zeros(record.member.max() + 1, int)
-        np.maximum.at(ends, record.member[record.columns], record.step[record.columns])
-        cuts = np.unique(np.floor(np.outer([*self._cuts, 1], ends)), axis=0)[:, record.member]
-        past = record.step >= cuts
-        count = _ORIGINS * MOST_FOLDS // len(self._cuts) if len(self._cuts) > 1 else _ORIGINS
-        return [
-            (
-                self.starts[~this[self.starts]],
-                _scattered(usable[(this & ~following)[usable]], count),
-            )
-            for this, following in pairwise(past)
-        ]
-
-    def _targets(self, origins: np.ndarray, leads: np.ndarray) -> np.ndarray:
-        """The column that each lead reaches from each origin; -1 if there is none."""
-        targets = self.record.later(origins, leads[:, None])
-        targets = np.where(self.record.are_apart(origins, targets, leads[:, None]), targets, -1)
-        # A forecast cannot cross a gap in its inputs.
-        unbroken = self.record.depth[targets] > leads[:, None]
-        return np.where(unbroken, targets, -1) if len(self.record.inputs) else targets
-
-    def _errors(
-        self, fold: Fold, candidates: list[Candidate], leads: np.ndarray
-    ) -> Iterable[tuple[np.ndarray, np.ndarray, np.ndarray, int]]:
-        """For each candidate: its errors, their squared norms, which count, and its rank."""
-        targets = self._targets(fold.origins, leads)
-        truth, known = self.record.coefficients.T[targets], targets >= 0
-        for candidate in candidates:
-            fit = fold.window.fit(candidate)
-            with np.errstate(over="ignore", invalid="ignore"):
-                errors = fit.forecast(fold.origins, leads) - truth
-                squares = np.where(known, np.vecdot(errors, errors).real, 0)
-            yield errors, np.where(squares < _HUGE, squares, _HUGE), known, fit.operator.rank
-
-    def run(self, candidates: Iterable[Candidate]) -> None:
-        """Score those of `candidates` that are new. Neighbours share their factorisations."""
-        new = [c for c in dict.fromkeys(candidates) if c not in self.scores]
-        if not (new and self.folds):
-            return
-        pieces = -(-MOST_FOLDS // len(self.folds))
-
-        def on(fold: Fold) -> list[np.ndarray]:
-            """For each candidate, by stretch of origins: squared errors, their count, the rank."""
-            stretches = np.arange(len(fold.origins)) * pieces // len(fold.origins)
-            member = stretches[:, None] == np.arange(pieces)
-            return [
-                np.array(
-                    [squares.sum(axis=0) @ member, known.sum(axis=0) @ member, [rank] * pieces]
-                )
-                for _, squares, known, rank in self._errors(fold, new, self.leads)
-            ]
-
-        results = np.array(side_by_side(on, self.folds, self.record.coefficients.size), float)
-        for candidate, (sums, counts, ranks) in zip(
-            new, results.transpose(1, 2, 0, 3), strict=True
-        ):
-            logs = np.log(sums.sum(axis=1) / counts.sum(axis=1) + self.floor)
-            error = float(np.exp(np.average(logs, weights=counts.sum(axis=1))))
-            parts = np.log(sums[counts > 0] / counts[counts > 0] + self.floor)
-            self.scores[candidate] = Score(error, int(ranks[-1, 0]), tuple(parts))
-
-    def errors(self, candidate: Candidate) -> Errors:
-        """At the leads of the score, and further, as far as the record can tell."""
-        length, horizon = self.record.length, self.leads[-1]
-        far = min(_FAR_STEPS, length if self._by_member else round(_FAR_SHARE * length))
-        leads = np.union1d(
-            [*self.leads, *spaced(np.arange(horizon) + 1, LEADS), *range(1, min(horizon, 3))],
-            spaced(np.arange(horizon, far + 1), LEADS),
-        ).astype(int)
-        totals, counts, shared, neighbours = np.zeros((4, len(leads)))
-        spread = np.zeros((len(self.record.coefficients), SKETCH))
-        for seed, fold in enumerate(self.folds):
-            ((errors, squares, known, _),) = self._errors(fold, [candidate], leads)
-            totals, counts = totals + squares.sum(axis=1), counts + known.sum(axis=1)
-            # Each lead within the horizon counts alike in the pattern, whatever its size.
-            sizes = np.sqrt(squares.sum(axis=1) / known.sum(axis=1).clip(1) + self.floor)
-            with np.errstate(over="ignore", invalid="ignore"):
-                both = known[:, 1:] & known[:, :-1]
-                shared += np.where(both, np.vecdot(errors[:, 1:], errors[:, :-1]).real, 0).sum(
-                    axis=1
-                )
-                neighbours += np.where(both, squares[:, 1:] + squares[:, :-1], 0).sum(axis=1) / 2
-                scaled = (errors / sizes[:, None, None])[known & (leads <= horizon)[:, None]]
-            spread = spread + sketch(np.nan_to_num(scaled, posinf=0, neginf=0).T, seed)
-        # Forecasts from neighbouring origins err alike, and so tell less than their number.
-        alike = np.nan_to_num(shared / (neighbours + self.floor)).clip(-1, 1) ** 2
-        freedom = np.maximum(counts * (1 - alike) / (1 + alike), _LEAST_FREEDOM)
-        seen = counts > 0
-        sizes = np.sqrt(totals[seen] / counts[seen])
-        return Errors(leads[seen], sizes, freedom[seen], spread / (np.linalg.norm(spread) or 1))
+    def _sums(self, candidate: Candidate, fold: Fold) -> np.ndarray:
+        """By stretch of origins: the squared errors, their count, and the rank."""
+        fit, pieces = candidate.fit(fold.window), -(-MOST_FOLDS // len(self.folds))
+        stretches = np.arange(len(fold.origins)) * pieces // len(fold.origins)
+        sums = (
+            np.bincount(stretches, each.sum(axis=0), pieces)
+            for each in (fold.errors(fit)[1], fold.known)
+        )
+        return np.array([*sums, np.full(pieces, fit.map.rank)])

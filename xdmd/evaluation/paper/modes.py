@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdmd.data.clock import read_clock
+from xdmd.data.clock import Clock, read_clock
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
 from xdmd.errors import InputError, ModelWarning
 from xdmd.evaluation.paper import measures, theorems
@@ -24,6 +24,7 @@ from xdmd.io.conventions.missing import mask_default_fill
 from xdmd.io.snapshot_file import SnapshotFile
 from xdmd.model.analysis import leading_rows
 from xdmd.model.model import Model, parts_of
+from xdmd.model.parts import Parts
 from xdmd.problems import Evolution, from_settings
 from xdmd.recovery.results import DOUBT
 from xdmd.recovery.source import recover_source
@@ -51,6 +52,8 @@ class Predictor:
     rank: int
     predict: Predict
     delays: int = 1
+    #: What predicts at uneven times. The literal formulas are for simulations, which are even.
+    parts: Parts | None = None
 
     @classmethod
     def of(cls, series: str, model: Model) -> "Predictor":
@@ -59,7 +62,7 @@ class Predictor:
                 initial, steps, inputs if parts_of(model).timeline.inputs else None
             )
 
-        return cls(series, model.rank, predict, model.delays)
+        return cls(series, model.rank, predict, model.delays, parts_of(model))
 
 
 class Evaluation:
@@ -74,7 +77,11 @@ class Evaluation:
         self.simulated = "equation" in truth.data.attrs
         self.tests = truth.tests()
         times = truth.data[truth.time]
-        self.clock, self.steps = read_clock(times.values, times.attrs)
+        self.clock, steps = read_clock(times.values, times.attrs)
+        #: Whether each row follows the one before with no gap, and its place in a prediction. At
+        #: uneven times a prediction is made at the rows' own times.
+        self.follows = np.diff(steps, prepend=steps[0]) == 1
+        self.steps = np.arange(len(steps)) if self.clock.uneven else steps
         along = ["sample", self.dim] if truth.is_ensemble else [self.dim]
         self._one = truth.data[self.state].isel(dict.fromkeys(along, 0), drop=True)
         self.frames = Frames(truth.data.drop_dims(along), self._one)
@@ -130,7 +137,7 @@ class Evaluation:
         self.models[series] = found | {"selection": parts_of(model).fitted.table, "dt": model.dt}
         if self.truth.is_ensemble:
             return
-        if parts_of(model).operator.has_bias:
+        if parts_of(model).map.has_bias:
             self.frames.add("source", series, source)
             self.models[series]["unidentifiable"] = "bias" in parts_of(model).fitted.doubts
             if self.simulated and "source" in grid:
@@ -153,29 +160,51 @@ class Evaluation:
         self.models[series]["eigenvalues"] = [values.real.tolist(), values.imag.tolist()]
 
     def _inputs(self, data: xr.Dataset) -> xr.Dataset | None:
-        return data[self.observed.inputs] if self.observed.inputs else None
+        """A run goes on through the gaps of the record, where each input keeps its last value."""
+        if not self.observed.inputs:
+            return None
+        inputs, axis = data[self.observed.inputs], data[self.truth.time].variable
+        if self.follows[1:].all():
+            return inputs
+        parts = [axis.values]
+        for row in np.flatnonzero(~self.follows[1:]):
+            start, end = axis.values[row : row + 2]
+            missed = round(self.clock.phases(np.array([end]), start)[0])
+            parts.append(self.clock.after(start, np.arange(1, missed)))
+        times = np.sort(np.concatenate(parts))
+        held = inputs.isel({self.dim: np.searchsorted(axis.values, times, "right") - 1})
+        return held.assign_coords({self.truth.time: (self.dim, times, axis.attrs)})
 
-    def _first(self, data: xr.Dataset, delays: int) -> int:
-        """The first row that ends a run of `delays` complete snapshots."""
-        run = 0
+    def _first(self, data: xr.Dataset, delays: int, clock: Clock) -> slice:
+        """The first rows of complete snapshots that span `delays` steps of `clock` with no gap."""
+        start, times = 0, data[self.truth.time].values
         for row in range(self.train):
             state = data[self.state].isel({self.dim: row})
             holes = (
                 np.isnan(mask_default_fill(state[n].values)) & self._valid[n].values
                 for n in self.state
             )
-            follows = row > 0 and self.steps[row] == self.steps[row - 1] + 1
-            run = 0 if any(hole.any() for hole in holes) else run * follows + 1
-            if run == delays:
-                return row
+            if any(hole.any() for hole in holes):
+                start = row + 1
+                continue
+            start = start if self.follows[row] else row
+            span = clock.phases(times[[row]], times[start])[0] if clock.uneven else row - start
+            if span >= delays - 1:
+                return slice(start, row + 1)
         raise InputError("no training snapshot is complete enough to start from; use missing: drop")
 
     def _run(self, predictor: Predictor, data: xr.Dataset, stop: int) -> Prediction:
         """From the first complete snapshots of `data`, up to the row before `stop`."""
-        row = self._first(data, predictor.delays)
-        initial = data[self.state].isel({self.dim: slice(row + 1 - predictor.delays, row + 1)})
-        steps = int(self.steps[stop - 1] - self.steps[row])
-        states = predictor.predict(initial, steps, self._inputs(data))
+        parts = predictor.parts
+        rows = self._first(data, predictor.delays, parts.timeline.clock if parts else self.clock)
+        initial, row = data[self.state].isel({self.dim: rows}), rows.stop - 1
+        if self.clock.uneven and parts:
+            parts, inputs = parts.at_any_times(), self._inputs(data)
+            times, given = data[self.truth.time].values[row:stop], parts.initial(initial)
+            states = parts.predict(given, None, inputs if parts.timeline.inputs else None, times)
+        else:
+            steps = int(self.steps[stop - 1] - self.steps[row])
+            states = predictor.predict(initial, steps, self._inputs(data))
         return Prediction(predictor.series, predictor.rank, states, self.steps[row], row + 1)
 
     def _timed_run(self, predictor: Predictor, stop: int) -> Prediction:
@@ -190,10 +219,13 @@ class Evaluation:
     def _forecast(self, series: str, model: Model) -> Prediction:
         """From the last training snapshot, through the rest of the record."""
         timeline, times = parts_of(model).timeline, self.truth.data[self.truth.time].values
-        steps = int(timeline.clock.steps_to(times[-1:], timeline.end)[0])
-        states = model.forecast(
-            steps, self._inputs(self.observed.data) if timeline.inputs else None
-        )
+        inputs = self._inputs(self.observed.data) if timeline.inputs else None
+        if self.clock.uneven:
+            later = self.truth.data[self.truth.time][self.train :]
+            steps, states = len(later), parts_of(model).at_any_times().forecast(None, inputs, later)
+        else:
+            steps = int(timeline.clock.steps_to(times[-1:], timeline.end)[0])
+            states = model.forecast(steps, inputs)
         return Prediction(series, model.rank, states, self.steps[-1] - steps + 1, self.train)
 
     def _score(self, mode: str, run: Prediction, case: str = "training") -> None:

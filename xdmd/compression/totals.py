@@ -1,4 +1,4 @@
-"""Count what is missing in a matrix, in the same pass that compresses it."""
+"""Count what is missing in a matrix, and sum its squares, in the same pass that compresses it."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ def _sum(arrays: list[np.ndarray]) -> np.ndarray:
 
 
 @dataclass
-class Census:
+class Totals:
     row_missing: np.ndarray
     column_missing: np.ndarray
     #: Sums of squares.
@@ -28,8 +28,8 @@ class Census:
     nonzero: bool = True
 
     @classmethod
-    def join(cls, parts: list["Census"]) -> "Census":
-        """The census of matrices that stand side by side."""
+    def join(cls, parts: list["Totals"]) -> "Totals":
+        """The totals of matrices that stand side by side."""
         if len(parts) == 1:
             return parts[0]
         first, offset = (0, 0), 0
@@ -48,11 +48,11 @@ class Census:
             any(part.nonzero for part in parts),
         )
 
-    def transposed(self) -> "Census":
+    def transposed(self) -> "Totals":
         row, column = self.first_infinite
         missing = self.column_missing, self.row_missing
         energy = self.column_energy, self.row_energy
-        return Census(*missing, *energy, self.infinite, (column, row), self.nonzero)
+        return Totals(*missing, *energy, self.infinite, (column, row), self.nonzero)
 
 
 def double(block: np.ndarray) -> np.ndarray:
@@ -74,38 +74,38 @@ def _energy(values: np.ndarray, axis: int) -> np.ndarray:
         return np.einsum(f"ij,ij->{'ji'[axis]}", values.conj(), values).real
 
 
-def _count_holes(block: np.ndarray, census: Census) -> np.ndarray:
-    """Enter what is missing or infinite into `census`; where that is."""
+def _count_holes(block: np.ndarray, totals: Totals) -> np.ndarray:
+    """Enter what is missing or infinite into `totals`; where that is."""
     missing, infinite = np.isnan(mask_default_fill(block)), np.isinf(block)
-    census.row_missing = missing.sum(axis=1)
-    census.column_missing = missing.sum(axis=0, dtype=np.int32)
-    census.infinite = int(np.count_nonzero(infinite))
-    if census.infinite:
+    totals.row_missing = missing.sum(axis=1)
+    totals.column_missing = missing.sum(axis=0, dtype=np.int32)
+    totals.infinite = int(np.count_nonzero(infinite))
+    if totals.infinite:
         row, column = np.argwhere(infinite)[0]
-        census.first_infinite = int(row), int(column)
+        totals.first_infinite = int(row), int(column)
     return missing | infinite
 
 
-def clean(block: np.ndarray, energies: bool) -> tuple[np.ndarray, Census]:
-    """`block` in double precision with zeros for what is missing, and its census.
+def clean(block: np.ndarray, energies: bool) -> tuple[np.ndarray, Totals]:
+    """`block` in double precision with zeros for what is missing, and its totals.
 
-    Without `energies`, only the total of the census's sums of squares is right.
+    Without `energies`, only the total of the totals's sums of squares is right.
     """
     values = double(block)
     rows, columns = values.shape
     quick = int(values.strides[1] == values.itemsize)
     sums = _energy(values, quick)
-    census = Census(np.zeros(rows, np.int64), np.zeros(columns, np.int32), sums, sums)
+    totals = Totals(np.zeros(rows, np.int64), np.zeros(columns, np.int32), sums, sums)
     if not sums.sum() < _ORDINARY:
-        values = double(np.where(_count_holes(block, census), 0, block))
+        values = double(np.where(_count_holes(block, totals), 0, block))
         sums = _energy(values, quick)
     total = sums.sum()
-    census.row_energy, census.column_energy = (
+    totals.row_energy, totals.column_energy = (
         sums if axis == quick else _energy(values, axis) if energies else np.full(n, total / n)
         for axis, n in ((1, rows), (0, columns))
     )
-    census.nonzero = bool(total or values.any())
-    return values if total < 1e290 else np.zeros_like(values), census  # too large: refused later
+    totals.nonzero = bool(total or values.any())
+    return values if total < 1e290 else np.zeros_like(values), totals  # too large: refused later
 
 
 def first_values(block: np.ndarray) -> np.ndarray:
@@ -117,8 +117,8 @@ def first_values(block: np.ndarray) -> np.ndarray:
 
 def centred(
     block: np.ndarray, origin: np.ndarray, dtype: np.dtype, out: np.ndarray | None = None
-) -> tuple[np.ndarray, Census]:
-    """`block` less `origin`, in `dtype`, with zeros for what is missing; and its census.
+) -> tuple[np.ndarray, Totals]:
+    """`block` less `origin`, in `dtype`, with zeros for what is missing; and its totals.
 
     That has the sums of squares of the rows of the result, and none for the columns.
     """
@@ -127,8 +127,8 @@ def centred(
         np.subtract(block, origin, values, dtype=np.result_type(block.dtype, dtype))
     rows, columns = values.shape
     none = np.broadcast_to(np.int32(0), columns)
-    census = Census(np.zeros(rows, np.int64), none, _energy(values, 1).astype(float), none)
-    if not census.row_energy.sum() < _ORDINARY:
-        np.copyto(values, 0, where=_count_holes(block, census))
-        census.row_energy = _energy(values, 1).astype(float)
-    return values, census
+    totals = Totals(np.zeros(rows, np.int64), none, _energy(values, 1).astype(float), none)
+    if not totals.row_energy.sum() < _ORDINARY:
+        np.copyto(values, 0, where=_count_holes(block, totals))
+        totals.row_energy = _energy(values, 1).astype(float)
+    return values, totals

@@ -1,0 +1,153 @@
+"""The candidates of `auto`. There are too many to try, so it walks, and keeps what has gained."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from xdmd.data.cycle import Cycle
+from xdmd.dynamics.rank import RankRule
+from xdmd.selection.candidates import BASELINES, CENTRED, Baseline, Candidate, CutSVD, Ridge
+from xdmd.selection.sizes import Sizes
+from xdmd.selection.task import Task
+from xdmd.selection.trials import Trials
+
+Kind = TypeVar("Kind", bound=Candidate)
+
+#: A rung of a ladder gains if it closes this share of the gap to the best of all, on a log scale.
+_CLOSES = 0.1
+#: A solver that is left with this many times the least squared error gets no further terms.
+_BEHIND = 2
+_RIDGES = (1e4, 1e3, 1e2, 10.0, 1.0, 1e-2, 1e-4)
+
+
+@dataclass(frozen=True)
+class Search:
+    trials: Trials
+    task: Task
+    sizes: Sizes
+
+    def run(self) -> None:
+        task, sizes = self.task, self.sizes
+        if not (task.rule.is_fixed or task.given_cycle.size or task.history > 1 or task.paired):
+            self.trials.run(BASELINES, whole=True)
+        cut = self._ranks(task.cut_svd())
+        ridge = self._ridges() if sizes.ranks else None
+        if damped := sizes.damped(task.cut_svd()):
+            self._climb(damped[-1], damped[::-1], 3)
+        self._climb(cut, (self._ranks(sizes.delayed(delays)) for delays in sizes.stacks))
+        for cycle in dict.fromkeys([task.given_cycle, (ridge or cut).cycle]):
+            for ladder in sizes.refined(cycle):
+                self._climb(ladder[0], ladder[1:])
+
+    def _best(self, candidates: Iterable[Kind]) -> Kind:
+        listed = list(candidates)
+        self.trials.run(listed)
+        return min(listed, key=self.trials.error)
+
+    def _climb(self, best: Kind, ladder: Iterable[Kind], patience: int = 2) -> Kind:
+        """The best of `best` and `ladder`, which is left when `patience` rungs in a row fail."""
+        failures, error = 0, self.trials.error
+        for rung in (rung for rung in ladder if rung != best and self.sizes.allows(rung)):
+            wanted = error(best) ** (1 - _CLOSES) * self.trials.least**_CLOSES
+            failures = 0 if error(rung) < wanted else failures + 1
+            best = min(best, rung, key=error)
+            if failures == patience:
+                break
+        return best
+
+    # For clean dynamics.
+
+    def _ranks(self, like: CutSVD) -> CutSVD:
+        """The best rank, from a coarse ladder and then its neighbours; then the residual."""
+        (first,), *ladders = self.sizes.cuts(like)
+        best = self._best(
+            [*(self._climb(first, ladder, 3) for ladder in ladders), *self.sizes.uncut(like)]
+        )
+        for side in (1, -1) if best.rule.count and not like.rule.is_fixed else ():
+            ranks = self.sizes.ranks_beside(best, side)
+            best = self._climb(best, [replace(best, rule=RankRule(rank)) for rank in ranks])
+        if like.delays > self.task.history:
+            return best
+        return self._best([best, replace(best, variant=CENTRED._replace(residual=True))])
+
+    # For measured records: one term after another, each through the best so far.
+
+    def _ridges(self) -> Ridge:
+        task, sizes = self.task, self.sizes
+        cycle = Cycle.of(() if task.may_drop_periods else sizes.periods, 1, bool(task.trend))
+        best = Ridge(cycle=cycle, delays=sizes.lags[0])
+        if rank := sizes.ranks[0]:
+            best = replace(best, rank=rank, reach=1, damping=1.0)
+        best = self._cycle(self._inputs(best))
+        if not rank and not task.delays:
+            repeats = (Baseline(repeats=True, delays=steps) for steps in sizes.whole_periods)
+            self.trials.run([Baseline(cycle=best.cycle), *repeats], whole=True)
+        # B and long lags do each other's work in part, so B is grown both with and without them.
+        best = self._best(map(self._coupling, dict.fromkeys([best, self._lags(best)])))
+        if self.trials.error(best) > _BEHIND * self.trials.least:
+            return best
+        return self._level(self._season(self._cycle(self._inputs(self._lags(best)))))
+
+    def _cycle(self, best: Ridge) -> Ridge:
+        for period in self.sizes.periods:
+            counts = self.sizes.harmonics(period)
+            ladder = [replace(best, cycle=best.cycle.with_harmonics(period, n)) for n in counts]
+            best = self._climb(best, ladder, 3)
+        if self.task.trend is None:
+            best = self._climb(
+                best, [replace(best, cycle=replace(best.cycle, trend=not best.cycle.trend))]
+            )
+        if self.task.clock[0] and best.cycle.periods:
+            changes, shifts = ((), ()) if best.cycle.shifts else self.task.clock
+            local = replace(best.cycle, changes=changes, shifts=shifts)
+            best = self._climb(best, [replace(best, cycle=local)])
+        return best
+
+    def _inputs(self, best: Ridge) -> Ridge:
+        for newest in (0, 1) if len(self.trials.record.inputs) else ():
+            offsets = (tuple(range(newest, -late - 1, -1)) for late in self.sizes.late)
+            best = self._best([best, *(replace(best, offsets=each) for each in offsets)])
+        return best
+
+    def _lags(self, best: Ridge) -> Ridge:
+        ladder = [replace(best, delays=n, reach=min(best.reach, n)) for n in self.sizes.lags]
+        best = self._climb(best, [c for c in ladder if c.delays <= best.delays][::-1])
+        return self._climb(best, [c for c in ladder if c.delays > best.delays], 4)
+
+    def _coupling(self, start: Ridge) -> Ridge:
+        """α for each series or direction; B on more and more directions; then on more lags."""
+        sizes, ranks = self.sizes, [rank for rank in self.sizes.ranks if rank]
+        each = start
+        if not self.task.rule.is_fixed:
+            each = self._climb(
+                start, [replace(start, rank=rank, each=True) for rank in ranks[1::2]], 1
+            )
+            if self.trials.record.series is not None:
+                count = self.trials.record.directions
+                each = self._climb(each, [replace(start, rank=count, each=True, by_series=True)])
+        ladder = [replace(start, rank=rank, reach=1, damping=1e2) for rank in ranks]
+        if not (ladder := list(filter(sizes.allows, ladder))):
+            return each
+        best = self._climb(ladder[0], ladder[1:])
+        if each.each:
+            best = self._climb(best, [replace(each, reach=1, damping=1e3)])
+        best = self._ridge(best)
+        reaches = [replace(best, reach=n, delays=max(n, best.delays)) for n in (2, 4, 8)]
+        return self._best([each, self._ridge(self._climb(best, reaches, 1))])
+
+    def _ridge(self, best: Ridge) -> Ridge:
+        place = _RIDGES.index(best.damping)
+        for ridges in _RIDGES[place::-1], _RIDGES[place:]:
+            best = self._climb(best, [replace(best, damping=ridge) for ridge in ridges], 1)
+        return best
+
+    def _season(self, best: Ridge) -> Ridge:
+        period = max(best.cycle.periods or self.sizes.periods, default=0)
+        if not (best.reach and period > 2):
+            return best
+        cycle = best.cycle if best.cycle.periods else best.cycle.with_harmonics(period, 1)
+        seasonal = replace(best, cycle=cycle, season=period)
+        return self._best([best, self._ridge(seasonal)]) if self.sizes.allows(seasonal) else best
+
+    def _level(self, best: Ridge) -> Ridge:
+        return self._best([best, *(replace(best, rate=1 / steps) for steps in self.sizes.levels)])
