@@ -18,20 +18,23 @@ from xdmd.io.paths import natural
 _GAP = 1.5
 
 
+def _starred(name: str) -> str:
+    return re.sub(rf"((?<![^_=t/])-)?{NUMBER}(p\d+)?", "*", name)
+
+
 def _stems(paths: Sequence[Path]) -> list[str]:
-    """The shortest ends of the paths that tell them apart. A suffix may be the number."""
+    """The names, with folders that are numbered or needed, and a suffix that is a number."""
     stems = [path.name if path.suffix[1:].isdigit() else path.stem for path in paths]
-    for depth in range(max(len(path.parts) for path in paths) - 1):
-        if len(set(stems)) == len(stems):
-            break
-        folders = ("".join(path.parts[-depth - 2 : -depth - 1]) for path in paths)
-        stems = [f"{folder}/{stem}" for folder, stem in zip(folders, stems, strict=True)]
+    folders = [path.parent.as_posix() for path in paths]
+    numbered = len(set(map(_starred, folders))) == 1 < len(set(folders))
+    if numbered or len(set(stems)) < len(stems):
+        return [f"{folder}/{stem}" for folder, stem in zip(folders, stems, strict=True)]
     return stems
 
 
 def patterns(paths: Sequence[Path]) -> list[str]:
     """Each name with a star for its numbers, which the files of one series share."""
-    return [re.sub(rf"((?<![^_=t])-)?{NUMBER}(p\d+)?", "*", stem) for stem in _stems(paths)]
+    return list(map(_starred, _stems(paths)))
 
 
 def tell_nothing(times: Sequence[Any], paths: Sequence[Path]) -> bool:
@@ -76,9 +79,19 @@ def by_names(
 
 def _doubt_several_series(paths: Sequence[Path], single: bool) -> None:
     kinds, names = Counter(patterns(paths)), list(map(str, paths))
-    if not 1 < len(kinds) < len(paths) or names != sorted(names, key=natural):
+    if len(kinds) == len(paths) or names != sorted(names, key=natural):
         return  # nothing is numbered, or the user has put them in an order
-    cause = f"{paths[0].parent} has files of several series ({', '.join(list(kinds)[:4])})"
+    if len(kinds) == 1:
+        if 1 < len({path.name for path in paths}) < len(paths):
+            warn(
+                f"{paths[0]} and the files beside it store no times, and their names recur in "
+                "several folders; they are joined folder by folder, so if these are separate runs, "
+                "open each with open_snapshots and give them as a list"
+            )
+        return
+    cause = (
+        f"{paths[0].parent.absolute()} has files of several series ({', '.join(list(kinds)[:4])})"
+    )
     if single:
         raise InputError(f"{cause}; choose one with a glob")
     warn(f"{cause} that store no times, and are joined in this order; if wrong, choose with a glob")

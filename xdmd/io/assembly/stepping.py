@@ -29,8 +29,11 @@ def as_datasets(listed: Sequence[Steps], options: Options) -> Iterator[Opened]:
     """A Dataset for each file of several steps, and one for each series of files of one step."""
     files: dict[str, list[Steps]] = defaultdict(list)
     for steps in listed:
-        if len(steps.steps) == 1 and steps.grid is None:
-            files[steps.kind].append(steps)
+        unlisted = all(isinstance(step.name, Path) and step.time is None for step in steps.steps)
+        if steps.grid is None and steps.steps and (unlisted or len(steps.steps) == 1):
+            for step in steps.steps:
+                path = step.name if unlisted else steps.path
+                files[steps.kind].append(replace(steps, path=path, steps=[step]))
         else:
             yield _opened(steps, options)
     for same_kind in files.values():

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -18,8 +19,8 @@ from xdmd.runtime.memory import Budget
 
 #: Times of two files are one if they differ by less than this share of a step.
 _SAME_TIME = 1e-4
-#: A restart may round its first snapshot, as to single precision or to six digits of text.
-_SAME_VALUE = 1e-5
+#: A restart may round its first time and snapshot, as to single precision or to six digits of text.
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,15 @@ def _by_names(parts: list[Part], dt: float | None) -> list[Part]:
     ]
 
 
+def _only_rounded(times: np.ndarray) -> np.ndarray:
+    """For each step between the sorted `times`, whether it is no more than their rounding."""
+    gaps = np.diff(times)
+    close = gaps <= np.sort(gaps)[3 * len(gaps) // 4] * _SAME_TIME
+    if times.dtype.kind == "f":  # a solver's first steps may be that short too
+        close &= gaps <= _ROUNDING * abs(times[1:])
+    return close.astype(bool)
+
+
 def _slots(parts: Sequence[Part]) -> list[np.ndarray]:
     """For each part, the number of each of its times among all distinct times."""
     own = [part.times[part.time].values for part in parts]
@@ -113,10 +123,10 @@ def _slots(parts: Sequence[Part]) -> list[np.ndarray]:
         )
     order = np.argsort(times, kind="stable")
     later = times[order][1:] != times[order][:-1]
-    if len(parts) > 1:
-        gaps = np.diff(times[order])
-        step = np.sort(gaps)[3 * len(gaps) // 4]
-        later &= (gaps > step * _SAME_TIME) | (np.diff(owners[order]) == 0)
+    if len(times) > 1 and (len(parts) > 1 or parts[0].sources):
+        files = [part.source(row) for part in parts for row in range(part.count)]
+        apart = np.array([files[a] != files[b] for a, b in pairwise(order)])
+        later &= ~(apart & _only_rounded(times[order]))
     slots = np.empty(len(times), int)
     slots[order] = np.r_[0, np.cumsum(later)]
     return np.split(slots, starts[1:-1])
@@ -202,7 +212,7 @@ def _differ(ours: xr.Variable, theirs: xr.Variable, along: str) -> np.ndarray:
         1.0 * v.transpose(along, ...).values.reshape(v.sizes[along], -1) for v in (ours, theirs)
     )
     size = np.where(np.isfinite(a), abs(a), 0).max(axis=1, keepdims=True, initial=0)
-    slack = _SAME_VALUE * size + cf.packing_step(ours) + cf.packing_step(theirs)
+    slack = _ROUNDING * size + cf.packing_step(ours) + cf.packing_step(theirs)
     return ~np.isclose(a, b, rtol=0, atol=slack, equal_nan=True).all(axis=1)
 
 

@@ -88,8 +88,7 @@ def warn_of_moving(where: str) -> None:
 
 def on_grid(data: xr.Dataset, grid: xr.Dataset, what: str) -> xr.Dataset:
     """`data` with its points in the order of `grid`'s, refused if their coordinates differ."""
-    labels = {n: v for n, v in data.data_vars.variables.items() if n in grid.coords and v.ndim == 1}
-    orders = match({**labels, **data.coords.variables}, grid.coords.variables, what).orders
+    orders = match(data.coords.variables, grid.coords.variables, what).orders
     return data.isel(orders) if orders else data
 
 

@@ -24,8 +24,6 @@ _SHORT_DATES = (
     (rf"{_MONTH}(?!\d)", "M"),
     (rf"{_YEAR}[-_.]?(?P<yday>[0-2]\d\d|3[0-6]\d)(?!\d)", "D"),
 )
-#: With no larger share of even steps, the digits after a point are no count, but decimals.
-_MOSTLY = 0.5
 
 
 def storable_names(names: Sequence[str], taken: Collection = ()) -> dict[str, str]:
@@ -87,24 +85,30 @@ def _readings(names: list[str], pattern: str) -> list[np.ndarray]:
     return [times for times in np.array(found, float).T[::-1] if len(set(times)) == len(names)]
 
 
+def _have_decimals(names: list[str]) -> bool:
+    """Whether the digits after a point cannot be a count, as in ParaView's flow0.20 for step 20."""
+    if any(re.search(r"(?<![^_=/])\d+\.0\d", name) for name in names):
+        return True
+    digits = [["", *re.findall(r"\d\.(\d+)", name)][-1] for name in names]
+    if len(set(map(len, digits))) == 1 or any(re.fullmatch(r"\d+0", text) for text in digits):
+        return False
+    return len(names) < 3 or not all(digits) or not is_even(np.array(digits, float))
+
+
 def numbers_in(names: list[str]) -> np.ndarray | None:
     """A distinct time from each name: of the ways to read one, the most even."""
     if (dates := _dates_in(names, _DATE)) is not None:
         return dates
-    decimal = rf"(?:(?<![^_=t])-)?(?:\d+p\d+|{NUMBER})"
+    decimal = rf"(?:(?<![^_=t/])-)?(?:\d+p\d+|{NUMBER})"
     stated = _readings(names, rf"(?i)(?<![a-z])t(?:ime)?[_=]?({decimal})")
-    # ParaView's flow0.20 is step 20 of block 0, but flow_t0.20 is at the time 0.2.
-    counted, measured = _readings(names, r"\d+"), _readings(names, decimal)
-    if any((times < 0).any() for times in measured):
-        counted = []
-    readings = stated + counted + measured
-    best = max(readings, key=_evenness, default=None)
-    if best is not None and _evenness(best) <= _MOSTLY:
-        best = (stated + measured + counted)[0]
+    measured = _readings(names, decimal)
+    signed = any((times < 0).any() for times in measured)
+    counted = [] if signed or (measured and _have_decimals(names)) else _readings(names, r"\d+")
+    best = max(stated + counted + measured, key=_evenness, default=None)
     for form, unit in _SHORT_DATES:
         dates = _dates_in(names, form)
         if dates is not None:
             evenness = _evenness(dates.astype(f"M8[{unit}]"))
-            if best is None or evenness > max(_evenness(best), _MOSTLY):
+            if best is None or evenness > _evenness(best):
                 return dates
     return best
