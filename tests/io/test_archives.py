@@ -29,7 +29,8 @@ def folder(tmp_path, monkeypatch):
 def netcdf(stem, fields, time=None, points=POINTS):
     coords = {"x": ("node", points[:, 0]), "y": ("node", points[:, 1])}
     coords |= {} if time is None else {"time": time}
-    xr.Dataset({n: ("node", values) for n, values in fields.items()}, coords).to_netcdf(f"{stem}.nc")
+    variables = {name: ("node", values) for name, values in fields.items()}
+    xr.Dataset(variables, coords).to_netcdf(f"{stem}.nc")
 
 
 def csv(stem, fields, time=None, points=POINTS):
@@ -84,7 +85,7 @@ def test_files_of_one_variable_each_are_merged(write, dated):
     close(data["u"], VALUES[:4])
     close(data["p"], -VALUES[:4])
     assert "p" not in open_snapshots(".", "u")
-    with pytest.raises(InputError, match="'w' does not exist.*: p, u"):
+    with pytest.raises(InputError, match=r"'w' does not exist.*: p, u"):
         open_snapshots(".", ["u", "w"])
 
 
@@ -172,6 +173,26 @@ def test_what_names_say(names, times):
     np.testing.assert_array_equal(found, np.array(times, found.dtype))
 
 
+def test_any_names_give_distinct_times_or_none():
+    pieces = ["t", "_", "-", ".", "/", "p", "e", "0", "5", "2020", "02", "30", "366", "9" * 400, "٣"]
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        form, names = random.choice(pieces, 6), []
+        for _ in range(3):
+            form[random.integers(6)] = random.choice(pieces)
+            names.append("".join(form))
+        times = numbers_in(names)
+        assert times is None or len(set(times[np.isfinite(times)])) == 3
+
+
+@pytest.mark.parametrize("step", [0.001, 0.02, 0.05, 0.1, 0.125, 0.3, 2.5, 40])
+@pytest.mark.parametrize("spelling", ["g", ".3f", "08.3f", ".4e"])
+def test_times_in_names_keep_their_order_however_they_are_spelled(step, spelling):
+    for first, last in (0, 12), (1, 4), (7, 30):
+        times = numbers_in([f"u_{n * step:{spelling}}" for n in range(first, last) if n != 9])
+        assert (np.diff(times) > 0).all()
+
+
 def test_steps_in_folders_of_their_own_are_dated_by_these():
     for day, values in zip(DAYS[10:14], VALUES, strict=False):
         Path(f"{day:%Y/%m/%d}").mkdir(parents=True)
@@ -190,10 +211,18 @@ def test_undated_stretches_are_ordered_by_their_names_and_a_missing_one_is_told(
     close(open_snapshots("u_0*")["u"], U[:12])
 
 
+def test_names_that_recur_in_several_folders_draw_a_warning():
+    for run, n in np.ndindex(2, 2):
+        Path(f"run{run}").mkdir(exist_ok=True)
+        netcdf(f"run{run}/u_{n}", {"u": VALUES[2 * run + n]})
+    with pytest.warns(ModelWarning, match="folder by folder"):
+        close(open_snapshots("*/*.nc")["u"], VALUES[:4])
+
+
 def test_maps_along_unknown_dimensions_need_dim():
     for n in range(4):
         xr.Dataset({"u": (("a", "b"), U.values[n])}).to_netcdf(f"u_{n}.nc")
-    with pytest.raises(InputError, match=r"u_0.nc.*if each file is one snapshot, set dim to 'time'"):
+    with pytest.raises(InputError, match=r"u_0.nc.*each file is one snapshot, set dim to 'time'"):
         open_snapshots(".")
     close(open_snapshots(".", dim="time")["u"], U[:4])
     close(open_snapshots(".", dim="a")["u"], U.values[:4].reshape(16, 5))
@@ -234,7 +263,7 @@ def test_a_restart_that_departs_replaces_what_it_repeats():
 def test_runs_from_one_state_are_refused_until_they_are_given_as_runs():
     U.to_netcdf("a.nc")
     xr.concat([U[:1], 2 * U[1:]], "time").to_netcdf("b.nc")
-    with pytest.raises(InputError, match=r"2019-12-21 is duplicated: a.nc and b.nc.*open_snapshots"):
+    with pytest.raises(InputError, match=r"12-21 is duplicated: a.nc and b.nc.*open_snapshots"):
         xdmd.fit(".")
     with undoubted():
         model = xdmd.fit([open_snapshots("a.nc"), open_snapshots("b.nc")], "dmd")
@@ -256,9 +285,9 @@ def test_a_variable_that_lacks_some_times():
         assert list(open_snapshots(".")) == ["u"]
     with pytest.warns(ModelWarning, match="only the 20 of 24 times"):
         close(open_snapshots(".", ["v", "u"])["u"], U[:20])
-    V[20:].to_netcdf("w.nc")
+    U[20:].to_netcdf("x.nc")
     with pytest.raises(InputError, match="add the files that are missing, or name"):
-        open_snapshots(["v.nc", U[20:].to_netcdf("x.nc") or "x.nc"])
+        open_snapshots(["v.nc", "x.nc"])
     close(open_snapshots(["v.nc", "x.nc"], "v")["v"], V[:20])
 
 
@@ -274,11 +303,11 @@ def test_merged_variables_keep_their_own_axes_and_heights():
 def test_an_input_may_be_in_a_file_of_its_own():
     pump = xr.DataArray(np.random.default_rng(0).random(24), {"time": DAYS}, name="pump")
     pump.to_netcdf("pump.nc")
-    U.to_netcdf("u.nc")
-    xr.merge([U, pump]).to_netcdf("both.nc")
+    U[:20].to_netcdf("u.nc")
+    xr.merge([U, pump]).isel(time=slice(20)).to_netcdf("both.nc")
     with undoubted():
         apart, together = (
-            xdmd.fit(files, "dmd", 4, variables="u", inputs="pump")
+            xdmd.fit(files, "dmd", 4, inputs="pump")
             for files in (["pump.nc", "u.nc"], "both.nc")
         )
     close(apart.eigenvalues, together.eigenvalues)
@@ -328,6 +357,17 @@ def test_stations_are_matched_by_whatever_tells_them_apart(kind, counted):
     stations(slice(6, 12), np.arange(12), others, counted).to_netcdf("b.nc")
     with pytest.raises(InputError, match=r"b.nc is on another grid.*a.nc"):
         open_snapshots(".")
+
+
+def test_files_of_two_stations_are_not_one_series():
+    for n, name in enumerate(["Oslo", "Bergen"]):
+        series = U[12 * n : 12 * n + 12, 0, 0].drop_vars(["lat", "lon"]).to_dataset()
+        series.assign(station_name=name).to_netcdf(f"{n}.nc")
+    with pytest.raises(InputError, match=r"1.nc has station_name = Bergen.*list of runs"):
+        open_snapshots(".")
+    with undoubted():
+        xdmd.fit("0.nc", "dmd").save("model.nc")
+    assert xdmd.load("model.nc").forecast(1)["station_name"] == "Oslo"
 
 
 def test_a_saved_model_matches_a_state_by_the_names_of_its_stations():

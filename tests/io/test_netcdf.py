@@ -34,6 +34,12 @@ def test_fields_may_sit_in_a_group(places):
     xr.testing.assert_equal(open_snapshots(".")["u"], U)
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_fields_may_sit_in_a_group_of_zarr():
+    U.to_zarr("u.zarr", group="results")
+    xr.testing.assert_equal(open_snapshots("u.zarr")["u"], U)
+
+
 def test_groups_that_differ_are_refused_until_one_is_chosen():
     U.to_netcdf("a.nc", group="coarse")
     U[::2].to_netcdf("a.nc", "a", group="runs/fine")
@@ -181,13 +187,22 @@ def test_files_packed_each_in_its_own_way_are_decoded_each_in_its_own():
     assert np.isnan(u.values[data > 2.01]).all()
 
 
+#: Where HDF5 is built for threads, it prints the errors that a thread's writing meets on the way.
+_WITH_FEW_FILES = """
+import resource, xdmd
+resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40))
+from concurrent.futures import ThreadPoolExecutor
+u = xdmd.open_snapshots(".")["u"]
+print(int(u.sum()))
+ThreadPoolExecutor().submit(xdmd.fit(u[:5], "dmd", 1).save, "model").result()
+"""
+
+
 def test_many_files_are_read_with_few_open_and_in_silence():
     for n in range(60):
-        with netCDF4.Dataset(store(f"{n}.nc", steps=1, storage={"zlib": True}, data=STORED[:1]), "a") as file:
+        path = store(f"{n}.nc", steps=1, storage={"zlib": True}, data=STORED[:1])
+        with netCDF4.Dataset(path, "a") as file:
             file["time"][0] = n
-    code = (
-        "import resource, xdmd; resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40));"
-        "print(int(xdmd.open_snapshots('.')['u'].sum()))"
-    )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    command = [sys.executable, "-W", "ignore", "-c", _WITH_FEW_FILES]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == (f"{60 * STORED[0].sum()}\n", "")

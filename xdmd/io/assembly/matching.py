@@ -152,7 +152,8 @@ class Grid:
             if ours.ndim or theirs.ndim or ours.load().equals(theirs):
                 continue
             cause = f"{part.path} has {name} = {theirs.values}, but {first.path} has {ours.values}"
-            if cf.is_member(name, ours.attrs) or (continues and cf.is_position(name, ours)):
+            places = cf.is_position(name, ours) or cf.is_label(name, ours)
+            if cf.is_member(name, ours.attrs) or (continues and places):
                 raise InputError(
                     f"{cause}, so they are not one series; give the files of one {name}, or open "
                     "each series with open_snapshots and give these as a list of runs"

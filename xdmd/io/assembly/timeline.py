@@ -144,7 +144,7 @@ def tracks(parts: list[Part], options: Options) -> list[Track]:
         # Of those at one time, the part that starts later comes later.
         starts = np.repeat([slots[n].min() if slots else 0 for n in numbers], counts)
         found.append(_once(track.only(np.lexsort((starts, own))), parts, options.budget))
-    return _in_common(found, parts, bool(options.to_read))
+    return _in_common(found, parts, bool(options.to_read or options.signals))
 
 
 def _when(track: Track, entry: int, parts: Sequence[Part]) -> tuple[str, object]:

@@ -36,9 +36,8 @@ _COUNTER_NAME = re.compile(
 _COUNTED = 5
 _PLACE_STANDARD = re.compile(r"(grid_)?(latitude|longitude)|projection_[xy]_coordinate")
 _MEMBER_NAME = re.compile(r"reali[sz]ations?|(ens(emble)?_?)?members?(_id)?|number|ens|ensemble")
-_LABEL_NAME = re.compile(
-    r"(\w*_)?(ids?|code|number|no|nr)|(station|stn|site|wmo|well|gauge)_?(id)?"
-)
+_STATION_NAME = re.compile(r"(station|stn|site|wmo|well|gauge)_?(id|name|code|number|no)?")
+_LABEL_NAME = re.compile(rf"(\w*_)?(ids?|code|number|no|nr)|{_STATION_NAME.pattern}")
 _LEAD_NAME = re.compile(r"step|lead|lead_?time|forecast_(period|hour|time)")
 #: Dimensions that count points, also where nothing says where these are.
 _SPACE_NAME = re.compile(
@@ -68,7 +67,10 @@ def is_member(name: Hashable, attrs: dict) -> bool:
 
 def is_label(name: Hashable, variable: xr.Variable) -> bool:
     """Whether a variable names or numbers the points, as the stations' names do."""
-    if variable.ndim != 1 or "cf_role" in variable.attrs:
+    if not variable.ndim:
+        declared = str(variable.attrs.get("cf_role")) == "timeseries_id"
+        return declared or bool(_STATION_NAME.fullmatch(str(name).lower()))
+    if variable.ndim > 1 or "cf_role" in variable.attrs:
         return variable.ndim == 1
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
     numbers = stored.kind in "iu" and _LABEL_NAME.fullmatch(str(name).lower())

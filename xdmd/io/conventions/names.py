@@ -82,7 +82,8 @@ def _readings(names: list[str], pattern: str) -> list[np.ndarray]:
     found = [[text.replace("p", ".") for text in re.findall(pattern, name)] for name in names]
     if len({len(numbers) for numbers in found}) > 1:
         return []
-    return [times for times in np.array(found, float).T[::-1] if len(set(times)) == len(names)]
+    places = np.array(found, float).T[::-1]
+    return [times for times in places if len(set(times[np.isfinite(times)])) == len(names)]
 
 
 def _have_decimals(names: list[str]) -> bool:

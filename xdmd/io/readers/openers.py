@@ -7,7 +7,7 @@ from xdmd.io.formats import Opened
 from xdmd.io.readers import exodus, hdf5
 from xdmd.io.readers.arrays import Rows, label
 from xdmd.io.readers.matlab import open_matlab
-from xdmd.io.readers.netcdf import decode, is_netcdf, open_fields
+from xdmd.io.readers.netcdf import decode, is_netcdf, open_fields, open_groups
 from xdmd.io.steps import Steps
 from xdmd.options import Options
 
@@ -29,7 +29,10 @@ def hdf5_files(paths: list[Path], options: Options) -> list[Opened | Steps]:
 
 def zarr(path: Path, options: Options) -> Opened:
     require_extra("zarr", "zarr", "reading Zarr")
-    return Opened(path, decode(path, engine="zarr"), options.dim)
+    data = decode(path, engine="zarr")
+    if not data.data_vars:
+        data = open_groups(path, "zarr", options.to_read)
+    return Opened(path, data, options.dim)
 
 
 def backend(path: Path, options: Options) -> Opened:

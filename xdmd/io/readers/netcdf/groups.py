@@ -1,5 +1,6 @@
 """The variables of a user's netCDF file, from whichever groups hold its fields."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -52,6 +53,15 @@ def open_fields(path: Path, wanted: Sequence[str] | None, dim: str | None) -> xr
             raise
     data.set_close(file.close)
     return data
+
+
+def open_groups(path: Path, engine: str, wanted: Sequence[str] | None) -> xr.Dataset:
+    """The fields of another format that has netCDF's groups, as Zarr does."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*onsolidated.*")
+        opened = xr.open_groups(path, engine=engine, decode_cf=False, chunks=None, cache=False)
+    groups: Any = {name: dict(group.variables) for name, group in opened.items()}
+    return decode(_Store(_flattened(groups, wanted, path), opened["/"].attrs))
 
 
 def _group_names(group: Any) -> Iterator[str]:

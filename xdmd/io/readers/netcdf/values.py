@@ -23,6 +23,8 @@ from xdmd.runtime.seal import stamp
 
 #: Shorter runs of bytes than this are left to the library, which loops faster.
 _LEAST_RUN = 8_000
+#: So are variables in more chunks or records than this, whose offsets would take much memory.
+_MOST_CHUNKS = 20_000
 _FILTERS = ("zlib", "szip", "zstd", "bzip2", "blosc", "shuffle", "fletcher32")
 
 
@@ -81,7 +83,9 @@ def _fill(target: np.ndarray, file: Any) -> None:
 
 def _in_classic(file: BinaryIO, name: str, shape: tuple, dtype: np.dtype) -> _Chunks | None:
     extent = classic.extents(file).get(name.lstrip("/").encode())
-    if extent is None or extent.records * extent.size != math.prod(shape) * dtype.itemsize:
+    if extent is None or extent.records > _MOST_CHUNKS:
+        return None
+    if extent.records * extent.size != math.prod(shape) * dtype.itemsize:
         return None
     rest = [0] * (len(shape) - 1)
     offsets = {(n, *rest): extent.start + n * extent.stride for n in range(extent.records)}
@@ -103,13 +107,11 @@ def _in_hdf5(path: Path, name: str, shape: tuple, dtype: np.dtype) -> _Chunks | 
         if plan.get_layout() != h5py.h5d.CHUNKED:
             start = stored.get_offset()
             return _Chunks(stored.dtype, shape, {(0,) * len(shape): start}) if start else None
+        count = np.prod(np.ceil(np.divide(shape, plan.get_chunk())))
+        if count > _MOST_CHUNKS or stored.get_num_chunks() != count:
+            return None
         written: list = []
         stored.chunk_iter(written.append)
-        counts = (
-            math.ceil(size / part) for size, part in zip(shape, plan.get_chunk(), strict=True)
-        )
-        if len(written) != math.prod(counts):
-            return None
         offsets = {chunk.chunk_offset: chunk.byte_offset for chunk in written}
         return _Chunks(stored.dtype, plan.get_chunk(), offsets)
 
