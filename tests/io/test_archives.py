@@ -135,6 +135,17 @@ def test_a_mesh_that_moves_is_fitted_on_its_nodes(moving):
     close(forecast["x"], points[:, 0])
 
 
+@pytest.mark.parametrize("length", [12, 6, 1])
+def test_positions_that_are_stored_for_each_time_may_move(length):
+    x = POINTS[:, 0] + 0.1 * np.arange(12)[:, None]
+    data = xr.Dataset({"u": (("time", "node"), VALUES)}, {"x": (("time", "node"), x)})
+    for start in range(0, 12, length):
+        part = data.assign_coords(time=DAYS[:12]).isel(time=slice(start, start + length))
+        part.to_netcdf(f"{-start}.nc")
+    with pytest.warns(ModelWarning, match="the grid moves"):
+        close(xdmd.fit(".", "dmd").forecast(2)["x"], x[-1])
+
+
 def test_a_mesh_whose_cells_change_is_refused():
     for n in range(3):
         step = solver_files.vtk_step(n, POINTS * (1 + n))

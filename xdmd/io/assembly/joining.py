@@ -43,7 +43,7 @@ def assemble(opened: Iterable[Opened | Steps], options: Options) -> Series:
         raise InputError(f"{parts[0].path} is empty, with no snapshot; give a file that has some")
     filled = timeline.dated(filled, options.dt)
     tracks = timeline.tracks(filled, options)
-    fields = {}
+    fields: dict = {}
     for track in tracks:
         fields |= _fields(track, filled, options)
     statics = _where_it_was_last(grid, filled[tracks[0].parts[-1]])

@@ -231,7 +231,7 @@ def _opened(listed: Steps, options: Options) -> Opened:
     if steps[0].time is not None:
         times = xr.Variable("time", [step.time for step in steps], listed.time_attrs)
         grid = grid.assign_coords(time=times)
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for together in [{name: fields[name]} for name in fields] if listed.apart else [fields]:
         variables |= reader.lazily(steps, together, options.budget.block)
     data = named(variables, grid)

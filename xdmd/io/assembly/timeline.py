@@ -158,7 +158,7 @@ def _once(track: Track, parts: Sequence[Part], budget: Budget) -> Track:
     """`track` without the snapshots that a restart wrote again."""
     repeated = np.flatnonzero(np.diff(track.slots) == 0)
     pairs = defaultdict(list)
-    for entry in repeated:
+    for entry in repeated.tolist():
         pairs[track.parts[entry], track.parts[entry + 1]].append(entry)
     for (early, late), entries in pairs.items():
         differing = _first_difference(track, np.array(entries), parts, budget)

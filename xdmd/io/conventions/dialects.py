@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xdmd.io.conventions import cf
+from xdmd.io.conventions.places import axis_of
 from xdmd.io.conventions.references import Variables, named_by
 from xdmd.io.conventions.times import DAY, epoch_of, seconds_in, without_zones
 
@@ -18,7 +19,7 @@ _FEWEST_DIGIT_DATES, _DIGIT_DATES = 6, (1600_01_01, 2400_12_31)
 _ROUND_TIMES = (3600, 1800, 900, 600, 300, 60, 1)
 #: WRF repeats its latitudes and longitudes at every time.
 _WRF_POSITION = re.compile(r"X(LAT|LONG)(_[A-Z])?")
-#: Set on positions that were not the same at every time.
+#: In the encoding of positions that were stored for each time: whether they changed.
 MOVED = "xdmd_moved"
 VERSIONS = "expver"
 
@@ -92,9 +93,13 @@ def with_times(data: xr.Dataset, joined: bool = True) -> xr.Dataset:
 
 
 def movable(variables: Variables) -> set[Hashable]:
-    """The positions that may move while their points stay the same ones: those of a nest of WRF,
-    and those of a mesh with cells."""
-    names: set[Hashable] = {name for name in variables if _WRF_POSITION.fullmatch(str(name))}
+    """The positions that may move while their points stay the same ones: those that were stored
+    for each time, those of a nest of WRF, and those of a mesh with cells."""
+    names: set[Hashable] = {
+        name
+        for name, variable in variables.items()
+        if MOVED in variable.encoding or _WRF_POSITION.fullmatch(str(name))
+    }
     for mesh in variables.values():
         if "node_coordinates" in mesh.attrs and named_by(mesh, "_connectivity", variables):
             names |= set(named_by(mesh, "_coordinates", variables))
@@ -110,12 +115,13 @@ def with_still_positions(data: xr.Dataset, along: str) -> xr.Dataset:
     for name, variable in data.variables.items():
         if along not in variable.dims or variable.ndim < 2 or not count:
             continue
-        if name in may_move or (
-            count > 1 and name in data.coords and cf.is_position(name, variable)
-        ):
+        position = name in data.coords and cf.is_position(name, variable)
+        # A height that rises and falls with the surface does not move the points of a map.
+        on_the_map = name in may_move or (position and axis_of(name, variable) in ("x", "y"))
+        if on_the_map or (position and count > 1):
             last = variable.isel({along: -1}).compute()
             moved = count > 1 and not last.equals(variable.isel({along: 0}))
-            if name in may_move or not moved:
+            if on_the_map or not moved:
                 last.encoding = {MOVED: moved}
                 still[name] = last
     return data.assign_coords(still) if still else data

@@ -119,7 +119,8 @@ def match(theirs: Variables, grid: Variables, what: object, other: object = None
     differing = [name for name in shared if not _close(grid[name].values, shared[name].values)]
     may_move = movable(grid) if differing and other else set()
     moved = tuple(n for n in differing if n in may_move and grid[n].shape == shared[n].shape)
-    differing = [name for name in differing if name not in moved]
+    shared = {name: variable for name, variable in shared.items() if name not in moved}
+    differing = [name for name in differing if name in shared]
     orders = {}
     for dim in {grid[name].dims[0] for name in differing if grid[name].ndim == 1}:
         along = {n: (grid[n].values, v.values) for n, v in shared.items() if v.dims == (dim,)}
