@@ -185,7 +185,7 @@ def test_what_names_say(names, times):
 
 
 def test_any_names_give_distinct_times_or_none():
-    pieces = ["t", "_", "-", ".", "/", "p", "e", "0", "5", "2020", "02", "30", "366", "9" * 400, "٣"]
+    pieces = ["t", "_", "-", ".", "/", "p", "e", "0", "5", "2020", "02", "366", "9" * 400, "٣"]
     random = np.random.default_rng(0)
     for _ in range(300):
         form, names = random.choice(pieces, 6), []

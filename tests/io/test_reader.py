@@ -83,7 +83,7 @@ def test_matlab(save, tmp_path):
     assert model.dt == 0.25
     close(model.forecast(4)["u"], columns[..., 20:])
     save(tmp_path / "b.mat", {"u": DATA.values[:20]})
-    with pytest.warns(xdmd.ModelWarning, match="axis 0 is taken"):
+    with pytest.warns(xdmd.ModelWarning, match="axis 0 of .u. is taken"):
         forecasts_the_rest(tmp_path / "b.mat")
     with pytest.raises(xdmd.InputError, match="no variable 'v'; it has: u"):
         xdmd.fit(tmp_path / "b.mat", variables="v")

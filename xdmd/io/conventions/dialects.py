@@ -119,7 +119,7 @@ def with_still_positions(data: xr.Dataset, along: str) -> xr.Dataset:
         # A height that rises and falls with the surface does not move the points of a map.
         on_the_map = name in may_move or (position and axis_of(name, variable) in ("x", "y"))
         if on_the_map or (position and count > 1):
-            last = variable.isel({along: -1}).compute()
+            last = variable.isel({along: -1})
             moved = count > 1 and not last.equals(variable.isel({along: 0}))
             if on_the_map or not moved:
                 last.encoding = {MOVED: moved}
