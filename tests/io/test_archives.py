@@ -318,8 +318,7 @@ def test_an_input_may_be_in_a_file_of_its_own():
     xr.merge([U, pump]).isel(time=slice(20)).to_netcdf("both.nc")
     with undoubted():
         apart, together = (
-            xdmd.fit(files, "dmd", 4, inputs="pump")
-            for files in (["pump.nc", "u.nc"], "both.nc")
+            xdmd.fit(files, "dmd", 4, inputs="pump") for files in (["pump.nc", "u.nc"], "both.nc")
         )
     close(apart.eigenvalues, together.eigenvalues)
 
@@ -341,6 +340,28 @@ def test_times_and_positions_may_change_their_names(names):
     later.assign_coords(lat=later["lat"] + 1).rename(names).to_netcdf("b.nc")
     with pytest.raises(InputError, match=r"b.nc is on another grid: its 'lat' .* of a.nc"):
         open_snapshots(".")
+
+
+def test_longitudes_may_start_elsewhere():
+    globe = U.assign_coords(lon=72.0 * np.arange(5))
+    globe[:12].to_netcdf("a.nc")
+    globe[12:].assign_coords(lon=[0, 72, 144, -144, -72]).sortby("lon").to_netcdf("b.nc")
+    xr.testing.assert_equal(open_snapshots(".")["u"], globe)
+
+
+def test_pieces_of_one_field_are_refused_until_xarray_joins_them():
+    U[:, :1].to_netcdf("a.nc")
+    U[:, 1:].to_netcdf("b.nc")
+    with pytest.raises(InputError, match=r"b.nc.*a.nc.*the same times.*open_mfdataset"):
+        open_snapshots(".")
+    with xr.open_mfdataset(["a.nc", "b.nc"]) as whole:
+        close(xdmd.fit(whole, "dmd").forecast(1)["u"], field(25)[24:])
+
+
+def test_a_file_of_the_grid_alone_is_passed_over():
+    U.to_netcdf("u.nc")
+    U.drop_vars("time").coords.to_dataset().to_netcdf("grid.nc")
+    xr.testing.assert_equal(open_snapshots(".")["u"], U)
 
 
 NAMES = np.array([f"well {n}" for n in range(12)])

@@ -41,6 +41,10 @@ def _units(field: xr.Variable) -> str:
     return re.sub(r"\*\*|\^", "", str(field.attrs.get("units"))).strip()
 
 
+def _at_the_same_times(first: Part, part: Part) -> bool:
+    return first.time in part.times and first.times[first.time].equals(part.times[first.time])
+
+
 class Grid:
     """The grid of a series. The first part with a field says what the others must agree with."""
 
@@ -62,7 +66,15 @@ class Grid:
             first = (known or list(self._firsts.values()))[0]
             part = self._with_the_names_of(first, part)
             self._compare_scalars(part, first, continues=bool(known))
-            part = self._on_the_grid_of(first, part)
+            try:
+                part = self._on_the_grid_of(first, part)
+            except InputError as error:
+                if not known or not _at_the_same_times(first, part):
+                    raise
+                raise InputError(
+                    f"{str(error).partition(';')[0]}, though both hold the same times; if they are "
+                    "pieces of one field, fit xarray.open_mfdataset(files), and otherwise give one"
+                ) from error
         if new := [name for name in part.fields if name not in self._firsts]:
             self._extend(part, data)
             self._firsts |= dict.fromkeys(new, part)

@@ -112,6 +112,8 @@ def part_of(opened: Opened, company: Company, options: Options) -> tuple[Part, x
     """The part, and all of the Dataset that it is made from."""
     data = dialects.with_times(opened.data, joined=False)
     data, along, time = _along_time(data, opened.dim, company)
+    if along not in data.dims:  # a file of the grid alone
+        return Part(opened.path, along, 0, None, {}, {}, {}, (), ()), data
     data = with_versions_merged(data, along, options.budget)
     data = dialects.with_still_positions(data, along)
     variables, coords = data.variables, set(data.coords)

@@ -228,7 +228,7 @@ def _in_common(found: list[Track], parts: Sequence[Part], named: bool) -> list[T
     time, file = _when(other, int(np.searchsorted(other.slots, lacking)), parts)
     cause = (
         f"{file} has the variables {other.names} at {time}, but no file has {short.names[0]!r} "
-        f"then, as {_when(short, 0, parts)[1]} has at another time"
+        f"at that time (it begins in {_when(short, 0, parts)[1]})"
     )
     if whole and not named:
         left = [

@@ -1,5 +1,6 @@
 """What makes up the grid of a Dataset, and whether two Datasets are on one grid."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ from xdmd.io.conventions.references import (
     referenced,
     without_dangling,
 )
+
+_LONGITUDE = re.compile(r"^(\w+_)?lon(gitude)?\b|degrees?_east")
 
 
 def positions(data: xr.Dataset, spaces: Sequence[set]) -> list[Hashable]:
@@ -116,6 +119,7 @@ def match(theirs: Variables, grid: Variables, what: object, other: object = None
         if name in theirs and ours.ndim and set(ours.dims) == set(theirs[name].dims)
     }
     shared = {n: v if v.ndim == 1 else v.transpose(*grid[n].dims) for n, v in shared.items()}
+    shared = {name: _turned(name, variable, grid[name]) for name, variable in shared.items()}
     differing = [name for name in shared if not _close(grid[name].values, shared[name].values)]
     may_move = movable(grid) if differing and other else set()
     moved = tuple(n for n in differing if n in may_move and grid[n].shape == shared[n].shape)
@@ -140,6 +144,16 @@ def match(theirs: Variables, grid: Variables, what: object, other: object = None
                     f"{what} is on another grid: its {name!r} differs{beside}; regrid it first"
                 )
     return Match(orders, moved)
+
+
+def _turned(name: Hashable, theirs: xr.Variable, ours: xr.Variable) -> xr.Variable:
+    """Longitudes from 0 to 360 in place of -180 to 180, or the other way round, if `ours` are."""
+    marks = f"{name} {ours.attrs.get('units')}".lower()
+    numbers = ours.dtype.kind in "fiu" and theirs.dtype.kind in "fiu"
+    if not numbers or not _LONGITUDE.search(marks) or _close(ours.values, theirs.values):
+        return theirs
+    west = -180 if (ours.values < 0).any() else 0
+    return theirs.copy(data=(theirs.values - west) % 360 + west)
 
 
 def _counts(values: np.ndarray) -> bool:
