@@ -176,6 +176,10 @@ END_TO_END = TABLE.assign(ds=pd.date_range("2021", periods=96))
             END_TO_END.iloc[[*range(96), 0]].assign(unique_id=[*np.arange(96) % 48, 1]),
             "48 series of .* share few of its 96 times",
         ),
+        (
+            pd.concat([TABLE, TABLE[9:10]]).assign(flag=np.repeat(["A", "P"], [10, 87])),
+            "duplicated",
+        ),
         (TABLE.drop(columns="ds"), "no column is known as their time"),
         (pd.concat([TABLE, TABLE[30:31].assign(y=0.0)]), "2021-03-16 of east is duplicated"),
         (TABLE.assign(unique_id=TABLE["unique_id"].mask(TABLE.index == 5)), "has no unique_id"),
@@ -227,6 +231,11 @@ def test_a_key_may_be_named_as_a_dimension_of_results(key):
     assert list(model.modes.iloc[:4, 1]) == NAMES
     readings = model.at([1]).predict(between(table, 0, 1), 23)
     assert_frame_equal(readings, table[24:48].reset_index(drop=True))
+
+
+def test_a_partitioned_parquet(tmp_path):
+    TABLE.to_parquet(tmp_path / "a", partition_cols=["unique_id"], index=False)
+    close(xdmd.open_snapshots(tmp_path / "a/*/*.parquet")["y"].sel(node=NAMES), STATES)
 
 
 def test_a_vector_stays_whole(tmp_path):

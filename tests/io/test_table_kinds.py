@@ -277,6 +277,14 @@ def test_the_extra_is_named(module, name, read, monkeypatch):
         read(b"PK\x03\x04" if module == "openpyxl" else b"PAR1", name)
 
 
+def test_rows_that_each_file_numbers_are_no_series(tmp_path):
+    for n in range(2):
+        FRAME[4 * n : 4 * n + 4].assign(id=range(4)).to_csv(tmp_path / f"part{n}.csv")
+    data = xdmd.open_snapshots(tmp_path)
+    assert list(data) == ["a", "b"]
+    close(data["a"], A)
+
+
 def test_a_profile_named_y_is_a_field(tmp_path):
     for n in range(3):
         pd.DataFrame({"x": SECONDS, "y": A + n}).to_csv(tmp_path / f"u_{n}.csv", index=False)

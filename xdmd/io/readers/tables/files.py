@@ -8,11 +8,13 @@ from datetime import datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
 from xdmd.errors import require_extra, warn
+from xdmd.io.readers.tables import words
 from xdmd.io.readers.tables.delimited import parse
 from xdmd.io.readers.tables.lines import read_text
 from xdmd.io.readers.tables.table import Table
@@ -65,6 +67,11 @@ def _parquet(path: Path) -> Table:
         elif isinstance(first, np.ndarray) and first.dtype.kind in "fiu":
             column = pd.DataFrame([[] if v is None else v for v in column]).add_prefix(f"{name}:")
         parts.append(column)
+    # A partitioned table keeps the label of each file's series in its folder: station=north.
+    for key, _, label in (folder.name.partition("=") for folder in path.parents):
+        named = words.LABEL.fullmatch(key) or words.IDENTIFIER.fullmatch(key)
+        if label and named and key not in table.kinds:
+            parts.append(pd.Series(unquote(label), table.columns.index, name=key))
     return replace(table, columns=pd.concat(parts, axis=1), has_vectors=True)
 
 

@@ -203,17 +203,17 @@ def _above_the_values(
     """The lines above the first row of values, and that row."""
     rows = (_Row(line, [plain(cell) for cell in split(line.text, delimiter)]) for line in lines)
     head = list(islice(rows, _TITLE_LINES))
-    named = (r for r in head if not r.line.is_comment and len(r.cells) >= len(kinds))
-    title = next((row for row in named if row.tells_time and not row.has_values), None)
-    if title and any(row.line.is_comment or not row.has_values for row in head[:1]):
-        earlier = head[: head.index(title)]
-        # Names that come after two rows of values are the header again, or another table's.
-        if sum(_is_data(row, kinds, title) for row in earlier if not row.line.is_comment) > 1:
-            title = None
-    passed, above = [], None
+    named = [(n, row) for n, row in enumerate(head) if len(row.cells) >= len(kinds)]
+    named = [(n, row) for n, row in named if not row.line.is_comment]
+    names = next((n for n, row in named if not row.has_values and row.tells_time), 0)
+    # Names that come after two rows of values are the header again, or another table's.
+    if sum(not r.line.is_comment and _is_data(r, kinds, head[names]) for r in head[:names]) > 1:
+        names = 0
+    passed: list[Line] = []
+    above = None
     for row in chain(head, rows):
         if not row.line.is_comment:
-            if not (title and row.line.number <= title.line.number) and _is_data(row, kinds, above):
+            if len(passed) >= names and _is_data(row, kinds, above):
                 return passed, row.line
             above = row
         passed.append(row.line)

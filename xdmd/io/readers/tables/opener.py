@@ -40,9 +40,9 @@ def _snapshot(path: Path, dim: str | None, moving: list[str], names: Collection 
     labels = [name for name in rest if not table.is_numeric(name)] + numbers
     if label := next((name for name in labels if table.columns[name].is_unique), None):
         coords[SERIES] = SERIES, tidy.labels_of(table.columns[label])
-    values = tidy.measured(table, [name for name in rest if name not in axes.values()])
+    measured = tidy.measured(table, [name for name in rest if name not in axes.values()])
     return Frame(
-        tidy.fields(table, values, (SERIES,), (np.arange(len(table.columns)),)),
+        tidy.fields(table, measured, (SERIES,), (np.arange(len(table.columns)),)),
         lambda: xr.Dataset(coords=coords),
         [values for _, values in coords.values()] or [np.array(len(table.columns))],
         None if times is None else times.values.values[0],
@@ -54,12 +54,14 @@ def _moving(first: Table, last: Table) -> list[str]:
     names = [name for name in tidy.places(first, first.kinds).values() if len(name) == 1]
     if len(first.columns) != len(last.columns):
         return []
-    return [
-        name
-        for name in names
-        if name in last.kinds and last.is_numeric(name)
-        if not np.allclose(*(np.sort(t.values([name])[:, 0]) for t in (first, last)), 1e-5, 0, True)
-    ]
+
+    def differs(name: str) -> bool:
+        before, after = (np.sort(table.values([name])[:, 0]) for table in (first, last))
+        return not np.allclose(
+            before, after, atol=1e-5 * np.nan_to_num(np.ptp(before)), equal_nan=True
+        )
+
+    return [name for name in names if last.kinds.get(name, "O") in "fiu" and differs(name)]
 
 
 def _sensors(table: Table, times: Times | None, wanted: list[str], options: Options) -> xr.Dataset:
@@ -142,6 +144,7 @@ def open_tables(paths: list[Path], options: Options) -> list[Opened | Steps]:
         with explaining(path, kind):
             tables.append(read_table(path))
     alike = all(list(other.kinds) == list(table.kinds) for other in tables)
-    if len(paths) > 1 and alike and any(tidy.is_label(table, name) for name in table.kinds):
+    labels = [name for name in table.kinds if tidy.is_label(table, name)]
+    if len(paths) > 1 and alike and not all(table.columns[name].is_unique for name in labels):
         return [_series(_stacked(tables, paths), paths[0], options)]
     return [_series(table, path, options) for table, path in zip(tables, paths, strict=True)]

@@ -92,8 +92,8 @@ def _time_of_day(table: Table, names: list[str]) -> Times | None:
     """From text such as 12:30, from columns of hours and minutes, or from numbers such as 1230."""
     columns, names = table.columns, list(names)
     if clocks := [name for name in names if clock_in(table, name) is not None]:
-        name = max(clocks, key=lambda name: bool(words.TIME.match(name)))
-        return Times(dates.from_text(clock_in(table, name), table), [name])
+        clock = max(clocks, key=lambda name: bool(words.TIME.match(name)))
+        return Times(dates.from_text(clock_in(table, clock), table), [clock])
     seconds, used = np.zeros(len(columns)), []
     for part, length in ("hour", 3600), ("minute", 60), ("second", 1):
         if not (name := _part(table, names, part)):

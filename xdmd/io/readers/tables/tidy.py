@@ -23,6 +23,8 @@ SERIES = "node"
 KEY = "xdmd_key"
 #: The least share of all pairs of a series and a time that must have a row.
 _SPARSEST = 0.05
+#: Up to this share of repeated rows is a restart or a slip, though a flag may tell them apart.
+_FEW_REPEATS = 0.1
 _RESULTS = ("time", "mode", "input", "sample")
 
 
@@ -80,12 +82,29 @@ def _doubt_joining(table: Table, names: list[str]) -> None:
         codes = pd.factorize(table.columns[name].astype(str))[0]
         changes = np.diff(codes) != 0
         if 0 < changes.sum() == codes.max() <= len(codes) / 5:
-            leaps = np.nan_to_num(abs(np.diff(table.values(numeric), axis=0)))
+            values = table.values(numeric)
+            leaps = np.nan_to_num(abs(np.diff(np.where(np.isinf(values), np.nan, values), axis=0)))
             if (leaps[changes].max(axis=0) > 2 * leaps[~changes].max(axis=0)).any():
                 warn(
                     f"the rows of {table.title} are taken as one series, but their values leap "
                     f"where {name!r} changes; if it labels several, give those as a list of runs"
                 )
+
+
+def _candidates(table: Table, names: list[str], most: float) -> list[str]:
+    """The columns that could be keys, with at `most` so many values; the likeliest first."""
+    located = [*places(table, names).values(), *filter(words.LABEL.fullmatch, names)]
+
+    def doubt(name: str) -> tuple:
+        unnamed = not is_label(table, name), not words.SERIES_ID.fullmatch(name)
+        if not table.is_numeric(name):
+            return *unnamed, False
+        return *unnamed, True, name not in located, not table.is_whole(name)
+
+    def could_be(name: str) -> bool:
+        return table.kinds[name] not in "Mmc" and table.columns[name].nunique() <= most
+
+    return sorted((name for name in names if is_label(table, name) or could_be(name)), key=doubt)
 
 
 def series_keys(table: Table, times: Times | None, keep: Collection[str] = ()) -> list[str]:
@@ -99,40 +118,26 @@ def series_keys(table: Table, times: Times | None, keep: Collection[str] = ()) -
         alone = [n for n in labels if words.SERIES_ID.fullmatch(n) or n in table.levels]
         return [name for name in alone if times and columns[name].nunique() == 1]
     step = pd.factorize(times.values, sort=True)[0]
-    # A few repeated times are a restart, or the hour that summer time's end repeats.
-    if len(step) < 1.1 * (step.max() + 1):
-        names = labels
-    most = len(step) if not step.any() else len(step) / 2
-    located = [*places(table, names).values(), *filter(words.LABEL.fullmatch, names)]
 
-    def doubt(name: str) -> tuple:
-        numeric = table.is_numeric(name)
-        unlikely = numeric and name not in located, numeric and not table.is_whole(name)
-        return name not in labels, not words.SERIES_ID.fullmatch(name), numeric, *unlikely
+    def repeated(keys: list[str]) -> float:
+        return _repeats(step, _numbered(table, keys) if keys else 0 * step).mean()
 
-    few = [
-        n
-        for n in names
-        if n in labels or (table.kinds[n] not in "Mmc" and columns[n].nunique() <= most)
-    ]
-    candidates = sorted(few, key=doubt)
     levels = [name for name in labels if name in table.levels]
-    keys: list[str] = list(levels)
-    for name in candidates:
-        if keys and not _repeats(step, _numbered(table, keys)).any():
-            break
-        keys += [] if name in keys else [name]
+    keys, left = levels, repeated(levels)
+    for name in _candidates(table, names, len(step) / 2 if step.any() else len(step)):
+        if left > (0 if name in labels else _FEW_REPEATS) and name not in keys:
+            keys = [*keys, name]
+            left = repeated(keys)
     for name in keys[::-1]:
         fewer = [key for key in keys if key != name]
-        if fewer and name not in levels and not _repeats(step, _numbered(table, fewer)).any():
+        if name not in levels and repeated(fewer) == left:
             keys = fewer
-    apart = keys and not _repeats(step, series := _numbered(table, keys)).any()
-    if apart and (set(keys) <= set(labels) or _is_filled(step, series)):
+    if set(keys) <= set(labels) or (
+        left <= _FEW_REPEATS and _is_filled(step, _numbered(table, keys))
+    ):
         return keys
-    # `spread` then names the row that is repeated.
-    varied = [name for name in candidates if name in labels or not table.is_numeric(name)]
-    varied = [name for name in varied if columns[name].nunique() > 1]
-    return [name for name in varied if name in labels] or varied[:1]
+    # These leave rows repeated, which `spread` then names.
+    return [name for name in keys if name in labels]
 
 
 def fields(table: Table, names: Sequence[str], dims: tuple[str, ...], at: tuple) -> dict:
@@ -229,7 +234,7 @@ def spread(
             "round their times to common steps"
         )
     # Series keep the order in which they come, unless the rows are in none.
-    shuffled = (np.diff(series) < 0).any() and (np.diff(step) < 0).any()
+    shuffled = bool((np.diff(series) < 0).any() and (np.diff(step) < 0).any())
     used = {*keys, *bookkeeping(table, times)}
     rest = [name for name in columns if name in wanted or name not in used]
     values = [n for n in rest if n in wanted or (n in measured(table, [n]) and columns[n].count())]

@@ -150,7 +150,6 @@ def counted_times(table: Table, keep: Collection[str] = (), guess: bool = False)
 
 def bookkeeping(table: Table, times: Times | None) -> set[str]:
     """The columns that only give or repeat the time, number the rows, or name the one station."""
-
     if times is None:
         return set()
 
