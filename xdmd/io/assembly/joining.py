@@ -131,8 +131,8 @@ def _times(track: timeline.Track, parts: list[Part]) -> dict[Hashable, xr.Variab
 def _where_it_was_last(grid: Grid, last: Part) -> xr.Dataset:
     """A forecast goes on from the last positions of a grid that moves."""
     statics = grid.statics.drop_vars(grid.varying)
-    for name in grid.moved & last.statics.keys():
-        variable = last.statics[name].compute()
+    for name in grid.moved:
+        variable = last.statics.get(name, statics.variables[name]).compute()
         variable.encoding = variable.encoding | {MOVED: True}
         statics[name] = variable
     return statics

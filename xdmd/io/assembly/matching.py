@@ -10,18 +10,9 @@ from xdmd.errors import InputError, warn
 from xdmd.io.assembly.chunks import as_field
 from xdmd.io.assembly.parts import Part
 from xdmd.io.conventions import cf, grids
-from xdmd.io.conventions.dialects import movable
 from xdmd.io.conventions.places import axis_of
 from xdmd.io.conventions.references import Variables, referenced
 from xdmd.runtime.memory import Budget
-
-
-def _statics(part: Part, data: xr.Dataset) -> xr.Dataset:
-    """What does not vary in time, with the positions of the fields' points as coordinates."""
-    data = data.drop_dims(part.along)
-    bare = [dim for dim in data.dims if dim in data.coords and dim not in data.xindexes]
-    data = data.assign_coords({dim: data.variables[dim] for dim in bare})  # which indexes them
-    return data.set_coords(grids.positions(data, [set(f.dims) for f in part.fields.values()]))
 
 
 def _renamed(variables: Variables, names: Mapping) -> dict:
@@ -60,14 +51,18 @@ class Grid:
         self.moved: set[Hashable] = set()
 
     def conform(self, part: Part, data: xr.Dataset) -> Part:
-        """`part`, which was made from `data`, as the parts before it have their fields."""
+        """`part`, which was made from `data`, as the parts before it have their fields.
+
+        Of its statics it keeps only the positions that have moved.
+        """
+        moved: tuple[Hashable, ...] = ()
         if self._firsts:
             known = [self._firsts[name] for name in part.fields if name in self._firsts]
             first = (known or list(self._firsts.values()))[0]
             part = self._with_the_names_of(first, part)
             self._compare_scalars(part, first, continues=bool(known))
             try:
-                part = self._on_the_grid_of(first, part)
+                part, moved = self._on_the_grid_of(first, part)
             except InputError as error:
                 if not known or not _at_the_same_times(first, part):
                     raise
@@ -78,24 +73,24 @@ class Grid:
         if new := [name for name in part.fields if name not in self._firsts]:
             self._extend(part, data)
             self._firsts |= dict.fromkeys(new, part)
-        moving = movable(self._telling) & part.statics.keys()
-        return replace(part, statics={name: part.statics[name] for name in moving})
+        self.moved |= set(moved)
+        return replace(part, statics={name: part.statics[name] for name in moved})
 
     def _extend(self, part: Part, data: xr.Dataset) -> None:
         """Take over what describes fields that no part before had."""
-        if self._firsts:
-            new = {
-                name: v for name, v in part.statics.items() if name not in self.statics.variables
-            }
-            space = {dim for field in part.fields.values() for dim in field.dims}
-            coords = {name: v for name, v in new.items() if name in data.coords}
-            clashing = {d for v in new.values() for d, n in v.sizes.items() if self._clashes(d, n)}
-            data = xr.Dataset({n: v for n, v in new.items() if n not in coords}, coords)
-            data = data.drop_dims(clashing - space).assign({part.along: (part.along, [])})
-            statics = _statics(part, data)
-            self.statics = self.statics.assign_coords(statics.coords).assign(statics.data_vars)
-        else:
-            self.statics = _statics(part, data)
+        sizes = self.statics.sizes
+        new = {
+            name: variable
+            for name, variable in part.statics.items()
+            if name not in self.statics.variables
+            if all(sizes.get(dim, size) == size for dim, size in variable.sizes.items())
+        }
+        coords = {name: new.pop(name) for name in data.coords if name in new}
+        added = xr.Dataset(new, coords, data.attrs)
+        added = added.set_coords(
+            grids.positions(added, [set(f.dims) for f in part.fields.values()])
+        )
+        self.statics = added if not self._firsts else self.statics.merge(added, compat="override")
         variables = self.statics.variables
         space = {dim for field in part.fields.values() for dim in field.dims}
         names = [name for name in self.statics.coords if set(variables[name].dims) <= space]
@@ -103,9 +98,6 @@ class Grid:
         meshes = [name for name, v in variables.items() if "node_coordinates" in v.attrs]
         for name in [*names, *meshes, *sorted(referenced(variables, meshes))]:
             self._telling.setdefault(name, variables[name].copy(deep=False))
-
-    def _clashes(self, dim: Hashable, size: int) -> bool:
-        return self.statics.sizes.get(dim, size) != size
 
     def _with_the_names_of(self, first: Part, part: Part) -> Part:
         """Archives rename their coordinates over the years, as from `lat` to `latitude`."""
@@ -175,25 +167,23 @@ class Grid:
                 warn(f"{cause}, yet they are joined along time; if they differ in kind, fit each")
             self.varying.add(name)
 
-    def _on_the_grid_of(self, first: Part, part: Part) -> Part:
+    def _on_the_grid_of(self, first: Part, part: Part) -> tuple[Part, tuple[Hashable, ...]]:
         for variable in self._telling.values():
             variable.load()
         grids.require_same_cells(part.statics, self._telling, part.path, first.path)
         for name, field in part.fields.items():
             self._require_same_form(name, field, part, first)
         match = grids.match(part.statics, self._telling, part.path, first.path)
-        self.moved |= set(match.moved)
         dims = {n: self._firsts.get(n, part).fields[n].dims for n in part.fields}
         if not match.orders and all(f.dims == dims[n] for n, f in part.fields.items()):
-            return part
+            return part, match.moved
 
         def in_order(variable: xr.Variable) -> xr.Variable:
             return variable.isel(match.orders, missing_dims="ignore")
 
         fields = {n: in_order(f).transpose(*dims[n]) for n, f in self._in_chunks(part).items()}
-        return replace(
-            part, fields=fields, statics={n: in_order(v) for n, v in part.statics.items()}
-        )
+        statics = {name: in_order(variable) for name, variable in part.statics.items()}
+        return replace(part, fields=fields, statics=statics), match.moved
 
     def _require_same_form(
         self, name: Hashable, field: xr.Variable, part: Part, first: Part
