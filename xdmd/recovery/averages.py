@@ -15,7 +15,8 @@ from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
 from xdmd.io.conventions.missing import mask_default_fill
 from xdmd.runtime.memory import Budget
-from xdmd.runtime.slabs import keep, slabs
+from xdmd.runtime.scheduling import on_cluster
+from xdmd.runtime.slabs import keep, running, slabs
 
 _BUMPS, _NOISES = 18, 12
 #: A step so many times as long as those around it is a gap, across which nothing is assumed.
@@ -193,5 +194,11 @@ def average(matrix: da.Array, bumps: Bumps, budget: Budget) -> tuple[Averages, n
     summary = matrix.map_blocks(
         _summary, bumps, chunks=((rows,), matrix.chunks[1]), meta=np.empty((0, 0))
     )
-    kept = keep(summary, budget)
-    return Averages(kept[:-1], len(bumps)), np.array(kept[-1])
+    if summary.nbytes > budget.planned // 3 or on_cluster():
+        kept = keep(summary, budget)
+        return Averages(kept[:-1], len(bumps)), np.array(kept[-1])
+    # A stencil gathers all fields of a point, so these lie side by side.
+    kept, known = np.empty((rows - 1, matrix.shape[1]), order="F"), np.empty(matrix.shape[1])
+    with running(matrix, budget):
+        da.store([summary[:-1], summary[-1]], [kept, known], lock=False)  # type: ignore[list-item]
+    return Averages(kept, len(bumps)), known

@@ -74,6 +74,8 @@ class Terms:
 
     def polynomials(self, points: np.ndarray, along: int | None = None) -> np.ndarray:
         """Legendre's polynomials at `points`, or their slopes `along` an axis."""
+        if not self.degree:
+            return np.full((len(points), 1), float(along is None))
         middle, half = self._box
         result = np.ones((len(points), len(self.powers)))
         for axis, places in enumerate(((self.space.chart[points] - middle) / half).T):
@@ -233,13 +235,15 @@ def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool
     tiny = 1e-12 * np.mean(rates[:, 0] ** 2) + 1e-300
 
     def regress(trust: np.ndarray, contrasts: np.ndarray) -> _Regression:
-        signal = np.hstack(rows @ contrasts.T * trust[:, None, None])
-        both = [
-            np.sum(contrasts @ covariance * contrasts) * noise @ noise.T
-            for covariance, part in ((of_values, noises), (of_rates, rate_noises))
-            for noise in [np.hstack(part * trust[:, None, None])]
-        ]
-        return _Regression(signal @ signal.T, share * block_diag(*both), independent)
+        def products(parts: np.ndarray) -> np.ndarray:
+            flat = (parts * trust[:, None, None]).transpose(1, 0, 2).reshape(parts.shape[1], -1)
+            return flat @ flat.T
+
+        noise = block_diag(
+            np.sum(contrasts @ of_values * contrasts) * products(noises),
+            np.sum(contrasts @ of_rates * contrasts) * products(rate_noises),
+        )
+        return _Regression(products(rows @ contrasts.T), share * noise, independent)
 
     # Points and bumps that the equation fails at, as at a wall or an abrupt start, count less.
     trust, form, share = np.ones(len(rows)), Form(), 1.0

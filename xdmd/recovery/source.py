@@ -16,14 +16,13 @@ from xdmd.io.runs import read_runs, reading
 from xdmd.options import Missing, Names, Options
 from xdmd.recovery.averages import Averages, Bumps, average
 from xdmd.recovery.doubts import doubt
-from xdmd.recovery.estimate import estimate
+from xdmd.recovery.estimate import estimate, require_memory
 from xdmd.recovery.results import RESULTS, labelled
 from xdmd.recovery.space import positions, space_of
 from xdmd.recovery.stencils import batches
+from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
 
-#: What is held for each point of a field: its place, some averages, and the results.
-_BYTES_A_POINT = 400
 #: A field may have so many components or layers that lie at no position.
 _LAYERS = 32
 
@@ -61,12 +60,14 @@ def recover_source(
         for field, part in zip(layout.fields, layout.slices(), strict=True):
             if field.name not in placed:
                 continue
-            options.budget.require(_BYTES_A_POINT * field.size, f"the source of {field.name!r}")
+            require_memory(options.budget, field.size)
             with phase("averaging in time"):
                 averages, known = average(snapshots.matrix[:, part], bumps, options.budget)
             usable = _usable(known, field, options.missing)
             with phase("finding the source"):
-                found, doubts = _recover(field, placed[field.name], averages, usable, bumps)
+                found, doubts = _recover(
+                    field, placed[field.name], averages, usable, bumps, options.budget
+                )
             result = result.assign(
                 labelled(found, doubts, field, placed[field.name], snapshots.clock.units)
             )
@@ -125,6 +126,7 @@ def _recover(
     averages: Averages,
     usable: np.ndarray,
     bumps: Bumps,
+    budget: Budget,
 ) -> tuple[dict[str, xr.Variable], list[str]]:
     """The results for a field, each of whose components or layers is treated by itself."""
     sizes = dict(zip(field.dims, field.shape, strict=True))
@@ -136,15 +138,15 @@ def _recover(
     for coord in coords.values():
         located = located & coord.variable.notnull()
     whole = space_of(coords, inner)
-    widths = dict.fromkeys(RESULTS, 1) | {"velocity": len(coords)}
-    found = {key: np.full((*layers.shape, width), np.nan) for key, width in widths.items()}
+    found = {key: np.full((*layers.shape, 1), np.nan) for key in RESULTS}
+    found["velocity"] = np.repeat(found["velocity"], len(coords), axis=2)
     doubts = []
     for layer, columns in enumerate(layers):
         points = np.flatnonzero(usable[columns] & located.values.ravel())
         if not len(points):
             continue
         space = whole.only(points)
-        result = estimate(space, averages, columns[points], bumps)
+        result = estimate(space, averages, columns[points], bumps, budget)
         if text := doubt(result, space, bumps):
             which = f"{field.name!r}" + (f"[{layer}]" if len(layers) > 1 else "")
             doubts.append(f"the source of {which} cannot be believed: {text}")

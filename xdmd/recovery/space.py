@@ -109,7 +109,9 @@ class Space:
         return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
 
     def only(self, points: np.ndarray) -> "Space":
-        chart, even = self.chart[points], self.even[points]
+        """The space of some `points`, which are in order."""
+        which = points if len(points) < len(self) else slice(None)
+        chart, even = self.chart[which], self.even[which]
         levels = tuple(int(_ranks(axis).max()) + 1 for axis in chart.T)
         return Space(chart, self.sphere, even, self.periods, levels, self.frame)
 
@@ -133,8 +135,8 @@ class Space:
         return stretch
 
     def spread(self, count: float) -> np.ndarray:
-        """At least `count` points, spread as all are: the middles of the cells of the tree."""
-        cells = 2 ** math.ceil(math.log2(count))
+        """About `count` points, spread as all are: the middles of the cells of the tree."""
+        cells = 2 ** round(math.log2(count))
         if 2 * cells > len(self):
             return np.arange(len(self))
         starts = np.arange(cells) * len(self) // cells

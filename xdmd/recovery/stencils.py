@@ -10,11 +10,12 @@ from scipy import sparse
 
 from xdmd.recovery.averages import Averages
 from xdmd.recovery.space import Space
+from xdmd.runtime.scheduling import side_by_side
 
 #: The most points in a neighbourhood, and the most pairs of points that are worked on at once.
 _WIDEST, _PAIRS = 16_000, 30_000
-#: Each neighbourhood is so much wider than the one before.
-_WIDER = 1.3
+#: Each neighbourhood is so much wider than the one before; more so once it is costly.
+_WIDER, _COSTLY = (1.3, 1.5), 150
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def ladder(space: Space) -> list[Stencil]:
     size = (5, 21, 81)[space.ndim - 1]
     while size <= min(_WIDEST, 0.8 * len(space)):
         stencils.append(Stencil(size, 4))
-        size = 2 * math.ceil(size * _WIDER**space.ndim / 2 - 0.5) + 1
+        size = 2 * math.ceil(size * _WIDER[size > _COSTLY] ** space.ndim / 2 - 0.5) + 1
     return stencils
 
 
@@ -154,9 +155,8 @@ def measure(
     space: Space, centres: np.ndarray, stencil: Stencil, averages: Averages, columns: np.ndarray
 ) -> Local:
     """Apply `stencil` to all fields of `averages`, in which the points have these `columns`."""
-    parts = (
-        _weights(space, centres[part], stencil) for part in batches(len(centres), stencil.size)
-    )
+    pieces = [centres[part] for part in batches(len(centres), stencil.size)]
+    parts = side_by_side(lambda piece: _weights(space, piece, stencil), pieces, 15 * _PAIRS)
     weights, others, sound, lopsided = map(np.concatenate, zip(*parts, strict=True))
     count, kinds, size = weights.shape
     places = np.repeat(columns[others].astype(np.int32), kinds, axis=0).ravel()
