@@ -39,14 +39,14 @@ def require_memory(budget: Budget, points: int, nodes: int = 0) -> None:
 
 
 def _within_cells(source: np.ndarray, space: Space) -> np.ndarray:
-    """How far the mean over a cell of a grid lies from the value at its centre, h² ΔS / 24.
+    """What the cells of a grid leave open, h² ΔS / 12.
 
-    The data do not say which of the two they hold.
+    The data do not say whether they are values at points, means over cells, or a solver's.
     """
     count = 2 * space.ndim + 1
     near = space.tree.query(space.even, count)[1]
     centred = (space.even[near].sum(axis=1) == count * space.even).all(axis=1)
-    return np.nan_to_num(centred * count / 24 * (source[near].mean(axis=1) - source))
+    return np.nan_to_num(centred * count / 12 * (source[near].mean(axis=1) - source))
 
 
 def estimate(
@@ -81,6 +81,10 @@ def estimate(
     def at(points: np.ndarray, tried: list[Stencil], share: float) -> tuple[Widened, np.ndarray]:
         """The source at `points`, which are this `share` of those there; and which lie inside."""
         rungs, sizes = [rung(points, s) for s in tried], [int(s.size * share) for s in tried]
+        for stencil in stencils[stencils.index(tried[-1]) + 1 :]:
+            unsound = np.flatnonzero(np.isnan(rungs[-1].source))
+            if 0 < len(unsound) * stencil.size <= 8 * PAIRS:
+                rungs[-1].take(unsound, rung(points[unsound], stencil), slice(None))
         number = tried.index(usual) if usual in tried else -1
         found = widen(rungs, sizes, number, space.only(points), tried[0].degree == 2 and exact)
         return found, inside(rungs[number].lopsided)
@@ -102,5 +106,7 @@ def estimate(
         if better:
             source[points], variance[points] = finer.source, finer.variance
     rate = np.sqrt(np.mean(next(iter(trials))[1].rates[:, 0] ** 2))
+    if rate * bumps.step < 1e-14 * abs(mixed.fields[0]).max():  # rounding, and no change
+        rate = 0.0
     ambiguity = np.sqrt(found.ambiguity[inner].mean())
     return Estimate(source, np.sqrt(variance), equation, inner[nearest], rate, ambiguity)

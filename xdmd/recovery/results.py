@@ -70,14 +70,14 @@ def _span(values: xr.DataArray) -> str:
 
 
 def summary(found: xr.Dataset) -> str:
-    """A line for each result: its range, or the typical size of an error."""
+    """A line for each result: its range, or the root mean square of an error."""
     lines = {}
     for name in names_in(found):
         values = found[name]
         if "components" in values.attrs:
             text = f"({', '.join(map(_span, values.transpose(values.dims[-1], ...)))})"
         elif str(name).endswith("_error"):
-            text = f"{np.sqrt(float((values**2).mean())):.2g} (root mean square)"
+            text = f"about {np.sqrt(float((values**2).mean())):.2g}"
         else:
             text = _span(values)
         lines[str(name)] = f"{text} {values.attrs.get('units', '')}".rstrip()

@@ -48,8 +48,8 @@ class Trials:
         return self._found[stencil]
 
     def __iter__(self) -> Iterator[tuple[Stencil, Local]]:
-        """The stencils that determine the derivatives at most points."""
-        return ((s, self.found(s)) for s in self.stencils if self.found(s).sound.mean() > 0.5)
+        """The stencils that determine the derivatives away from the walls, at least."""
+        return ((s, self.found(s)) for s in self.stencils if self.found(s).sound.mean() > 0.1)
 
 
 def _fit(space: Space, stencil: Stencil, local: Local, bumps: Bumps, vary: bool) -> Equation:
@@ -81,6 +81,10 @@ def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
 
     least = min(map(noise, tried.values()))
     quiet = [s for s, equation in tried.items() if noise(equation) <= max(10 * _QUIET, 3 * least)]
+    if len(quiet) > 1 and quiet[0].degree == 2:
+        plain, finer = varying(quiet.pop(0)), varying(quiet[0])
+        if 1.1 * plain.flaw * plain.form.price < finer.flaw * finer.form.price:
+            return plain, True
     best = min(quiet, key=lambda stencil: tried[stencil].flaw)
     # Where constant coefficients do not fit, blurring hides that; so narrower stencils get a try.
     for stencil in reversed(quiet[: quiet.index(best)]):
@@ -92,10 +96,6 @@ def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
         if varying(best).noise <= 10 * _QUIET:
             break
         best = max(best, stencil, key=lambda stencil: stencil.size)
-    if len(quiet) > 1 and quiet[0].degree == 2:
-        plain, finer = varying(quiet[0]), varying(quiet[1])
-        if 1.1 * plain.flaw * plain.form.price < finer.flaw * finer.form.price:
-            return plain, True
     return varying(best), False
 
 

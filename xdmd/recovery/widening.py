@@ -17,7 +17,7 @@ from xdmd.recovery.stencils import Local
 #: A change by this share of the source is not worth a narrower stencil.
 NEGLIGIBLE = 1e-3
 #: The share of the next widening's change, and of the misfit, that counts as error; all squared.
-_BLUR, _MISFIT = 0.3, 0.3
+_BLUR, _MISFIT = 0.5, 0.3
 #: The fewest and the most points over which an error is averaged.
 _AROUND = 9, 150
 
@@ -37,6 +37,12 @@ class Rung:
     @property
     def source(self) -> np.ndarray:
         return self.columns[:, 0]
+
+    def take(self, rows: np.ndarray, other: "Rung", theirs: np.ndarray | slice) -> None:
+        """Replace `rows`, at which this stencil determines nothing, with those of a wider one."""
+        self.columns[rows] = other.columns[theirs]
+        self.variances[rows] = other.variances[theirs]
+        self.ambiguity[rows] = other.ambiguity[theirs]
 
     @property
     def noises(self) -> np.ndarray:
@@ -86,10 +92,8 @@ def widen(rungs: list[Rung], sizes: list[int], usual: int, space: Space, exact: 
     Stencil number `usual` suits most points. If `exact`, the first is known not to blur.
     """
     for narrow, wide in zip(rungs[-2::-1], rungs[:0:-1], strict=True):
-        unsound = np.isnan(narrow.source)
-        narrow.columns[unsound] = wide.columns[unsound]
-        narrow.variances[unsound] = wide.variances[unsound]
-        narrow.ambiguity[unsound] = wide.ambiguity[unsound]
+        unsound = np.flatnonzero(np.isnan(narrow.source))
+        narrow.take(unsound, wide, unsound)
     count = min(np.clip(sizes[-1], *_AROUND), len(space))
     near = space.tree.query(space.even, np.arange(count) + 1)[1]
 
@@ -125,8 +129,8 @@ def widen(rungs: list[Rung], sizes: list[int], usual: int, space: Space, exact: 
         columns += np.where(share[:, None] > 0, share[:, None] * rung.columns, 0)
         systematic += share * (np.minimum(_BLUR * blur, most) + _MISFIT * misfits[n])
         ambiguity += share * rung.ambiguity
-        # The blur of a stencil is no more than a few times what the step to it changed.
-        going, most = going * onward, 3 * change
+        # The blur of a stencil is little more than what the step to it changed.
+        going, most = going * onward, 1.3 * change
     noise = np.sum(columns[:, rungs[0].variances.shape[1] :] ** 2, axis=1)
     variance = noise + systematic + ambiguity
     # Where the estimates of the error happen to vanish, the error does not.
