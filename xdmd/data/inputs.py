@@ -71,7 +71,7 @@ def table(
 
 
 @dataclass(frozen=True)
-class Signals:
+class Inputs:
     """The inputs of one run."""
 
     names: list[str]
@@ -81,7 +81,7 @@ class Signals:
     times: np.ndarray | None
 
     @classmethod
-    def read(cls, inputs: Any, names: Sequence[str] | None, dim: str, clock: Clock) -> "Signals":
+    def read(cls, inputs: Any, names: Sequence[str] | None, dim: str, clock: Clock) -> "Inputs":
         """The signals `names` among what the user gave; or all."""
         found, values, axis = table(inputs, dim, clock.name, names)
         if names is not None:
@@ -120,7 +120,7 @@ class Signals:
     ) -> np.ndarray:
         """The values (step by signal) that drive the `steps` after `origin`, or else NaN.
 
-        Signals without times, and any if `origin` is None, start at step 0. `at_origin` are the
+        Inputs without times, and any if `origin` is None, start at step 0. `at_origin` are the
         values at step 0, for signals that have none there.
         """
         if self.times is None:
@@ -201,7 +201,7 @@ def _for_each_run(inputs: Any, snapshots: Snapshots) -> list:
     ]
 
 
-def _at_snapshots(signals: Signals, snapshots: Snapshots, rows: np.ndarray) -> np.ndarray:
+def _at_snapshots(signals: Inputs, snapshots: Snapshots, rows: np.ndarray) -> np.ndarray:
     """The values (snapshot by signal) that drive the step from each of `rows`, which are a run."""
     clock, steps, times = snapshots.clock, snapshots.step[rows], snapshots.times[rows]
     if signals.times is None:  # one row a snapshot, in the order given
@@ -245,7 +245,7 @@ def training_inputs(
         raise InputError("give a list of inputs with one entry for each run of the data")
     known, parts = None, []
     for member, run in enumerate(runs):
-        signals = Signals.read(run, known, snapshots.layout.dim, snapshots.clock)
+        signals = Inputs.read(run, known, snapshots.layout.dim, snapshots.clock)
         known = signals.names
         parts.append(_at_snapshots(signals, snapshots, np.flatnonzero(snapshots.member == member)))
     return list(known or ()), np.vstack(parts).T

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xdmd.data.clock import Clock
-from xdmd.data.inputs import Signals, labelled, of_state, require_complete
+from xdmd.data.inputs import Inputs, labelled, of_state, require_complete
 from xdmd.errors import InputError
 from xdmd.io.conventions.times import ZONE, parse_times, show
 from xdmd.runtime import limits
@@ -118,7 +118,7 @@ class Timeline:
             )
         every = np.arange(-before, max(1, steps + after))
         each = self._for_each_state(inputs, self.members if from_end else states)
-        signals = [Signals.read(own, self.inputs, self.dim, self.clock) for own in each]
+        signals = [Inputs.read(own, self.inputs, self.dim, self.clock) for own in each]
         lasts = list(self.last_inputs.reshape(len(self.inputs), -1).T) if from_end else [None]
         parts = [
             signals[n % len(signals)].at_steps(self.clock, origin, every, lasts[n % len(lasts)])

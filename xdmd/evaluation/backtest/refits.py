@@ -139,7 +139,8 @@ def _periods(record: Record, origin: Origin, model: Model) -> list[float]:
     """The rivals' periods in steps: the calendar's and the model's, or else the strongest."""
     snapshots, rows = record.snapshots, record.past(origin)
     clock, phases = snapshots.clock, record.phases[rows]
-    known = (round(period / clock.dt, 9) for period in (*clock.periods, *model.periods))
+    lengths = *clock.periods, clock.week, *model.periods
+    known = (round(period / clock.dt, 9) for period in lengths if period)
     # Less than half a cycle says nothing of the rest of it.
     if periods := [period for period in known if 2 <= period <= 2 * np.ptp(phases)]:
         return periods

@@ -106,7 +106,7 @@ class Past:
         same_run = np.diff(self.member) == 0
         follows = (np.diff(self.steps) == 1) & same_run
         products = np.einsum("t,tp,tp->p", 1.0 * follows, filled[1:], filled[:-1].conj())
-        squares = np.vecdot(filled, filled, axis=0).real
+        squares = np.einsum("tp,tp->p", filled, filled.conj()).real
         # A hole takes two products from the sum but only one square, which would cut the memory.
         pairs = np.count_nonzero((known[1:] & known[:-1])[follows], axis=0)
         unbroken = np.count_nonzero(known, axis=0) - 1 - np.count_nonzero(~same_run)

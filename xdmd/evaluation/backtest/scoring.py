@@ -106,7 +106,7 @@ class Scores:
         options.budget.require(8 * (methods + 3) * len(weights), "a backtest's error at each point")
         self.record, self.weights, self.forms = record, np.nan_to_num(weights), forms
         self.horizon = horizon = len(first.ahead) - 1
-        variances, self.units = _pooling(record, first, options.scale)
+        variances, self.units = _pooling(record, first, bool(options.scale))
         self._pooled_weights = self.weights / variances
         #: Weighted sums over all fields, by method and lead.
         self.pooled = np.zeros((methods, horizon))

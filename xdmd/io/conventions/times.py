@@ -113,7 +113,7 @@ def in_kind(
         unit, epoch = seconds_in(own.get("units")), epoch_of(own)
         if not unit or (kind == "timedelta") == bool(epoch) or not np.isfinite(times).all():
             return times
-        if kind == "timedelta":
+        if epoch is None:
             return pd.to_timedelta(times.astype(float) * unit, "s").to_numpy()
         times = np.array([epoch + timedelta(seconds=float(time) * unit) for time in times])
     if kind == "number":
