@@ -5,8 +5,6 @@ import json
 import numpy as np
 import xarray as xr
 
-from xdmd.data.clock import Clock, read_clock
-from xdmd.dynamics.record import ON_STEP
 from xdmd.errors import InputError
 from xdmd.io import snapshot_file
 from xdmd.io.conventions import cf
@@ -28,28 +26,6 @@ def training_length(train: int | None, snapshots: int) -> int:
     return train or max(2, round(0.8 * snapshots))
 
 
-def _on_even_steps(data: xr.Dataset, dim: str, time: str, clock: Clock) -> xr.Dataset:
-    """The four tests go by steps. Snapshots that lie on one are kept as they are."""
-    times = data[time].values
-    phases = clock.phases(times, times[0])
-    steps = np.arange(int(phases[-1] + ON_STEP) + 1)
-    after = np.searchsorted(phases, steps - ON_STEP).clip(max=len(times) - 1)
-    before = np.where(abs(phases[after] - steps) <= ON_STEP, after, after - 1)
-    apart = phases[after] - phases[before]
-    share = xr.Variable(
-        dim, np.divide(steps - phases[before], apart, out=0 * apart, where=apart > 0)
-    )
-    even = data.isel({dim: before}).assign_coords(
-        {time: (dim, clock.after(times[0], steps), data[time].attrs)}
-    )
-    for name, variable in data.data_vars.items():
-        if dim in variable.dims and variable.dtype.kind in "fiuc" and apart.any():
-            earlier, later = even[name].variable, variable.variable.isel({dim: after})
-            even[name] = earlier.copy(data=(earlier + (later - earlier) * share).data)
-    note = f"The times are uneven, and were interpolated linearly to a step of {clock.dt:.6g}."
-    return even.assign_attrs(title=f"{data.attrs.get('title', '')} {note}".strip())
-
-
 def open_data(settings: dict, budget: Budget) -> tuple[xr.Dataset, str, list]:
     """The data, their time coordinate and their state variables."""
     options = Options.among(settings | {"memory": budget.limit})
@@ -64,9 +40,6 @@ def open_data(settings: dict, budget: Budget) -> tuple[xr.Dataset, str, list]:
         raise InputError(f"the data have the times {time!r}, which set the step; leave dt out")
     if signals:
         cf.state_names(data, dim, time, signals)
-    clock = read_clock(data[time].values, data[time].attrs)[0]
-    if clock.uneven:
-        data = _on_even_steps(data, dim, time, clock)
     return data, time, cf.state_names(data.drop_vars(signals), dim, time, variables)
 
 

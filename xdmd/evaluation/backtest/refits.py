@@ -104,12 +104,13 @@ class _Refits:
         own = parts.timeline.clock.steps_to(times, parts.timeline.end)
         on_steps = np.array_equal(own, steps) and not snapshots.clock.uneven
         if on_steps or snapshots.clock.name is None:
-            forecast = parts.forecast(len(steps), self._signals(origin.ahead) or None)
+            leads, forecast = steps, parts.forecast(len(steps), self._signals(origin.ahead) or None)
         else:
-            forecast = parts.forecast(None, self._dated_signals(origin), self._dated(times))
+            leads, inputs = parts.timeline.phases(times), self._dated_signals(origin)
+            forecast = parts.at_any_times().forecast(None, inputs, self._dated(times))
         fields = [_in_bands(forecast, layout, self.options.budget)]
-        if len(parts.fitted.leads) and on_steps and not np.iscomplexobj(parts.fitted.last):
-            fields += intervals.bounds(fields[0], LEVEL, parts)
+        if len(parts.fitted.leads) and not np.iscomplexobj(parts.fitted.last):
+            fields += intervals.bounds(fields[0], LEVEL, parts, leads)
         return [_flat(each, layout) for each in fields]
 
 
