@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from xdmd.errors import InputError
 from xdmd.model import analysis
-from xdmd.model.details import period_of, time_unit
+from xdmd.model.details import growth_of, period_of, time_unit
 from xdmd.model.model import Model, parts_of
 from xdmd.report import mode_figures, skill_figures, snapshot_figures, source_figure, style
 from xdmd.report.snapshots import read_tracks
@@ -26,8 +26,6 @@ from xdmd.runtime import limits
 __all__ = ["animate", "dynamics", "forecast", "modes", "skill", "source", "spectrum"]
 
 Variables = str | Sequence[str] | None
-#: Growth by less than this share over the training data is shown as none.
-_STEADY = 1e-6
 
 
 def _panel(ax: Axes | None) -> Axes:
@@ -42,15 +40,13 @@ def _leading(model: Model, count: int) -> dict[int, str]:
     leading = parts.modal.leading(count)
     limits.PANELS.check("count", len(leading))
     if not len(leading):
-        raise InputError("there are no modes to plot, since the data do not vary")
+        raise InputError("there are no modes to plot, since this model does not use its state")
     for mode, row in zip(leading, analysis.leading_rows(parts, count), strict=True):
         share = "" if np.isnan(row["share"]) else f" ({100 * row['share']:.3g}%)"
         period = f"period {period_of(model, row)}" if row["frequency"] else "no period"
-        steady = abs(row["growth_rate"]) * model.dt * parts.fitted.pairs < _STEADY
-        growth = f"growth {0 if steady else row['growth_rate']:.2g}"
-        if model.time_units and not steady:
-            growth += f" per {time_unit(model)}"
-        titles[int(mode)] = f"mode {mode}{share}\n{period}, {growth}"
+        rate = growth_of(model, row)
+        per = f" per {time_unit(model)}" if rate and model.time_units else ""
+        titles[int(mode)] = f"mode {mode}{share}\n{period}, growth {rate:.2g}{per}"
     return titles
 
 

@@ -54,7 +54,7 @@ def test_a_model_tells_its_step_its_period_and_its_error_beside_a_baseline():
     assert "step: 1 hour " in text and "1 day (24 steps)" in text and "(6 hours)" in text
     assert f"RMS error {ours:#.2g} K, {gain:.0%} better than" in text
     assert all(doubt in text for doubt in model.diagnostics)
-    assert "before its modes were changed" in words(model.select([0]))
+    assert "before its modes were changed" in words(xdmd.fit(field(), "dmd").select([0]))
     with undoubted():
         assert " K," not in words(xdmd.fit(100 * data, "dmd", 1, scale=True))
 

@@ -16,6 +16,13 @@ from xdmd.io.conventions.times import show
 from xdmd.model.parts import Parts
 
 _BASELINES = {"persistence": "persistence", "mean": "the training mean"}
+#: What the simplest methods do. The others are told by their delays and their rank.
+_SIMPLE = {
+    "persistence": "repeats the last snapshot",
+    "last period": "repeats the last period",
+    "mean": "predicts the training mean",
+    "climatology": "predicts the bias alone, whatever the state",
+}
 _WIDTH = 100
 _CELL = "text-align: left; vertical-align: top; padding: .15em .6em"
 
@@ -68,20 +75,25 @@ def _map(model: Any, chosen: pd.DataFrame) -> str:
     past = "the last snapshot" if model.delays == 1 else f"the last {model.delays} snapshots"
     where = f"in {counted(model.rank, 'leading pattern')}" if model.rank else "point by point"
     terms = [text for text in chosen.get("terms", ()) if text]
-    return "; ".join([f"predicts from {past}, {where}", *terms])
+    return "; ".join([_SIMPLE.get(model.method, f"predicts from {past}, {where}"), *terms])
 
 
 def _bias(model: Any, parts: Parts) -> str:
-    clock, terms = parts.timeline.clock, []
+    clock, lengths = parts.timeline.clock, []
     for period in model.periods:
         steps = period / clock.dt
         length = f"{steps:.5g} steps"
         if clock.units or clock.dt != 1:
             length = f"{clock.span(steps)} ({length})"
-        terms.append(f"a period of {length}")
+        lengths.append(length)
+    terms = (
+        [f"{'a period' if len(lengths) == 1 else 'periods'} of {listed(lengths)}"]
+        if lengths
+        else []
+    )
     if parts.fitted.cycle.trend:
         terms.append("a trend")
-    return f"varies with {listed(terms)}" if terms else ""
+    return f"varies with {', and with '.join(terms)}" if terms else ""
 
 
 def _choice(model: Any, parts: Parts, table: pd.DataFrame) -> str:

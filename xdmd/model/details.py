@@ -7,10 +7,12 @@ from xdmd.model.description import counted, selection_rows
 from xdmd.model.model import Model, parts_of
 
 _SHOWN_MODES = 8
+#: Growth by less than this share over the training data is shown as none.
+_STEADY = 1e-6
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
-    """A table as lines. Under the headings, a column that starts with a letter is set left."""
+    """A table as lines. A column of words is set left, and one of numbers right."""
     columns = []
     for column in zip(*rows, strict=True):
         words = all(not cell or cell[0].isalpha() for cell in column[1:])
@@ -34,13 +36,19 @@ def period_of(model: Model, row: dict) -> str:
     return f"{float(count):.4g} {unit}".strip()
 
 
+def growth_of(model: Model, row: dict) -> float:
+    """That of a row of `leading_rows`; 0 for a mode that is steady but for rounding."""
+    steady = abs(row["growth_rate"]) * model.dt * parts_of(model).fitted.pairs < _STEADY
+    return 0.0 if steady else row["growth_rate"]
+
+
 def _modes(model: Model) -> list[str]:
     if not len(model.eigenvalues):
         return ["The map has no modes."]
     table = [["mode", "share", "period", "frequency", "growth rate", "amplitude", "residual"]]
     for row in leading_rows(parts_of(model), _SHOWN_MODES):
         share = "" if np.isnan(row["share"]) else f"{row['share']:.2%}"
-        numbers = (row[name] for name in ("frequency", "growth_rate", "amplitude", "residual"))
+        numbers = row["frequency"], growth_of(model, row), row["amplitude"], row["residual"]
         table.append([row["modes"], share, period_of(model, row), *(f"{n:.4g}" for n in numbers)])
     title = f"The leading modes of {len(model.eigenvalues)}, with rates per {time_unit(model)}:"
     lines = [title, *aligned(table)]
