@@ -180,6 +180,7 @@ END_TO_END = TABLE.assign(ds=pd.date_range("2021", periods=96))
             pd.concat([TABLE, TABLE[9:10]]).assign(flag=np.repeat(["A", "P"], [10, 87])),
             "duplicated",
         ),
+        (TABLE.drop(columns="unique_id").assign(sold=TABLE.index % 23), "duplicated"),
         (TABLE.drop(columns="ds"), "no column is known as their time"),
         (pd.concat([TABLE, TABLE[30:31].assign(y=0.0)]), "2021-03-16 of east is duplicated"),
         (TABLE.assign(unique_id=TABLE["unique_id"].mask(TABLE.index == 5)), "has no unique_id"),

@@ -175,8 +175,11 @@ def test_years_and_weeks(read):
 
 def test_midnight_ends_or_turns_a_day(read):
     hours = [f"2024-01-0{1 + n // 4},{6 * (n % 4 + 1)}:00" for n in range(8)]
-    ended = read("date,time,a,b\n" + rows("{t},{a},{b}", hours))
-    assert (ended["time"].values == pd.date_range("2024-01-01 06:00", periods=8, freq="6h")).all()
+    expected = pd.date_range("2024-01-01 06:00", periods=8, freq="6h")
+    for head, stamps in ("date,time", hours), ("time", [hour.replace(",", " ") for hour in hours]):
+        assert (
+            read(f"{head},a,b\n" + rows("{t},{a},{b}", stamps))["time"].values == expected
+        ).all()
     night = pd.date_range("2024-01-01 21:00", periods=8, freq="h")
     turned = read("time,a,b\n" + rows("{t:%H:%M},{a},{b}", night))
     close(turned["time"] / np.timedelta64(1, "h"), 21 + np.arange(8))
