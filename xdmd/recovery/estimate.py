@@ -39,14 +39,14 @@ def require_memory(budget: Budget, points: int, nodes: int = 0) -> None:
 
 
 def _within_cells(source: np.ndarray, space: Space) -> np.ndarray:
-    """What the cells of a grid leave open, h² ΔS / 12.
+    """What the cells of a grid leave open, h² ΔS / 24.
 
     The data do not say whether they are values at points, means over cells, or a solver's.
     """
     count = 2 * space.ndim + 1
     near = space.tree.query(space.even, count)[1]
     centred = (space.even[near].sum(axis=1) == count * space.even).all(axis=1)
-    return np.nan_to_num(centred * count / 12 * (source[near].mean(axis=1) - source))
+    return np.nan_to_num(centred * count / 24 * (source[near].mean(axis=1) - source))
 
 
 def estimate(
@@ -86,7 +86,9 @@ def estimate(
             if 0 < len(unsound) * stencil.size <= 8 * PAIRS:
                 rungs[-1].take(unsound, rung(points[unsound], stencil), slice(None))
         number = tried.index(usual) if usual in tried else -1
-        found = widen(rungs, sizes, number, space.only(points), tried[0].degree == 2 and exact)
+        found = widen(
+            rungs, sizes, number, space.only(points), bool(exact) and tried[0].degree == 2
+        )
         return found, inside(rungs[number].lopsided)
 
     everywhere = len(nodes) == len(space)
@@ -95,7 +97,7 @@ def estimate(
     found, inner = at(nodes, stencils[start : max(stop, start + 2)], len(nodes) / len(space))
     source, nearest = interpolate(space, nodes, found.source)
     variance = found.variance[nearest]
-    if everywhere and not exact:
+    if everywhere and exact is None:
         variance += _within_cells(source, space) ** 2
     # Detail that falls between the nodes, such as a leak, gets a closer look at every point.
     points = np.flatnonzero(found.sharp[nearest])

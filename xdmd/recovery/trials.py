@@ -57,9 +57,10 @@ def _fit(space: Space, stencil: Stencil, local: Local, bumps: Bumps, vary: bool)
     return fit_equation(space, sound.only(inside(sound.lopsided)), bumps, stencil.size, vary)
 
 
-def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
+def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool | None] | None:
     """The equation by the stencil that suits it best, and whether plain differences explain the
-    data better than finer ones, as they do those of a solver that used them."""
+    data better than finer ones, as they do those of a solver that used them; None if noise
+    hides that."""
 
     def noise(equation: Equation) -> float:
         return max(equation.noise, 0.1 * equation.haze)
@@ -81,14 +82,18 @@ def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
 
     least = min(map(noise, tried.values()))
     quiet = [s for s, equation in tried.items() if noise(equation) <= max(10 * _QUIET, 3 * least)]
+    exact = None
     if len(quiet) > 1 and quiet[0].degree == 2:
         plain, finer = varying(quiet.pop(0)), varying(quiet[0])
-        if 1.1 * plain.flaw * plain.form.price < finer.flaw * finer.form.price:
+        if exact := 1.1 * plain.flaw * plain.form.price < finer.flaw * finer.form.price:
             return plain, True
     best = min(quiet, key=lambda stencil: tried[stencil].flaw)
-    # Where constant coefficients do not fit, blurring hides that; so narrower stencils get a try.
+    # Blurring may hide that the coefficients vary, or feign it; so narrower stencils get a try.
     for stencil in reversed(quiet[: quiet.index(best)]):
-        if max(varying(best).form) < 1 or varying(stencil).flaw > varying(best).flaw:
+        if max(varying(best).form) < 1:
+            break
+        narrow, wide = varying(stencil), varying(best)
+        if narrow.flaw > wide.flaw and (narrow.excess or max(narrow.form) > 0):
             break
         best = stencil
     # Coefficients that vary may let through more noise, which would hide a misfit.
@@ -96,7 +101,7 @@ def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool] | None:
         if varying(best).noise <= 10 * _QUIET:
             break
         best = max(best, stencil, key=lambda stencil: stencil.size)
-    return varying(best), False
+    return varying(best), exact
 
 
 def usual_stencil(trials: Trials, equation: Equation, bumps: Bumps, first: Stencil) -> Stencil:

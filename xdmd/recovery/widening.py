@@ -16,8 +16,9 @@ from xdmd.recovery.stencils import Local
 
 #: A change by this share of the source is not worth a narrower stencil.
 NEGLIGIBLE = 1e-3
-#: The share of the next widening's change, and of the misfit, that counts as error; all squared.
-_BLUR, _MISFIT = 0.5, 0.3
+#: What counts as error, all in squares: of the change by the next widening, or by the last if
+#: there is no next, and of the misfit.
+_BLUR, _LAST_BLUR, _MISFIT = 0.5, 1.5, 0.3
 #: The fewest and the most points over which an error is averaged.
 _AROUND = 9, 150
 
@@ -113,12 +114,15 @@ def widen(rungs: list[Rung], sizes: list[int], usual: int, space: Space, exact: 
     systematic, ambiguity, blur = np.zeros((3, len(space)))
     most, sharp = np.full(len(space), 0 if exact else np.inf), np.zeros(len(space), bool)
     for n, rung in enumerate(rungs):
-        onward = change = np.zeros(len(space))
-        if n + 1 < len(rungs):
+        if n + 1 == len(rungs):
+            onward = change = np.zeros(len(space))
+            blurred = _LAST_BLUR * blur
+        else:
             wider, size = rungs[n + 1], sizes[n + 1]
             squares = (wider.source - rung.source) ** 2
             chance = np.sum((wider.noises - rung.noises) ** 2, axis=1)
             change, blur = around(squares, size), around(squares - chance, size // 3).clip(0)
+            blurred = np.minimum(_BLUR * blur, most)
             # To stop at a noisy stencil by chance would cost much, so that takes more evidence.
             caution = 1 + 2 * np.log(np.maximum(allowed[n] / allowed[usual], 1))
             onward = np.clip(2 - change / (caution * allowed[n]), 0, 1)
@@ -127,7 +131,7 @@ def widen(rungs: list[Rung], sizes: list[int], usual: int, space: Space, exact: 
                 sharp = change > 10 * caution * allowed[n]
         share = going * (1 - onward)
         columns += np.where(share[:, None] > 0, share[:, None] * rung.columns, 0)
-        systematic += share * (np.minimum(_BLUR * blur, most) + _MISFIT * misfits[n])
+        systematic += share * (blurred + _MISFIT * misfits[n])
         ambiguity += share * rung.ambiguity
         # The blur of a stencil is little more than what the step to it changed.
         going, most = going * onward, 1.3 * change
