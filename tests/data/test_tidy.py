@@ -165,6 +165,8 @@ def test_a_backtest_is_that_of_the_wide_table():
     close(ours["rmse"], theirs["rmse"], 1e-8)
 
 
+#: These tell the rows of each time apart, but no value lasts as a series would.
+COUNTS = TABLE.index // 24 * 3 + TABLE.index % 3
 END_TO_END = TABLE.assign(ds=pd.date_range("2021", periods=96))
 
 
@@ -180,7 +182,7 @@ END_TO_END = TABLE.assign(ds=pd.date_range("2021", periods=96))
             pd.concat([TABLE, TABLE[9:10]]).assign(flag=np.repeat(["A", "P"], [10, 87])),
             "duplicated",
         ),
-        (TABLE.drop(columns="unique_id").assign(sold=TABLE.index % 23), "duplicated"),
+        (TABLE.drop(columns="unique_id").assign(sold=COUNTS), "duplicated"),
         (TABLE.drop(columns="ds"), "no column is known as their time"),
         (pd.concat([TABLE, TABLE[30:31].assign(y=0.0)]), "2021-03-16 of east is duplicated"),
         (TABLE.assign(unique_id=TABLE["unique_id"].mask(TABLE.index == 5)), "has no unique_id"),
