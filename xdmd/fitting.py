@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from xdmd.compression.compress import compress
-from xdmd.data.preparation import prepare
+from xdmd.data.layout import Layout
+from xdmd.data.preparation import has_several_units, prepare
 from xdmd.data.snapshots import pairs, series
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS, require_variants
 from xdmd.errors import warn
@@ -14,29 +15,52 @@ from xdmd.model.making import make_models
 from xdmd.model.model import Model, parts_of
 from xdmd.options import OPTIONS, Missing, Names, Options, Periods, Rank
 from xdmd.runtime.progress import phase
+from xdmd.selection.candidates import Candidate
 from xdmd.selection.choice import choose
 from xdmd.selection.growth import more_needed
 
 
 def _fit(
-    data: Any, variants: Sequence[str], options: Options, paired: bool = False
+    data: Any,
+    variants: Sequence[str],
+    options: Options,
+    paired: bool = False,
+    like: Candidate | None = None,
 ) -> dict[str, Model]:
     require_variants(variants)
+    models: dict[str, Model] = {}
     with reading():
         with phase("reading"):
             runs = (
                 [read_run(side, options) for side in data] if paired else read_runs(data, options)
             )
-            prepared = prepare((pairs if paired else series)(runs, options), options)
-        with phase("compressing"):
-            compression = compress(prepared, options, more_needed(prepared, options, variants))
-        with phase("choosing the model"):
-            chosen = choose(prepared, compression, variants, options)
-        with phase("building the basis"):
-            models = make_models(chosen, prepared, compression, options.budget)
+            snapshots = (pairs if paired else series)(runs, options)
+        for names in _sharing_a_norm(variants, options, snapshots.layout):
+            with phase("reading"):
+                prepared = prepare(snapshots, options, by_units=names == [AUTO])
+            with phase("compressing"):
+                compression = compress(prepared, options, more_needed(prepared, options, names))
+            with phase("choosing the model"):
+                chosen = choose(prepared, compression, names, options, like=like)
+            with phase("building the basis"):
+                models |= make_models(chosen, prepared, compression, options.budget)
     for text in dict.fromkeys(t for model in models.values() for t in parts_of(model).warnings()):
         warn(text)
-    return models
+    return {name: models[name] for name in variants}
+
+
+def _sharing_a_norm(variants: Sequence[str], options: Options, layout: Layout) -> list[list[str]]:
+    """The variants that one compression serves. Only `auto` scales variables of its own accord."""
+    names = list(dict.fromkeys(variants))
+    if AUTO in names and len(names) > 1 and options.scale is None and has_several_units(layout):
+        return [[name for name in names if name != AUTO], [AUTO]]
+    return [names]
+
+
+def refit(data: Any, like: Model, variant: str = AUTO, **arguments: Any) -> Model:
+    """As `fit`, but `auto` takes the candidate that `like` chose, in place of a search."""
+    candidate = parts_of(like).fitted.candidate
+    return _fit(data, [variant], Options(**arguments), like=candidate)[variant]
 
 
 def fit_variants(
@@ -53,7 +77,7 @@ def fit_variants(
     periods: Periods = None,
     trend: bool | None = None,
     weights: Any = None,
-    scale: bool = False,
+    scale: bool | None = None,
     missing: Missing = "refuse",
     inputs: Any = None,
     dt: float | None = None,
@@ -80,7 +104,7 @@ def fit(
     periods: Periods = None,
     trend: bool | None = None,
     weights: Any = None,
-    scale: bool = False,
+    scale: bool | None = None,
     missing: Missing = "refuse",
     inputs: Any = None,
     dt: float | None = None,
@@ -109,7 +133,7 @@ def fit_pairs(
     rtol: float | None = None,
     energy: float | None = None,
     weights: Any = None,
-    scale: bool = False,
+    scale: bool | None = None,
     inputs: Any = None,
     dt: float | None = None,
     engine: str | None = None,

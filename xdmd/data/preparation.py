@@ -21,6 +21,9 @@ from xdmd.options import Missing, Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import cut, running, slabs, views
 
+#: Snapshots that are ample to tell a variable's size.
+_SAMPLED = 64
+
 
 def point_weights(weights: Any, snapshots: Snapshots) -> np.ndarray:
     """The square roots of the user's weights, of mean square 1, for each point."""
@@ -103,7 +106,20 @@ def _repair(matrix: da.Array, snapshots: Snapshots, missing: Missing, budget: Bu
     return da.where((da.isnan(matrix) & present).any(axis=0), np.nan, matrix)
 
 
-def _scales(matrix: da.Array, layout: Layout, budget: Budget) -> np.ndarray:
+def _variables(layout: Layout, by_units: bool) -> np.ndarray:
+    """For each point, the number of its variable; or `by_units`, of its variable's units."""
+    if layout.kind == "DataFrame":  # its columns are its variables
+        return np.arange(layout.size)
+    keys = [(by_units and f.attrs.get("units")) or (n,) for n, f in enumerate(layout.fields)]
+    return layout.per_point([keys.index(key) for key in keys])
+
+
+def has_several_units(layout: Layout) -> bool:
+    """Variables that name no units are taken to differ in them."""
+    return bool(_variables(layout, True).any())
+
+
+def _scales(matrix: da.Array, variables: np.ndarray, budget: Budget) -> np.ndarray:
     """One over each variable's typical variation in time, so that the variables count alike."""
     wide = matrix.astype(np.result_type(matrix.dtype, float))
     known = da.isfinite(wide)
@@ -113,13 +129,30 @@ def _scales(matrix: da.Array, layout: Layout, budget: Budget) -> np.ndarray:
         mean, seen = dask.compute(mean, known.any(axis=0))
         offsets = da.where(known, wide - views(mean, (matrix.chunks[1],)), 0)
         variance = ((abs(offsets) ** 2).sum(axis=0) / count).compute()
-    spreads = []
-    by_column = layout.kind == "DataFrame"  # its columns are its variables
-    for part in [slice(n, n + 1) for n in range(layout.size)] if by_column else layout.slices():
-        points = max(1, seen[part].sum())
-        spread, size = (np.sqrt(v.sum() / points) for v in (variance[part], abs(mean[part]) ** 2))
-        spreads.append(spread if spread > 1e-12 * size else size or 1.0)
-    return 1 / (np.array(spreads) if by_column else layout.per_point(spreads))
+    points = np.bincount(variables, seen).clip(1)
+    spreads, sizes = (
+        np.sqrt(np.bincount(variables, v) / points) for v in (variance, abs(mean) ** 2)
+    )
+    return 1 / np.where(spreads > 1e-12 * sizes, spreads, np.where(sizes > 0, sizes, 1))[variables]
+
+
+def _scales_by_units(matrix: da.Array, layout: Layout, budget: Budget) -> np.ndarray:
+    """As `_scales`, roughly, which spares large data a copy and two passes."""
+    if matrix.nbytes > budget.kept:
+        count = int(np.clip(budget.kept // (8 * matrix.shape[1]), 2, min(len(matrix), _SAMPLED)))
+        matrix = matrix[np.sort(np.random.default_rng(0).choice(len(matrix), count, replace=False))]
+    with running(matrix, budget):
+        sample = matrix.compute()
+    with np.errstate(all="ignore"):
+        scales = _scales(views(sample, (-1, -1)), _variables(layout, True), budget)
+    # What is so far below the others is their rounding, such as a divergence that should be zero.
+    largest = scales.min()
+    usable = np.isfinite(scales) & (scales * np.finfo(float).eps < 0.1 * largest)
+    return (
+        np.where(usable, scales, largest) / largest
+        if 0 < largest < np.inf
+        else np.ones(len(scales))
+    )
 
 
 @dataclass(frozen=True)
@@ -131,6 +164,8 @@ class Prepared:
     #: The names of the known forcing signals, and their values (signal by snapshot).
     input_names: list[str]
     inputs: np.ndarray
+    #: Whether the variables were scaled to count alike.
+    is_scaled: bool = False
 
     @property
     def rounding(self) -> Rounding:
@@ -148,18 +183,24 @@ def _watched(matrix: da.Array, layout: Layout) -> da.Array:
     return matrix.map_blocks(watch, name=f"watch-{uuid.uuid4().hex}", meta=matrix._meta)
 
 
-def prepare(snapshots: Snapshots, options: Options) -> Prepared:
+def prepare(snapshots: Snapshots, options: Options, by_units: bool = False) -> Prepared:
+    """`by_units` lets variables in different units count alike, unless `scale` is given."""
     missing, budget = options.missing, options.budget
+    by_units = by_units and options.scale is None and has_several_units(snapshots.layout)
     matrix = _watched(snapshots.matrix, snapshots.layout)
     signals = training_inputs(options.inputs, options.signals, snapshots)
     weights = point_weights(options.weights, snapshots)
-    if missing != "refuse" or options.scale or (weights != 1).any():  # else compressing sees to it
+    if (
+        missing != "refuse" or options.scale or by_units or (weights != 1).any()
+    ):  # else compressing sees to it
         matrix = matrix.map_blocks(mask_default_fill, meta=matrix._meta)
     if missing != "refuse":
         matrix = _repair(matrix, snapshots, missing, budget)
     if options.scale:
         matrix = cut(matrix, budget, reread=True)
-        weights = weights * _scales(matrix, snapshots.layout, budget)
+        weights = weights * _scales(matrix, _variables(snapshots.layout, False), budget)
+    elif by_units:
+        weights = weights * _scales_by_units(matrix, snapshots.layout, budget)
     if (weights != 1).any():  # where a weight is missing, the data must be too
         matrix = matrix * views(np.nan_to_num(weights, nan=1.0), (matrix.chunks[1],))
-    return Prepared(snapshots, matrix, weights, *signals)
+    return Prepared(snapshots, matrix, weights, *signals, bool(options.scale) or by_units)

@@ -72,14 +72,34 @@ def _order(peak: float, power: np.ndarray) -> int:
     return 1 + int(np.argmax(totals or [0]))
 
 
-def _strongest(series: np.ndarray, steps: np.ndarray) -> tuple[float, int] | None:
-    """The period of the highest prominent peak, and which harmonic it is; if there is one."""
-    length = steps[-1] + 1
-    regular = np.zeros((length, series.shape[1]))
+def _spectrum(series: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The power at each whole number of cycles in the record, and that of the noise around it."""
+    regular = np.zeros((steps[-1] + 1, series.shape[1]))
     regular[steps] = series
     power = (abs(np.fft.rfft(regular, axis=0)) ** 2).sum(axis=1)
     around = sliding_window_view(np.pad(power, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    noise = np.median(around, axis=1)
+    return power, np.median(around, axis=1)
+
+
+def _longest_run(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Its leading directions about their mean, as real series, and its steps."""
+    members = record.member[record.columns]
+    columns = record.columns[members == np.bincount(members).argmax()][-_LATEST:]
+    series = np.ascontiguousarray(record.coefficients[:_DIRECTIONS, columns].T).view(float)
+    return series - series.mean(axis=0), record.step[columns] - record.step[columns[0]]
+
+
+def is_prominent(record: Record, period: float) -> bool:
+    """Whether a wave of about `period` steps stands out."""
+    series, steps = _longest_run(record)
+    power, noise = _spectrum(_Waves(series, steps, Cycle()).left([]), steps)
+    near = abs(np.arange(len(power)) - (steps[-1] + 1) / period) < 1
+    return bool(((power > _ALSO * noise) & (power > _STRONG * power.sum()))[near].any())
+
+
+def _strongest(series: np.ndarray, steps: np.ndarray) -> tuple[float, int] | None:
+    """The period of the highest prominent peak, and which harmonic it is; if there is one."""
+    length, (power, noise) = steps[-1] + 1, _spectrum(series, steps)
     peaks = (power > _PROMINENT * noise) & (power > _STRONG * power.sum())
     peaks[:_LEAST_CYCLES] = False
     if not peaks.any():
@@ -92,16 +112,11 @@ def _strongest(series: np.ndarray, steps: np.ndarray) -> tuple[float, int] | Non
 
 def find_periods(record: Record, known: tuple[float, ...]) -> tuple[float, ...]:
     """Periods, in steps, of the longest run that are not harmonics of those `known`."""
-    members = record.member[record.columns]
-    columns = record.columns[members == np.bincount(members).argmax()][-_LATEST:]
-    if len(columns) <= 4 * _NEIGHBOURS:
+    series, steps = _longest_run(record)
+    if len(steps) <= 4 * _NEIGHBOURS:
         return ()
-    steps, cycle = (
-        record.step[columns] - record.step[columns[0]],
-        Cycle.of(known, MOST_HARMONICS, True),
-    )
-    series = np.ascontiguousarray(record.coefficients[:_DIRECTIONS, columns].T).view(float)
-    waves = _Waves(series - series.mean(axis=0), steps, cycle)
+    cycle = Cycle.of(known, MOST_HARMONICS, True)
+    waves = _Waves(series, steps, cycle)
     # What one step carries over is taken out, or a spin-up or a slow wander would hide the peaks.
     left, pairs = waves.left([]), np.flatnonzero(np.diff(steps) == 1)
     alpha = np.vdot(left[pairs], left[pairs + 1]) / (np.vdot(left[pairs], left[pairs]) or 1)

@@ -144,13 +144,13 @@ class Regression:
         return float(np.linalg.norm(rest - (rest @ right) @ right.conj().T))
 
 
-def mimicked(record: Record, delays: int, which: Signals, centred: bool) -> np.ndarray:
+def mimicked(record: Record, which: Signals, centred: bool) -> np.ndarray:
     """For each signal: whether a combination of the states reproduces it.
 
     Its effect can then be booked to the dynamics as well as to the signal. Smooth data reproduce
     nearly anything given enough amplification, so a match counts only with a moderate gain.
     """
-    ones, inputs, x, _ = gather(record, record.starts(delays)[:_EXAMINED], delays, which)
+    ones, inputs, x, _ = gather(record, record.starts()[:_EXAMINED], 1, which)
     signals = np.vstack([ones, inputs])
     if centred:
         share = ones.conj().T / np.linalg.norm(ones) ** 2

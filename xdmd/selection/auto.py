@@ -50,7 +50,7 @@ def given(candidate: Candidate, window: Window, task: Task) -> Choice:
     )
 
 
-def auto(record: Record, task: Task) -> Choice:
+def auto(record: Record, task: Task, like: Candidate | None = None) -> Choice:
     whole, bounded = Window(record, record.starts()), bool(record.projections)
     first = task.cut_svd()
     may_be_exact = not (task.rule.is_fixed or bounded or record.directions >= len(record.columns))
@@ -73,7 +73,8 @@ def auto(record: Record, task: Task) -> Choice:
     ):
         return replace(given(found, whole, task), turn=turn)
 
-    if task.may_drop_periods and sizes.ranks:
+    like = like if like and like.history <= sizes.history else None
+    if task.may_drop_periods and sizes.ranks and not like:
         sizes = replace(sizes, periods=periods + find_periods(record, periods))
     scored = record.latest(AMPLE).reduced(PROJECTIONS)
     trials = Trials(scored, splits(scored, sizes.history, task.dated, MOST_FOLDS), task.leads)
@@ -82,6 +83,8 @@ def auto(record: Record, task: Task) -> Choice:
         return Choice(
             first if task.rule.is_fixed else replace(first, rule=cautious), whole, trials, turn
         )
+    if like:
+        return Choice(like.on_clock(*task.clock), whole, trials, turn)
     Search(trials, task, sizes).run()
 
     on_all = whole if scored is record else Window(scored, scored.starts())

@@ -110,6 +110,12 @@ class Candidate:
             words.append("the local clock")
         return words
 
+    def on_clock(self, changes: tuple[float, ...], shifts: tuple[float, ...]) -> "Candidate":
+        """For a record that ends at another time, if the cycle follows the local clock."""
+        if not self.cycle.shifts:
+            return self
+        return replace(self, cycle=replace(self.cycle, changes=changes, shifts=shifts))
+
     def of_one_lag(self) -> "Candidate":
         """The nearest candidate that reads only the newest snapshot."""
         return replace(self, delays=1, rate=0.0)
@@ -263,11 +269,12 @@ class Ridge(Candidate):
 
     def fit(self, window: Window) -> Fit:
         anomalies, rank = window.anomalies(self.cycle, self.rate), self.rank
-        if rank and not self.by_series:
+        by_series = self.by_series and window.record.series is not None
+        if rank and not by_series:
             rank = min(rank, int((anomalies.principal[1] > window.record.floor).sum()))
         form = Structure(self.delays, offsets=self.offsets)
         if rank:
-            axes: Axes = "series" if self.by_series else "principal"
+            axes: Axes = "series" if by_series else "principal"
             form = replace(
                 form, rank=rank, axes=axes, each=self.each, reach=self.reach, season=self.season
             )

@@ -37,18 +37,22 @@ def choose(
     variants: Sequence[str],
     options: Options,
     subset: np.ndarray | None = None,
+    like: Candidate | None = None,
 ) -> dict[str, Fitted]:
-    """Fit `variants` to all pairs, or to those with the indices `subset`."""
+    """Fit `variants` to all pairs, or to those with the indices `subset`.
+
+    `auto` takes the candidate `like`, if that suits the record, in place of a search.
+    """
     whole = record_of(prepared, compression)
     whole = resampled(whole) if prepared.snapshots.clock.uneven else whole
     record = whole if subset is None else whole.subset(whole.starts()[subset])
     task = Task.of(prepared.snapshots, whole, record, options)
     _require_room(record, task, options)
-    examiner = Examiner(record, task, prepared, whole)
+    examiner = Examiner(record, task, prepared, whole, options)
 
     def fit_group(names: list[str]) -> dict[str, Fitted]:
         if names == [AUTO]:
-            return {AUTO: _fitted(AUTO, auto(record, task), examiner)}
+            return {AUTO: _fitted(AUTO, auto(record, task, like), examiner)}
         first = given(task.cut_svd(), Window(record, record.starts()), task)
         named = {n: replace(first, candidate=task.cut_svd(PAPER_VARIANTS[n])) for n in names}
         return {name: _fitted(name, choice, examiner) for name, choice in named.items()}

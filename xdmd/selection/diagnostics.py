@@ -1,28 +1,33 @@
 """Reasons to doubt a fit or a prediction, each with what to do about it."""
 
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
 
 from xdmd.data.cycle import Cycle
-from xdmd.data.preparation import Prepared
+from xdmd.data.preparation import Prepared, has_several_units
 from xdmd.data.snapshots import Snapshots
+from xdmd.dynamics.periods import is_prominent
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.regression import mimicked
 from xdmd.dynamics.signals import Signals
 from xdmd.dynamics.variants import AUTO
+from xdmd.options import Options
 from xdmd.runtime.caching import kept
 from xdmd.selection.auto import Choice
 from xdmd.selection.candidates import BASELINES, Candidate, CutSVD, Refined
 from xdmd.selection.exact import is_exact
 from xdmd.selection.fitted import Fitted
+from xdmd.selection.source import REMEDY, Reference, doubt_about_source, reference
 from xdmd.selection.task import Task
 
+#: The directions that a source is checked on, unless the map has more.
+_SOURCE_DIRECTIONS = 128
 _UNIDENTIFIABLE = (
     "the bias is not identifiable: a combination of the state stays constant in training (a fixed "
     "boundary node, a steady background, equal masses), so bias and source are not to be believed, "
-    "though forecasts of similar states can be; to find the source, train on runs from different "
-    "initial states, or leave fixed points out"
+    f"though forecasts of similar states can be; {REMEDY}"
 )
 _LOCKED = (
     "the bias is not identifiable: the state follows its cycle so closely that the cycle can be "
@@ -36,18 +41,33 @@ class Examiner:
 
     keeps = 4
 
-    def __init__(self, record: Record, task: Task, prepared: Prepared, whole: Record) -> None:
+    def __init__(
+        self, record: Record, task: Task, prepared: Prepared, whole: Record, options: Options
+    ) -> None:
         self.record, self.task, self.inputs = record, task, prepared.input_names
+        self._layout, self._options, self._scaled = (
+            prepared.snapshots.layout,
+            options,
+            prepared.is_scaled,
+        )
         self.clock = prepared.snapshots.clock
         self._gaps = _gaps(prepared.snapshots, whole.raw or whole)
 
     @kept
-    def _mimicry(self, delays: int, cycle: Cycle, centred: bool) -> np.ndarray:
-        return mimicked(self.record, delays, Signals(cycle, len(self.inputs)), centred)
+    def _mimicked(self, cycle: Cycle, centred: bool) -> np.ndarray:
+        return mimicked(self.record, Signals(cycle, len(self.inputs)), centred)
 
-    def _mimicked(self, candidate: Candidate, centred: bool) -> np.ndarray:
-        delays = candidate.delays if isinstance(candidate, CutSVD) else 1
-        return self._mimicry(delays, candidate.cycle, centred)
+    @kept
+    def _reference(self, signals: Signals, width: int) -> Reference:
+        return reference(self.record, signals, width)
+
+    def _source(self, fitted: Fitted, turn: np.ndarray | None) -> str | None:
+        if self._bias(fitted.cycle):
+            return None
+        source = (fitted.map.forcing() if fitted.forcing is None else fitted.forcing)[:, 0]
+        source = source if turn is None else turn.conj().T @ source
+        width = min(self.record.directions, max(_SOURCE_DIRECTIONS, fitted.map.rank))
+        return doubt_about_source(source, self._reference(fitted.map.signals, width))
 
     def doubts(self, fitted: Fitted, choice: Choice) -> dict[str, str]:
         candidate, rank = choice.candidate, fitted.map.rank
@@ -55,7 +75,10 @@ class Examiner:
             "gaps": self._gaps,
             "times": self._times(candidate),
             "rank": self._rank(candidate, rank),
-            "bias": self._bias(candidate),
+            "bias": self._bias(candidate.cycle),
+            "source": self._source(fitted, choice.turn),
+            "periods": self._periods(),
+            "units": self._units(fitted.variant),
             "inputs": self._inputs(candidate),
             "skill": self._skill(fitted.variant, choice),
         }
@@ -87,13 +110,39 @@ class Examiner:
             f"rounding, so the rank is {rank}; ask for less, or give richer data"
         )
 
-    def _bias(self, candidate: Candidate) -> str | None:
+    def _bias(self, cycle: Cycle) -> str | None:
         if self.record.projections:  # a field of full rank has a combination for any series
             return _UNIDENTIFIABLE
-        constant, *signals = self._mimicked(candidate, False)
+        constant, *signals = self._mimicked(cycle, False)
         if constant:
             return _UNIDENTIFIABLE
         return _LOCKED if any(signals[len(self.inputs) :]) else None
+
+    def _periods(self) -> str | None:
+        """A number that shows no cycle in the unit of dt, but does as a count of steps."""
+        numbers = [p for p in self._options.given_periods or () if isinstance(p, Real)]
+        for period, dt in ((float(p), self.clock.dt) for p in numbers):
+            if (
+                dt != 1
+                and period >= 2
+                and is_prominent(self.record, period)
+                and not is_prominent(self.record, period / dt)
+            ):
+                return (
+                    f"the period {period:g} is taken as {self.clock.span(period / dt)}, which the "
+                    f"data do not show; they do show a period of {period:g} steps, and for that "
+                    f"give --periods {period * dt:.10g} (periods=[{period * dt:.10g}])"
+                )
+        return None
+
+    def _units(self, variant: str) -> str | None:
+        left_open = variant == AUTO and self._options.scale is None and not self._scaled
+        if not (left_open and has_several_units(self._layout)):
+            return None
+        return (
+            "the variables differ in their units, and auto shares the named variants' norm, in "
+            "which a small variable counts for little; set scale: true, or variants: [auto]"
+        )
 
     def _inputs(self, candidate: Candidate) -> str | None:
         if not self.inputs:
@@ -106,7 +155,7 @@ class Examiner:
             signals = signals - signals.mean(axis=1, keepdims=True)
         norms = np.linalg.norm(signals, axis=1)
         unit = signals / np.where(norms > 1e-8 * sizes, norms, np.inf)[:, None]
-        alike = self._mimicked(candidate, biased)[1 : 1 + len(unit)].copy()
+        alike = self._mimicked(candidate.cycle, biased)[1 : 1 + len(unit)].copy()
         for index in range(len(unit)):
             others = np.delete(unit, index, axis=0)
             rest = unit[index] - np.linalg.lstsq(others.T, unit[index], rcond=1e-8)[0] @ others
@@ -140,7 +189,7 @@ class Examiner:
         ):
             return None
         names = " or ".join("the mean" if name == "mean" else name for name in beaten)
-        remedy = "train on more data, or give a shorter horizon"
+        remedy = "train on more data, or give a shorter horizon, as in --horizon 1 (horizon=1)"
         if variant != AUTO:
             remedy = "train on more data, or let variant 'auto' choose the rank"
         elif self.task.rule.is_fixed:
