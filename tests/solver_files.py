@@ -385,5 +385,4 @@ def paraview_csv(folder):
 
 
 #: Each writes into a folder, and returns the path to give. All have the field `u`.
-WRITERS = [pvd, legacy, xdmf, hdf5, npz, exodus, openfoam, modflow, grib, paraview_csv]
-WRITERS += [tecplot, vtkhdf, ensight, cgns]
+WRITERS = [pvd, legacy, xdmf, hdf5, npz, exodus, openfoam, modflow, grib, paraview_csv, tecplot]

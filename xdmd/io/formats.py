@@ -1,16 +1,18 @@
 """The one table of formats. Light: a format's module is imported when a file of it is opened."""
 
 import re
+import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xdmd.errors import InputError
-from xdmd.io.indexes import BLOCKS
+from xdmd.io import indexes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,6 +41,8 @@ class Format:
     joins: bool = False
     #: Whether tables have its suffixes too, so that only the signature tells.
     borrows: bool = False
+    #: The other files that one of this format stands on.
+    lists: Callable[[Path], list[Path]] = lambda path: []
 
 
 _HDF5 = rb"(.{512}|.{1024})?\x89HDF\r\n"
@@ -46,10 +50,12 @@ _HDF5 = rb"(.{512}|.{1024})?\x89HDF\r\n"
 _MODFLOW = rb"(.{4})?.{2}\0\0.{2}\0\0.{8}(.{8})?(?=[ -`]{16}.{3}\0) *(HEAD|DRAWDOWN|CONC|TEMP)"
 NETCDF = Format("netCDF", "openers.netcdf", (".nc", ".nc4", ".cdf"), rb"CDF[\1\2\5]|" + _HDF5)
 ZARR = Format("Zarr", "openers.zarr")
-OPENFOAM = Format("OpenFOAM", "openfoam.case.open_case", (".foam", ".openfoam"))
+OPENFOAM = Format(
+    "OpenFOAM", "openfoam.case.open_case", (".foam", ".openfoam"), lists=indexes.case_files
+)
 _TABLES = "tables.opener.open_tables"
 TEXT = Format("CSV", _TABLES, (".csv", ".tsv", ".tab"), joins=True)
-_VTK = (*BLOCKS, *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
+_VTK = (*indexes.BLOCKS, *(f".{p}vt{kind}" for p in ("p", "") for kind in "upirs"), ".vtk")
 _ENSIGHT = rb"(?i)(\s*#[^\n]*+)*+\s*FORMAT\s+type:\s*ensight"
 _TECPLOT = (
     rb"(?i)(?=.*\b(VARIABLES\s*=|ZONE\b))(\xef\xbb\xbf)?(\s*#[^\n]*+)*+\s*"
@@ -65,15 +71,39 @@ FORMATS = (
     NETCDF,
     ZARR,
     OPENFOAM,
-    Format("PVD", "vtk.files.open_index", (".pvd", ".series"), rb".*<VTKFile[^>]*type=.Collection"),
-    Format("XDMF", "xdmf.grids.open_xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3"), rb".*<Xdmf"),
-    Format("EnSight", "vtk.transient.open_ensight", (".case", ".encas"), _ENSIGHT),
-    Format("VTK", "vtk.files.open_file", _VTK, rb"# vtk DataFile|.*<VTKFile"),
+    Format(
+        "PVD",
+        "vtk.files.open_index",
+        (".pvd", ".series"),
+        rb".*<VTKFile[^>]*type=.Collection",
+        lists=lambda path: [file for _, file in indexes.collection(path)],
+    ),
+    Format(
+        "XDMF",
+        "xdmf.grids.open_xdmf",
+        (".xdmf", ".xmf", ".xdmf2", ".xdmf3"),
+        rb".*<Xdmf",
+        lists=indexes.heavy_files,
+    ),
+    Format(
+        "EnSight",
+        "vtk.transient.open_ensight",
+        (".case", ".encas"),
+        _ENSIGHT,
+        lists=lambda path: [*chain(*indexes.ensight_files(path).values())],
+    ),
+    Format("VTK", "vtk.files.open_file", _VTK, rb"# vtk DataFile|.*<VTKFile", lists=indexes.pieces),
     Format("VTKHDF", "vtk.transient.open_vtkhdf", (".vtkhdf",)),
     Format("CGNS", "vtk.transient.open_cgns", (".cgns",), rb".{4}ADF Database"),
     Format("Exodus II", "openers.netcdf", (".e", ".exo", ".ex2", ".exii")),
-    Format("HDF5", "hdf5.open_hdf5", (".h5", ".hdf5", ".hdf", ".he5"), _HDF5, True),
-    Format("MODFLOW", "modflow.open_modflow", (".hds", ".hed", ".bhd", ".ucn", ".ddn"), _MODFLOW),
+    Format("HDF5", "openers.hdf5_files", (".h5", ".hdf5", ".hdf", ".he5"), _HDF5, True),
+    Format(
+        "MODFLOW",
+        "modflow.open_modflow",
+        (".hds", ".hed", ".bhd", ".ucn", ".ddn"),
+        _MODFLOW,
+        lists=lambda path: [*filter(None, [indexes.grid_file(path)])],
+    ),
     Format("GRIB", "grib.open_grib", _GRIB, rb".{0,256}GRIB...[\1\2]"),
     Format(".npy", "openers.npy", (".npy",), rb"\x93NUMPY"),
     Format(".npz", "npz.open_npz", (".npz",), rb"PK\x03\x04.{26}[^\0]*\.npy"),
@@ -107,7 +137,7 @@ _TABLE = rb"\xff\xfe|\xfe\xff|(?!\s*(<|{|%PDF))(?=[^\0-\x08]*\Z)[^\n]*\n.*\d"
 #: What libraries raise on bytes that they do not expect.
 _FAILURES = (
     *(OSError, ValueError, EOFError, LookupError, RuntimeError, TypeError, AttributeError),
-    *(ArithmeticError, SyntaxError, zlib.error, zipfile.BadZipFile),
+    *(ArithmeticError, SyntaxError, struct.error, zlib.error, zipfile.BadZipFile),
 )
 
 

@@ -80,7 +80,8 @@ def processors(case: Path) -> list[Path]:
 
 
 def case_files(case: Path) -> list[Path]:
-    """The fields and meshes of an OpenFOAM case."""
+    """The fields and meshes of an OpenFOAM case, which a file in its folder may stand for."""
+    case = case if case.is_dir() else case.parent
     folders = [
         folder
         for root in (case, *processors(case))

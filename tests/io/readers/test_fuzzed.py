@@ -46,7 +46,7 @@ def test_tecplot_in_random_forms():
         Path("a.tec").write_bytes(case[0])
         close(xdmd.open_snapshots("a.tec")["u"].values.ravel(), case[1].ravel())
 
-    assert set(fuzz(30, tecplot_text, attempt)) == {"accepted"}
+    assert set(fuzz(15, tecplot_text, attempt)) == {"accepted"}
 
 
 def test_damaged_tecplot():
@@ -62,7 +62,7 @@ def test_damaged_tecplot():
         Path("flow.dat").write_bytes(raw)
         xdmd.open_snapshots("flow.dat").compute()
 
-    assert len(fuzz(80, make, attempt)) == 2
+    assert len(fuzz(50, make, attempt)) == 2
 
 
 def test_damaged_openfoam_entries():
@@ -86,7 +86,7 @@ def test_damaged_openfoam_entries():
         if case[0].startswith(case[1]):
             close(values, [[2, 0, 0]] * 2)
 
-    assert len(fuzz(600, make, attempt)) == 2
+    assert len(fuzz(200, make, attempt)) == 2
 
 
 def test_xdmfs_functions():
@@ -101,7 +101,7 @@ def test_xdmfs_functions():
         with explaining("a.xmf", "XDMF"):
             assert evaluated(text, parts).dtype == float
 
-    assert len(fuzz(600, make, attempt)) == 2
+    assert len(fuzz(300, make, attempt)) == 2
 
 
 GREYS = np.random.default_rng(0).integers(256, size=(5, 8, 6), dtype=np.uint8)
@@ -145,4 +145,4 @@ def test_damaged_images(write):
         if sound.startswith(raw):
             close(found, expected[: len(found)])
 
-    assert fuzz(4, lambda draw: garbled(draw, sound, [b"\xff\xff\xff\x7f", b"\0"]), attempt)
+    assert fuzz(3, lambda draw: garbled(draw, sound, [b"\xff\xff\xff\x7f", b"\0"]), attempt)

@@ -22,6 +22,7 @@ def opened(folder, text, **options):
     "header",
     [
         'TITLE = "a, b = 1"\nVARIABLES = "X [m]", "Y [m]", "u [m/s]"\n',
+        'TITLE = run 2 of 5\nVARIABLES="x""y""u"\n',
         "# by a solver\n variables=x y u\n",
         'VARIABLES = "x"\n"y"\n"u"\nDATASETAUXDATA Re="100"\nVARAUXDATA 3 note="ZONE"\n',
         '\ufeffFILETYPE=FULL\r\nVariables= CoordinateX, CoordinateY, u(m/s)\r\nTEXT X=5 T="a"\n',
@@ -31,6 +32,8 @@ def opened(folder, text, **options):
     ("zone", "block"),
     [
         ('ZONE T="t = {t}", I=4, J=3, F=POINT', False),
+        ("ZONE T=step at {t} I=4 J=3 ZONETYPE=ORDERED", False),
+        ('ZONE I=4 J=3 ZONETYPE=ORDERED\nAUXDATA Common.Time="{t}"', True),
         ("zone i= 4 j =3 solutiontime={t}", False),
         ('ZONE T="a"\n STRANDID=1, SOLUTIONTIME={t}\n I=4, J=3, K=1, ZONETYPE=Ordered\n'
          ' DATAPACKING=BLOCK\n AUXDATA time="9"\n DT=(SINGLE SINGLE DOUBLE )', True),

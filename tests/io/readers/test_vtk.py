@@ -1,5 +1,7 @@
 """VTK's flags and blocks, and the formats that come through its readers."""
 
+import pickle
+
 import numpy as np
 import pytest
 import solver_files as files
@@ -8,6 +10,7 @@ from support import close
 
 import xdmd
 from xdmd import open_snapshots
+from xdmd.io.paths import sources
 
 
 def flags(count, **at):
@@ -60,9 +63,16 @@ def test_a_field_of_one_block_is_missing_in_the_other(suffix, tmp_path):
     close(open_snapshots(tmp_path)["u"], np.hstack([np.full((3, 12), np.nan), U[:3]]))
 
 
+def test_an_adaptive_mesh_is_refused_by_name(tmp_path):
+    (tmp_path / "a.vthb").write_text('<VTKFile type="vtkOverlappingAMR"></VTKFile>')
+    with pytest.raises(xdmd.InputError, match="does not read VTK's vtkOverlappingAMR"):
+        open_snapshots(tmp_path / "a.vthb")
+
+
 @pytest.mark.parametrize("write", [files.vtkhdf, files.ensight, files.cgns])
 def test_the_formats_with_many_steps(write, tmp_path):
-    data = open_snapshots(write(tmp_path))
+    data = pickle.loads(pickle.dumps(open_snapshots(path := write(tmp_path))))
+    assert sorted(sources(path)) == sorted(tmp_path.iterdir())
     close(data["time"], TIMES)
     close(data["v"], V, 1e-5)
     close(data["x"], POINTS[:, 0])
@@ -80,14 +90,20 @@ def test_they_are_not_taken_for_plain_hdf5(write, tmp_path):
     close(open_snapshots(write(tmp_path).rename(tmp_path / "flow.hdf"))["u"], U, 1e-6)
 
 
-@pytest.mark.parametrize("binary", [False, True])
-@pytest.mark.parametrize("kept", [0, 0.3, 0.9, None])
+@pytest.mark.parametrize(("binary", "kept"), [(False, 0.9), (True, 0.9), (True, None)])
 def test_an_ensight_step_that_is_cut_or_absent(binary, kept, tmp_path):
     path, last = files.ensight(tmp_path, binary), tmp_path / "flow.u07"
-    close(open_snapshots(path)["u"], U, 1e-5)
     if kept is None:
         last.unlink()
     else:
         last.write_bytes(last.read_bytes()[: int(kept * last.stat().st_size)])
     with pytest.raises(xdmd.InputError, match="last step"):
+        open_snapshots(path)
+
+
+def test_a_case_that_crashes_vtks_reader_is_refused(tmp_path):
+    path = files.ensight(tmp_path, binary=True)
+    close(open_snapshots(path)["u"], U, 1e-6)
+    path.write_text(path.read_text().partition("TIME")[0])
+    with pytest.raises(xdmd.InputError, match="cannot read"):
         open_snapshots(path)

@@ -98,3 +98,13 @@ def test_a_polyhedron_among_mixed_cells(tmp_path):
     data = open_snapshots(series(tmp_path / "a.xmf", lambda n: item(U[n, :4]), topology=topology))
     mesh = meshes.mesh_of(data, ["node"]).mesh
     assert (mesh.types.tolist(), mesh.faces.tolist()) == ([5, 42], faces)
+
+
+def test_files_of_one_function_each_and_points_that_move(tmp_path):
+    text = series(tmp_path / "u.xmf", lambda n: item(U[n, :4])).read_text()
+    (tmp_path / "p.xmf").write_text(text.replace('Name="u"', 'Name="p"'))
+    data = open_snapshots(tmp_path)
+    close([data["u"], data["p"]], [U[:6, :4]] * 2)
+    (tmp_path / "u.xmf").write_text(text.replace(item(CORNERS), item(2 * CORNERS), 2))
+    with pytest.warns(xdmd.ModelWarning, match="move"):
+        close(open_snapshots(tmp_path / "u.xmf")["u"], U[:6, :4])

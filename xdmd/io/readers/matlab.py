@@ -83,7 +83,7 @@ def _members(prefix: str, entries: dict) -> Iterator[tuple[str, Any]]:
         if name.startswith("__"):
             continue
         if isinstance(entry, matlab.MatlabOpaque):
-            # Before scipy 1.18 it has the name None, and its own as its first field.
+            # scipy may call it None, and then its own name is its first field.
             words = [word.decode() for word in entry.item() if isinstance(word, bytes)]
             own = words[0] if name == "None" and words else name
             yield prefix + own, words[-1] if words else "object"

@@ -1,5 +1,5 @@
 """Plain HDF5."""
 
-from xdmd.io.readers.hdf5.layouts import is_plain, open_hdf5
+from xdmd.io.readers.hdf5.layouts import open_hdf5
 
-__all__ = ["is_plain", "open_hdf5"]
+__all__ = ["open_hdf5"]

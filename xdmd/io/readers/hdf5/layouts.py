@@ -27,11 +27,9 @@ from xdmd.io.readers.hdf5.datasets import (
     unpacked,
 )
 from xdmd.io.readers.hdf5.stepwise import holders, is_grid, numbered, snapshot, time_of
-from xdmd.io.readers.netcdf import open_netcdf
 from xdmd.io.readers.vtk.transient import open_cgns, open_vtkhdf
 from xdmd.io.steps import Steps
 from xdmd.options import Options
-from xdmd.runtime.netcdf_lock import NETCDF
 
 #: Names for the one axis of a problem on a line.
 _AXES = ("space", "grid", "mesh", "nodes", "points", "coordinates")
@@ -45,20 +43,6 @@ _OTHERS = {
     r"level_0/data:datatype": ("Chombo's adaptive mesh", _RESAMPLE),
     r"LogicalLocations": ("Athena++'s blocks", _RESAMPLE),
 }
-
-
-def is_plain(path: Path) -> bool:
-    """Whether `path` is HDF5 that the netCDF library did not write."""
-    import netCDF4
-
-    with path.open("rb") as file:
-        if b"\x89HDF" not in file.read(2048):
-            return False
-    try:
-        with NETCDF, netCDF4.Dataset(path) as data:
-            return not data.getncattr("_IsNetcdf4")
-    except (OSError, AttributeError, RuntimeError):
-        return True
 
 
 def _axis(stored: Any, n: int) -> tuple[str, Any]:
@@ -150,8 +134,6 @@ def _arrays(path: Path, datasets: dict[str, Any], clock: Any, options: Options) 
 
 
 def _open(path: Path, options: Options, alone: bool) -> Opened | Steps:
-    if not is_plain(path):
-        return Opened(path, open_netcdf(path), options.dim)
     with opened(path) as file:
         if "VTKHDF" in file or "CGNSLibraryVersion" in file:
             return (open_vtkhdf if "VTKHDF" in file else open_cgns)(path, options)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -72,15 +73,19 @@ class _Bands(Rows):
             page = library().TiffPage(file, index=0)
             if np.isnan(self.nodata):
                 block[:] = 0  # what GDAL gives for a tile that is not stored
-            for index, size in enumerate(page.databytecounts):
-                band, _, row, column, _ = page.decode(None, index)[1]
-                places = [np.ravel(a) - b for a, b in zip(wanted, (band, row, column), strict=True)]
-                inside = [(at >= 0) & (at < n) for at, n in zip(places, self.stored, strict=True)]
-                if size and all(map(np.any, inside)):
+            tiles = [np.ravel(axis) // size for axis, size in zip(wanted, self.stored, strict=True)]
+            counts = [
+                -(-whole // size) for whole, size in zip(self.shape, self.stored, strict=True)
+            ]
+            for place in product(*map(np.unique, tiles)):
+                index = int(np.ravel_multi_index(place, counts))
+                if size := page.databytecounts[index]:
                     file.filehandle.seek(page.dataoffsets[index])
                     raw = file.filehandle.read(size)
                     tile = page.decode(raw, index, jpegtables=page.jpegtables)[0][0]
-                    chosen = [at[which] for at, which in zip(places, inside, strict=True)]
+                    inside = [numbers == n for numbers, n in zip(tiles, place, strict=True)]
+                    parts = zip(wanted, inside, self.stored, strict=True)
+                    chosen = [np.ravel(axis)[which] % size for axis, which, size in parts]
                     block[np.ix_(*inside)] = tile.transpose(2, 0, 1)[np.ix_(*chosen)]
         with np.errstate(over="ignore"):
             block[block == self.dtype.type(self.nodata)] = np.nan

@@ -15,9 +15,13 @@ from xdmd.io.readers.images.pictures import as_film, gathered
 from xdmd.options import Options
 
 
+def _av() -> Any:
+    return require_extra("av", "video", "reading video")
+
+
 @contextmanager
 def _stream(path: Path) -> Iterator[Any]:
-    av = require_extra("av", "video", "reading video")
+    av = _av()
     try:
         # A playlist could otherwise send FFmpeg to the network.
         with av.open(str(path.absolute()), options={"protocol_whitelist": "file"}) as container:
@@ -28,11 +32,11 @@ def _stream(path: Path) -> Iterator[Any]:
         raise ValueError(error.strerror) from error
 
 
-def _grey(frame: Any) -> np.ndarray:
+def _grey(frame: Any, converter: Any) -> np.ndarray:
     if frame.is_corrupt:
         raise ValueError("a frame cannot be decoded")
     deep = frame.format.components[0].bits > 8
-    return frame.to_ndarray(format="gray16le" if deep else "gray")
+    return converter.reformat(frame, format="gray16le" if deep else "gray").to_ndarray()
 
 
 class _Frames(Rows):
@@ -47,9 +51,11 @@ class _Frames(Rows):
             return gathered(key, self.shape, self._decoded)
 
     def _decoded(self, numbers: np.ndarray) -> Iterator[np.ndarray]:
+        # The one that a frame would use keeps its threads, and a forked process hangs on them.
+        converter = _av().video.reformatter.VideoReformatter()
         done = 0
         for frame in self._sought(numbers):
-            yield _grey(frame)
+            yield _grey(frame, converter)
             done += 1
         if done < len(numbers):  # where seeking fails, counting from the start does not
             wanted = set(numbers[done:].tolist())
@@ -57,7 +63,7 @@ class _Frames(Rows):
                 frames = islice(stream.container.decode(stream), max(wanted) + 1)
                 for number, frame in enumerate(frames):
                     if number in wanted:
-                        yield _grey(frame)
+                        yield _grey(frame, converter)
                         done += 1
         if done < len(numbers):
             raise ValueError(f"it ends before frame {numbers[done]}")

@@ -50,6 +50,8 @@ def _variables(titles: list[str], wanted: Collection[str]) -> _Variables:
     for n, name in enumerate(names):
         if match := re.fullmatch(_AXIS, name):
             axes.setdefault(match[1].lower(), n)
+        elif axes:  # a Y or a Z further on is a mass fraction or the like
+            break
     rest = [n for n in range(len(names)) if n not in axes.values()]
     fields = [n for n in rest if names[n].lower() not in _FLAGS or names[n] in wanted]
     return _Variables(names, attrs, dict(sorted(axes.items())), fields)

@@ -14,7 +14,7 @@ from xdmd.io.conventions import meshes
 _RECORDS = "zone|title|variables|filetype|text|geometry|customlabels|datasetauxdata|varauxdata"
 _NEXT_RECORD = re.compile(rf"(?i)\n[ \t]*(?:{_RECORDS})\b".encode())
 _GAP = rb"(?:[\s,]|#[^\n]*+)*+"
-_TOKEN = re.compile(_GAP + rb"""("(?:\\"|[^"])*"|'[^'\n]*'|\([^)]*\)|=|[^\s,=]+)""")
+_TOKEN = re.compile(_GAP + rb"""("(?:\\"|[^"\n])*"|"[^"]*"|'[^'\n]*'|\([^)]*\)|=|[^\s,=]+)""")
 _NUMBER = re.compile(r"(?i)[-+]?(\d+\*)?[-+]?((\d+\.?\d*|\.\d+)([ed]?[-+]?\d+)?|nan|inf)")
 #: By the name of a zone's elements: VTK's type, and the nodes of one.
 _ELEMENTS = {
@@ -142,10 +142,21 @@ class _Tokens:
             raise ValueError(f"a sign = is missing near byte {self.at}")
         return _unquoted(self.take())
 
+    def title(self) -> str:
+        """A value that may be several words without quotes, up to the next setting or line."""
+        words = [self.value()]
+        while self._on_this_line() and self.peek(1) != "=" and not _is_record(self.peek()):
+            words.append(self.take())
+        return " ".join(words)
+
+    def _on_this_line(self) -> bool:
+        match = _TOKEN.match(self.raw, self.at)
+        return bool(match and b"\n" not in self.raw[self.at : match.start(1)])
+
     def at_data(self) -> bool:
         """Whether numbers, a record or the end of the file come next."""
         word = self.peek()
-        return not word or bool(_NUMBER.fullmatch(word) or re.fullmatch(_RECORDS, word.lower()))
+        return not word or bool(_NUMBER.fullmatch(word) or _is_record(word))
 
     def names(self) -> list[str]:
         names = [self.value()]
@@ -161,8 +172,9 @@ class _Tokens:
         settings = {}
         while not self.at_data():
             key = self.take().lower()
-            key = f"aux {self.take()}" if key == "auxdata" else key
-            settings[_SYNONYMS.get(key, key)] = self.value()
+            key = f"aux {self.take().lower()}" if key == "auxdata" else key
+            plain = key == "t" and self.peek(1)[:1] not in "\"'"
+            settings[_SYNONYMS.get(key, key)] = self.title() if plain else self.value()
         return settings
 
     def skip(self) -> tuple[int, int]:
@@ -170,6 +182,10 @@ class _Tokens:
         start, record = self.at, _NEXT_RECORD.search(self.raw, self.at)
         self.at = record.start() if record else len(self.raw)
         return start, self.at
+
+
+def _is_record(word: str) -> bool:
+    return bool(re.fullmatch(_RECORDS, word.lower()))
 
 
 def _unquoted(word: str) -> str:
@@ -225,7 +241,13 @@ def _zone(path: Path, settings: dict[str, str], span: tuple, count: int, before:
     elements = int(settings.get("e", settings.get("j", 0))) if element else 0
     if min(shape) < 1 or elements < 0 or (centred and "point" in packing):
         raise ValueError(f"the header of zone {len(before) + 1} makes no sense")
-    time = settings.get("solutiontime")
+    if not packing and "zonetype" in settings:
+        # Blocks are the default of this newer form, though many writers of points leave it unsaid.
+        with path.open("rb") as file:
+            file.seek(span[0])
+            line = file.read(2**16).strip().partition(b"\n")[0]
+        packing = "point" if len(line.replace(b",", b" ").split()) == len(own) else "block"
+    time = settings.get("solutiontime", settings.get("aux common.time"))
     return Zone(
         path=path,
         span=span,
@@ -262,7 +284,7 @@ def read_index(path: Path) -> tuple[list[str], list[Zone]]:
                 settings = tokens.settings()
                 zones.append(_zone(path.absolute(), settings, tokens.skip(), len(names), zones))
             elif word in ("title", "filetype"):
-                if tokens.value().lower() == "grid" and word == "filetype":
+                if tokens.title().lower() == "grid" and word == "filetype":
                     raise InputError(
                         f"{path} holds a mesh and no field; give the files with the results"
                     )

@@ -15,6 +15,12 @@ from xdmd.io.steps import Frame
 _GHOSTS, _REPEATED, _HIDDEN = "vtkGhostType", 1, {"node": 2, "cell": 8 | 32}
 
 
+def adaptive(kind: str) -> InputError:
+    return InputError(
+        f"xdmd does not read VTK's {kind}, whose mesh adapts; resample it to an image in ParaView"
+    )
+
+
 def leaves(data: Any) -> Iterator[Any]:
     """The datasets in a tree of blocks and partitions."""
     if data.IsA("vtkDataSet"):
@@ -26,10 +32,7 @@ def leaves(data: Any) -> Iterator[Any]:
             yield from leaves(blocks.GetCurrentDataObject())
             blocks.GoToNextItem()
     else:
-        raise InputError(
-            f"xdmd does not read VTK's {data.GetClassName()}, whose mesh adapts; resample it to "
-            "an image in ParaView"
-        )
+        raise adaptive(data.GetClassName())
 
 
 def _axes(data: Any) -> list[np.ndarray] | None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from xdmd.io import indexes
 from xdmd.io.formats import half_written
-from xdmd.io.readers.vtk.datasets import as_frame, leaves
+from xdmd.io.readers.vtk.datasets import adaptive, as_frame, leaves
 from xdmd.io.readers.vtk.legacy import check_legacy
 from xdmd.io.readers.vtk.library import arrays_of, raising, vtk
 from xdmd.io.steps import Frame, Step, Steps
@@ -39,6 +39,8 @@ def _load(path: Path) -> list[tuple[Any, float | None]]:
     else:
         declared = re.search(rb"<VTKFile[^>]*?\stype=.(\w+)", head)
         name = declared[1].decode() if declared else ""
+        if re.search("AMR|Hierarchical|HyperTree", name):
+            raise adaptive(name)
         reader = getattr(vtk("vtkIOXML"), f"vtkXML{name}Reader")()
     reader.SetFileName(str(path))
     with raising():

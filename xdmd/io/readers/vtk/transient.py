@@ -1,5 +1,7 @@
 """The formats of which one VTK reader gives every step: VTKHDF, EnSight and CGNS."""
 
+import subprocess
+import sys
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
@@ -12,6 +14,16 @@ from xdmd.io.readers.vtk.datasets import as_frame, leaves
 from xdmd.io.readers.vtk.library import raising, vtk
 from xdmd.io.steps import Frame, Step, Steps
 from xdmd.options import Options
+
+_TRIAL = """
+import sys
+from vtkmodules.vtkIOEnSight import vtkGenericEnSightReader
+
+reader = vtkGenericEnSightReader()
+reader.SetCaseFileName(sys.argv[1])
+reader.Update()
+reader.UpdateTimeStep(reader.GetMaximumTimeValue())
+"""
 
 
 def _vtkhdf(path: Path) -> Any:
@@ -86,8 +98,17 @@ def _check_lengths(case: Path) -> None:
                 raise ValueError(f"{path.name} is shorter than {longest.name}")
 
 
+def _try_apart(case: Path) -> None:
+    """Read the first and the last step in another process, as a file that is cut may crash it."""
+    vtk("vtkIOEnSight")
+    words = [sys.executable, "-P", "-c", _TRIAL, case]
+    if subprocess.run(words, capture_output=True).returncode:
+        raise ValueError("VTK's reader crashes on it, or on a file that it lists")
+
+
 def open_ensight(path: Path, options: Options) -> Steps:
     _check_lengths(path)
+    _try_apart(path)
     return _open(_ensight, "EnSight", path)
 
 
