@@ -105,12 +105,11 @@ def test_a_symmetric_tensor_is_in_the_order_of_vtks_own_reader(tmp_path):
     close(open_snapshots(tmp_path)["R"][0, 1], expected, 1e-6)
 
 
-def test_a_mesh_whose_points_move_is_fitted_on_its_cells(case, tmp_path):
+def test_a_mesh_whose_points_move_is_read_on_its_cells(case, tmp_path):
     files.foam_text(case / "0/u", "internalField uniform 0;")
     files.foam_mesh(tmp_path, range(5, 8))
     (case / "2/polyMesh").mkdir()
     shutil.copy(tmp_path / "constant/polyMesh/points", case / "2/polyMesh")
-    with pytest.warns(xdmd.ModelWarning, match="move"):
-        data = open_snapshots(case).compute()
+    data = open_snapshots(case)
     close(data["u"][:, 0], [0, 1, 2, 3])
     close(data["cell_x"], [5.5, 6.5, 7.5])

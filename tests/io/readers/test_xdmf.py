@@ -106,5 +106,7 @@ def test_files_of_one_function_each_and_points_that_move(tmp_path):
     data = open_snapshots(tmp_path)
     close([data["u"], data["p"]], [U[:6, :4]] * 2)
     (tmp_path / "u.xmf").write_text(text.replace(item(CORNERS), item(2 * CORNERS), 2))
-    with pytest.warns(xdmd.ModelWarning, match="move"):
-        close(open_snapshots(tmp_path / "u.xmf")["u"], U[:6, :4])
+    close(open_snapshots(tmp_path / "u.xmf")["u"], U[:6, :4])
+    with pytest.warns(xdmd.ModelWarning) as caught:
+        xdmd.fit(tmp_path / "u.xmf", "dmd")
+    assert any("the grid moves" in str(warning.message) for warning in caught)

@@ -125,8 +125,8 @@ def _grid(path: Path) -> xr.Dataset:
     rings = [ring[-2::-1] for ring in rings] if closed else rings
     cells = meshes.padded(np.concatenate(rings), np.array(list(map(len, rings))))
     points = np.column_stack([places.real, places.imag])
-    kind = meshes.POLYGON if closed else meshes.POLYLINE
-    grid = meshes.as_grid(meshes.Mesh.of(points, [(kind, cells)]))
+    shape = meshes.POLYGON if closed else meshes.POLYLINE
+    grid = meshes.as_grid(meshes.Mesh.of(points, [(shape, cells)]))
     centres = origin + turn * (arrays["CELLX"] + 1j * arrays["CELLY"])
     return grid.assign_coords(cell_x=("cell", centres.real), cell_y=("cell", centres.imag))
 

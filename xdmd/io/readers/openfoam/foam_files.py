@@ -111,10 +111,10 @@ class FoamFile:
             return self.labels(), sizes
         count = self._expect(rb"(\d*)" + _GAP + rb"\(")[1]
         if self.binary:
-            faces = [self.labels() for _ in range(int(count))]
+            faces = [self.labels().tolist() for _ in range(int(count))]
         else:
-            faces = re.findall(rb"\(([\d\s]+)\)", _uncommented(self.raw[self.at :]))
-            faces = [face.split() for face in faces]
+            text = _uncommented(self.raw[self.at :])
+            faces = [face.split() for face in re.findall(rb"\(([\d\s]+)\)", text)]
         nodes = np.array([node for face in faces for node in face], np.int64)
         return nodes, np.array(list(map(len, faces)))
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -95,6 +95,7 @@ def _read(variables: _Variables, zones: list[Zone], names: Collection[str] | Non
     axes = {axis: n for axis, n in variables.axes.items() if n in stored[0]}
     geometry = [values[key] for values in stored for key in (*axes.values(), None) if key in values]
     first = zones[0]
+    grid: Callable[[], xr.Dataset]
     if len(zones) == 1 and not first.element:
         places = {a: xr.Variable("n", stored[0][n], variables.attrs[n]) for a, n in axes.items()}
         found, dims = _ordered(first, places)

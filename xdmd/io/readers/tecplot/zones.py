@@ -208,8 +208,8 @@ def _shared(settings: dict[str, str], count: int, before: list[Zone]) -> dict[in
         numbers |= dict.fromkeys(variables, int(zone or len(before)))
     for word in re.findall(r"\w+", settings.get("d", "")):
         numbers[int(word) - 1 if word.isdigit() else None] = len(before)
-    if zone := int(settings.get("connectivitysharezone", 0)):
-        numbers[None] = zone
+    if source := int(settings.get("connectivitysharezone", 0)):
+        numbers[None] = source
     if not all(1 <= zone <= len(before) for zone in numbers.values()):
         raise ValueError("a zone shares values with one that does not come before it")
     return {key: before[n - 1].shared.get(key, before[n - 1]) for key, n in numbers.items()}

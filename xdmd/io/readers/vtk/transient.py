@@ -101,7 +101,7 @@ def _check_lengths(case: Path) -> None:
 def _try_apart(case: Path) -> None:
     """Read the first and the last step in another process, as a file that is cut may crash it."""
     vtk("vtkIOEnSight")
-    words = [sys.executable, "-P", "-c", _TRIAL, case]
+    words = [sys.executable, "-P", "-c", _TRIAL, str(case)]
     if subprocess.run(words, capture_output=True).returncode:
         raise ValueError("VTK's reader crashes on it, or on a file that it lists")
 
