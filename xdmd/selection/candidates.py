@@ -106,7 +106,7 @@ class Candidate:
             words.append("inputs that act at once")
         if (late := -min(self.offsets)) > 0:
             words.append(f"inputs up to {late} step{'s' * (late > 1)} late")
-        if self.cycle.shifts:
+        if self.cycle.shifts and self.cycle.periods:
             words.append("the local clock")
         return words
 

@@ -75,6 +75,8 @@ class Search:
     def _ridges(self) -> Ridge:
         task, sizes = self.task, self.sizes
         cycle = Cycle.of(() if task.may_drop_periods else sizes.periods, 1, bool(task.trend))
+        # Data that come with a zone follow its clock, unless they show otherwise.
+        cycle = replace(cycle, changes=task.clock[0], shifts=task.clock[1])
         best = Ridge(cycle=cycle, delays=sizes.lags[0])
         if rank := sizes.ranks[0]:
             best = replace(best, rank=rank, reach=1, damping=1.0)
@@ -97,7 +99,8 @@ class Search:
             best = self._climb(
                 best, [replace(best, cycle=replace(best.cycle, trend=not best.cycle.trend))]
             )
-        if self.task.clock[0] and best.cycle.periods:
+        first = self.trials.record.phase.min()
+        if best.cycle.periods and any(first < change <= 0 for change in self.task.clock[0]):
             changes, shifts = ((), ()) if best.cycle.shifts else self.task.clock
             local = replace(best.cycle, changes=changes, shifts=shifts)
             best = self._climb(best, [replace(best, cycle=local)])
