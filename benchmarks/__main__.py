@@ -6,9 +6,9 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from benchmarks import default, large, scaling, skill, speed
+from benchmarks import default, large, scaling, skill, source, speed
 
-PARTS = ("default", "files", "skill", "modes", "speed", "scaling", "large")
+PARTS = ("default", "files", "skill", "modes", "source", "speed", "scaling", "large")
 
 
 def main() -> None:
@@ -35,6 +35,7 @@ def main() -> None:
         "default": default.run,
         "files": lambda: default.from_files(arguments.gigabytes),
         "modes": speed.eigenvalues,
+        "source": source.run,
         "speed": speed.run,
         "scaling": scaling.run,
         "skill": lambda: skill.run(arguments.record),

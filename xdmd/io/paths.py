@@ -9,8 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from xdmd.errors import InputError
-from xdmd.io import indexes
-from xdmd.io.formats import FORMATS, OPENFOAM, explaining, format_of, is_case, is_zarr
+from xdmd.io.formats import FORMATS, explaining, format_of, is_case, is_zarr
 
 Paths = str | os.PathLike | Sequence[str | os.PathLike]
 
@@ -64,15 +63,7 @@ def expand(paths: Paths) -> list[Path]:
 def _listed(path: Path) -> list[Path]:
     kind = format_of(path)
     with explaining(path, kind.name):
-        if kind is OPENFOAM:
-            return indexes.case_files(path if path.is_dir() else path.parent)
-        if kind.name == "PVD":
-            return [file for _, file in indexes.collection(path)]
-        if kind.name == "EnSight":
-            return [file for files in indexes.ensight_files(path).values() for file in files]
-        if kind.name == "MODFLOW":
-            return list(filter(None, [indexes.grid_file(path)]))
-        return indexes.heavy_files(path) if kind.name == "XDMF" else indexes.pieces(path)
+        return kind.lists(path)
 
 
 def sources(paths: Paths) -> list[Path]:
