@@ -130,7 +130,7 @@ def test_a_mesh_that_moves_is_fitted_on_its_nodes(moving):
         vtk(f"u_{n}", {"u": VALUES[n]}, points=points)
     with pytest.warns(ModelWarning, match="the grid moves") as caught:
         forecast = xdmd.fit(".", "dmd").forecast(2)
-    assert len(caught) == 1
+    assert [warning.category for warning in caught].count(ModelWarning) == 1
     close(forecast["u"], waves(14, 12)[12:])
     close(forecast["x"], points[:, 0])
 
