@@ -166,6 +166,8 @@ class Prepared:
     inputs: np.ndarray
     #: Whether the variables were scaled to count alike.
     is_scaled: bool = False
+    #: Where holes were filled, `matrix` with NaN at them; else None.
+    measured: da.Array | None = None
 
     @property
     def rounding(self) -> Rounding:
@@ -194,6 +196,7 @@ def prepare(snapshots: Snapshots, options: Options, by_units: bool = False) -> P
         missing != "refuse" or options.scale or by_units or (weights != 1).any()
     ):  # else compressing sees to it
         matrix = matrix.map_blocks(mask_default_fill, meta=matrix._meta)
+    measured = matrix if missing == "interpolate" else None
     if missing != "refuse":
         matrix = _repair(matrix, snapshots, missing, budget)
     if options.scale:
@@ -203,4 +206,6 @@ def prepare(snapshots: Snapshots, options: Options, by_units: bool = False) -> P
         weights = weights * _scales_by_units(matrix, snapshots.layout, budget)
     if (weights != 1).any():  # where a weight is missing, the data must be too
         matrix = matrix * views(np.nan_to_num(weights, nan=1.0), (matrix.chunks[1],))
-    return Prepared(snapshots, matrix, weights, *signals, bool(options.scale) or by_units)
+    if measured is not None:
+        measured = measured * np.nan_to_num(weights, nan=1.0)
+    return Prepared(snapshots, matrix, weights, *signals, bool(options.scale) or by_units, measured)
