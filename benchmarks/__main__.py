@@ -6,9 +6,9 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from benchmarks import default, large, scaling, skill, source, speed
+from benchmarks import default, large, scaling, skill, source, speed, surrogates
 
-PARTS = ("default", "files", "skill", "modes", "source", "speed", "scaling", "large")
+PARTS = ("default", "files", "skill", "modes", "source", "surrogates", "speed", "scaling", "large")
 
 
 def main() -> None:
@@ -36,6 +36,7 @@ def main() -> None:
         "files": lambda: default.from_files(arguments.gigabytes),
         "modes": speed.eigenvalues,
         "source": source.run,
+        "surrogates": surrogates.run,
         "speed": speed.run,
         "scaling": scaling.run,
         "skill": lambda: skill.run(arguments.record),

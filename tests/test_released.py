@@ -136,7 +136,7 @@ def test_the_config_keys():
 def test_the_signatures_spell_out_the_declared_options(function):
     parameters = inspect.signature(getattr(xdmd, function)).parameters
     lacking = (
-        {"delays", "missing", "members", "horizon", "periods", "trend"}
+        {"delays", "missing", "members", "horizon", "periods", "trend", "parameters", "degree"}
         if function == "fit_pairs"
         else set()
     )

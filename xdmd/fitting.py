@@ -7,17 +7,40 @@ from typing import Any, Literal
 from xdmd.compression.compress import compress
 from xdmd.data.layout import Layout
 from xdmd.data.preparation import has_several_units, prepare
-from xdmd.data.snapshots import pairs, series
+from xdmd.data.snapshots import Snapshots, pairs, series
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS, require_variants
-from xdmd.errors import warn
+from xdmd.errors import InputError, warn
 from xdmd.io.runs import read_run, read_runs, reading
 from xdmd.model.making import make_models
 from xdmd.model.model import Model, parts_of
+from xdmd.model.sweeps import fit_sweep
 from xdmd.options import OPTIONS, Missing, Names, Options, Periods, Rank
 from xdmd.runtime.progress import phase
 from xdmd.selection.candidates import Candidate
 from xdmd.selection.choice import choose
 from xdmd.selection.growth import more_needed
+from xdmd.surrogates.quadratic import with_products
+from xdmd.surrogates.reading import read_sweep
+from xdmd.surrogates.space import Space
+
+
+def _require_auto(variants: Sequence[str], options: Options) -> None:
+    """The paper's variants and delays have neither parameters nor products."""
+    if options.parameters is None and options.degree != 2:
+        return
+    asked = "degree=2" if options.parameters is None else "parameters"
+    if named := [variant for variant in variants if variant != AUTO]:
+        raise InputError(f"the variant {named[0]!r} does not take {asked}; use the variant 'auto'")
+    if (options.delays or 1) > 1:
+        raise InputError(f"a model with {asked} reads only one snapshot; leave delays out")
+
+
+def _read(data: Any, options: Options, paired: bool) -> tuple[Snapshots, Space | None]:
+    if options.parameters is not None:
+        return read_sweep(data, options)
+    if paired:
+        return pairs([read_run(side, options) for side in data], options), None
+    return series(read_runs(data, options), options), None
 
 
 def _fit(
@@ -28,20 +51,22 @@ def _fit(
     like: Candidate | None = None,
 ) -> dict[str, Model]:
     require_variants(variants)
+    _require_auto(variants, options)
     models: dict[str, Model] = {}
+    further = with_products if options.degree == 2 else None
     with reading():
         with phase("reading"):
-            runs = (
-                [read_run(side, options) for side in data] if paired else read_runs(data, options)
-            )
-            snapshots = (pairs if paired else series)(runs, options)
+            snapshots, space = _read(data, options, paired)
         for names in _sharing_a_norm(variants, options, snapshots.layout):
             with phase("reading"):
                 prepared = prepare(snapshots, options, by_units=names == [AUTO])
             with phase("compressing"):
                 compression = compress(prepared, options, more_needed(prepared, options, names))
+            if space is not None:
+                models[AUTO] = Model(fit_sweep(prepared, compression, space, options))
+                continue
             with phase("choosing the model"):
-                chosen = choose(prepared, compression, names, options, like=like)
+                chosen = choose(prepared, compression, names, options, like=like, further=further)
             with phase("building the basis"):
                 models |= make_models(chosen, prepared, compression, options.budget)
     for text in dict.fromkeys(t for model in models.values() for t in parts_of(model).warnings()):
@@ -80,6 +105,8 @@ def fit_variants(
     scale: bool | None = None,
     missing: Missing = "refuse",
     inputs: Any = None,
+    parameters: Any = None,
+    degree: int = 1,
     dt: float | None = None,
     engine: str | None = None,
     members: str | Literal[False] | None = None,
@@ -91,7 +118,7 @@ def fit_variants(
 
 
 def fit(
-    data: Any,
+    data: Any = None,
     variant: str = AUTO,
     rank: Rank = None,
     *,
@@ -107,6 +134,8 @@ def fit(
     scale: bool | None = None,
     missing: Missing = "refuse",
     inputs: Any = None,
+    parameters: Any = None,
+    degree: int = 1,
     dt: float | None = None,
     engine: str | None = None,
     members: str | Literal[False] | None = None,

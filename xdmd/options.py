@@ -217,6 +217,24 @@ class Options:
         action="append",
         metavar="NAME",
     )
+    parameters: Any = _option(
+        "what differs between the runs: a table with a row for each run, and perhaps a column of "
+        "their paths; or names of the runs' coordinates or attributes. In Python also a dict or "
+        "a DataFrame",
+        "read",
+        str | list[str] | None,
+        action="append",
+        metavar="TABLE",
+    )
+    degree: int = _option(
+        "1 for a linear map, or 2 to let auto add products of the state",
+        "fit",
+        int | None,
+        (lambda degree: _is_count(degree) and degree <= 2, "give 1 (linear) or 2 (quadratic)"),
+        default=1,
+        limit=limits.DEGREE,
+        type=int,
+    )
     dt: float | None = _option(
         "the time step, for data without times",
         "read",

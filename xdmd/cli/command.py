@@ -9,13 +9,14 @@ from functools import partial
 from typing import Any, NoReturn
 
 from xdmd._version import __version__
-from xdmd.cli import backtest, fit, forecast, info, source
+from xdmd.cli import backtest, fit, forecast, info, simulate, source
 from xdmd.errors import InputError, ModelWarning
 from xdmd.runtime.signals import end_abruptly
 
 _SUBCOMMANDS = {
     "fit": fit,
     "forecast": forecast,
+    "simulate": simulate,
     "backtest": backtest,
     "info": info,
     "source": source,
@@ -27,6 +28,8 @@ _EXAMPLES = """examples:
   xdmd backtest ocean/sst_*.nc --horizon 12 --report skill.html
   xdmd info model.nc --plots figures
   xdmd source plate.xdmf --output source.pvd
+  xdmd fit --parameters runs.csv --output model.nc
+  xdmd simulate model.nc --parameters draws.csv --output runs.nc
   xdmd run --configfile my.yaml --cores 4
 """
 

@@ -20,10 +20,10 @@ def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
         parser.add_argument(flag.pop("name", f"--{name}"), help=OPTIONS[name].help, **flag)
 
 
-def add_fit_flags(parser: argparse.ArgumentParser) -> None:
+def add_fit_flags(parser: argparse.ArgumentParser, files: str = "+") -> None:
     """The files, and all the arguments of `xdmd.fit` but the memory."""
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="files of snapshots; globs and folders too")
+    add("files", nargs=files, metavar="FILE", help="files of snapshots; globs and folders too")
     add("--variant", default=AUTO, help=f"{AUTO} (default), or {', '.join(PAPER_VARIANTS)}")
     add_options(parser, [name for name in OPTIONS if name != "memory"])
     add_input_files(parser, "files with the signals, if FILE does not hold them")

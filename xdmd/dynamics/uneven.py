@@ -37,8 +37,8 @@ def _error(record: Record, runs: list[np.ndarray], method: Interpolant) -> float
     return float(np.mean(squares))
 
 
-def resampled(record: Record) -> Record:
-    """`record` on whole steps back from the end of each run, unless its pairs are even already.
+def resampled(record: Record, from_start: bool = False) -> Record:
+    """`record` on whole steps from the end of each run or `from_start`, unless it is even already.
 
     Smooth data are best interpolated by a spline of high degree, which would amplify the noise
     between close times; the degree is the one that does best on held-out snapshots. No spline
@@ -60,7 +60,8 @@ def resampled(record: Record) -> Record:
     for stretch in stretches:
         known, member = record.phase[stretch], record.member[stretch[0]]
         first, last = spans[member]
-        every = last - np.arange(int(last - first + _ROUNDING) + 1)[::-1]
+        counts = np.arange(int(last - first + _ROUNDING) + 1)
+        every = first + counts if from_start else last - counts[::-1]
         steps = np.flatnonzero((every >= known[0] - _ROUNDING) & (every <= known[-1] + _ROUNDING))
         wanted = every[steps]
         rows = best(known, record.coefficients[:, stretch], wanted)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from xdmd.data.layout import Field
 from xdmd.io.conventions.times import show
+from xdmd.model import sweeps
 from xdmd.model.parts import Parts
 
 _BASELINES = {"persistence": "persistence", "mean": "the training mean"}
@@ -141,7 +142,7 @@ def _facts(model: Any, parts: Parts) -> dict[str, str]:
         "bias": _bias(model, parts),
         "chosen": _choice(model, parts, table),
         "held out": _held_out(model, parts, table),
-    }
+    } | sweeps.facts(parts)
     return {label: text for label, text in facts.items() if text}
 
 

@@ -57,6 +57,12 @@ def _modes(model: Model) -> list[str]:
     return lines
 
 
+def _runs(model: Model) -> list[str]:
+    table = model.parameters.reset_index()
+    rows = [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in table.values]
+    return ["The runs, each with its error when held out:", *aligned([list(table), *rows])]
+
+
 def _selection(model: Model) -> list[str]:
     table = model.selection
     reach = f", up to {counted(model.horizon, 'step')} ahead" if model.horizon else ""
@@ -69,7 +75,7 @@ def _selection(model: Model) -> list[str]:
 
 def details(model: Model) -> str:
     """The summary with its doubts, then the leading modes and the selection table."""
-    lines = [repr(model), "", *_modes(model)]
+    lines = [repr(model), "", *(_runs(model) if len(model.parameters) else _modes(model))]
     if len(model.selection):
         lines += ["", *_selection(model)]
     return "\n".join(lines)

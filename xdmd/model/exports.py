@@ -8,7 +8,7 @@ import xarray as xr
 
 from xdmd.io.conventions.names import ORIGINAL_NAME
 from xdmd.io.writers.outputs import Result
-from xdmd.model import intervals
+from xdmd.model import intervals, sweeps
 from xdmd.model.model import Model, parts_of
 from xdmd.runtime import limits
 
@@ -63,11 +63,21 @@ def forecast(model: Model, steps: int, level: float | None, inputs: Any) -> Resu
                 data[field.name].attrs["ancillary_variables"] = (
                     f"{field.name}_lower {field.name}_upper"
                 )
+    return _in_time(model, data, "Forecast")
+
+
+def _in_time(model: Model, data: xr.Dataset, what: str) -> Result:
     for name in [field.name for field in parts_of(model).layout.fields]:
         if data[name].dtype.kind == "c":
             data = data.drop_vars([name]).assign(_real_parts(data[name], name))
     timeline = parts_of(model).timeline
-    return _titled(model, data, "Forecast", timeline.dim, timeline.clock.name or timeline.dim)
+    return _titled(model, data, what, timeline.dim, timeline.clock.name or timeline.dim)
+
+
+def simulation(model: Model, values: Any, steps: int | None, initial: Any, inputs: Any) -> Result:
+    """The runs at `values`."""
+    data = sweeps.simulate(parts_of(model), values, steps, initial, inputs)
+    return _in_time(model, data, "Runs")
 
 
 def analysis(model: Model) -> Result:

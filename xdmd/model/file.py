@@ -23,6 +23,7 @@ from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
 from xdmd.runtime.seal import changed, seal
+from xdmd.surrogates.stored import sweep_from
 
 FORMAT_VERSION = 3
 _STAMP = {"title": "xdmd model", "source": f"xdmd {__version__}", "format_version": FORMAT_VERSION}
@@ -118,7 +119,8 @@ def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
     fitted, timeline = from_root(root, settings, members)
     layout, rows = _read_basis(file, settings, budget)
     weights = layout.stack(file.group("weights"), [])[0]
-    return Parts(fitted, Basis(rows, weights, budget), layout, timeline)
+    sweep = sweep_from(root, settings["sweep"]) if "sweep" in settings else None
+    return Parts(fitted, Basis(rows, weights, budget), layout, timeline, sweep)
 
 
 def _read_basis(file: HeldFile, settings: dict, budget: Budget) -> tuple[Layout, Any]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xdmd.data.timeline import require_steps
 from xdmd.errors import warn
-from xdmd.model import analysis, file, intervals, subsets
+from xdmd.model import analysis, file, intervals, subsets, sweeps
 from xdmd.model.description import as_html, as_text
 from xdmd.model.parts import Parts
 from xdmd.model.sensors import Sensors
@@ -38,11 +38,11 @@ class Model:
 
     @property
     def rank(self) -> int:
-        return self._parts.map.rank
+        return self._parts.fitted.map.rank
 
     @property
     def delays(self) -> int:
-        return self._parts.map.delays
+        return self._parts.fitted.map.delays
 
     @property
     def dt(self) -> float:
@@ -79,6 +79,23 @@ class Model:
         forecast = self._parts.forecast(steps, inputs)
         lower, upper = intervals.bounds(forecast, level, self._parts)
         return self._parts.layout.present(lower), self._parts.layout.present(upper)
+
+    @property
+    def parameters(self) -> Any:
+        """A pandas table of the training runs: their parameters, and their held-out errors."""
+        return sweeps.run_table(self._parts)
+
+    def given(self, /, **values: Any) -> "Model":
+        """The ordinary model at one value of each parameter."""
+        return Model(sweeps.at_values(self._parts, values))
+
+    def simulate(
+        self, values: Any, steps: int | None = None, initial: Any = None, inputs: Any = None
+    ) -> Any:
+        """The run for each row of `values`, along the dimension `run`. By default the runs start
+        as the training runs do, and are as long."""
+        found = sweeps.simulate(self._parts, values, steps, initial, inputs)
+        return self._parts.layout.present(found)
 
     def at(self, points: Any = None, **coordinates: Any) -> Sensors:
         """This model restricted to sensors: at the nearest `coordinates`, or at `points`, which
@@ -158,10 +175,12 @@ class Model:
 
     def select(self, which: Any) -> "Model":
         """A model of the fixed point and the modes `which`, a mask or numbers, with their pairs."""
+        self._parts.require_linear("modes that can be kept apart")
         return Model(replace(self._parts, fitted=subsets.select(self._parts.modal, which)))
 
     def stabilized(self) -> "Model":
         """This model with its growing eigenvalues moved onto the unit circle."""
+        self._parts.require_linear("eigenvalues that decide its growth")
         return Model(replace(self._parts, fitted=subsets.stabilized(self._parts.modal)))
 
     def steady_state(self) -> Any:

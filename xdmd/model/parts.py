@@ -11,6 +11,7 @@ from xdmd.compression.basis import Basis
 from xdmd.data.initial import Initial, read_initial
 from xdmd.data.layout import Layout
 from xdmd.data.timeline import Timeline, require_steps
+from xdmd.dynamics.flow_terms import further_bias
 from xdmd.dynamics.map import Map
 from xdmd.dynamics.spectrum import NEUTRAL, Spectrum, summed
 from xdmd.dynamics.variants import AUTO
@@ -24,6 +25,8 @@ from xdmd.runtime.scheduling import small_matrices
 from xdmd.selection import diagnostics
 from xdmd.selection.fitted import Fitted
 from xdmd.selection.task import last_columns
+from xdmd.surrogates.sweep import Sweep
+from xdmd.surrogates.watch import past_the_end, straying, tolerance, unlike_the_runs
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,35 @@ class Parts:
     basis: Basis
     layout: Layout
     timeline: Timeline
+    #: With parameters: what gives the map at any of their values.
+    sweep: Sweep | None = None
+
+    def require_values(self) -> None:
+        if self.sweep is not None:
+            names = self.sweep.space.names
+            raise InputError(
+                f"this model depends on {' and '.join(names)}, so it has no one map; use simulate "
+                f"(the command xdmd simulate), or given({', '.join(f'{n}=...' for n in names)})"
+            )
+
+    def require_linear(self, what: str) -> None:
+        if not self.map.is_linear:
+            raise InputError(f"a quadratic model has no {what}; use predict, or fit with degree=1")
 
     @property
     def map(self) -> Map:
+        self.require_values()
         return self.fitted.map
+
+    @property
+    def undated(self) -> np.ndarray:
+        """The phase of a state that has no date."""
+        return np.full(1, self.fitted.first_phase or 0.0, float)
+
+    @property
+    def is_surrogate(self) -> bool:
+        """Whether the map is quadratic or at given parameters, and so holds only near its runs."""
+        return self.fitted.first_phase is not None or not self.map.is_linear
 
     @property
     def is_auto(self) -> bool:
@@ -47,6 +75,7 @@ class Parts:
 
     @cached_property
     def modal(self) -> Modal:
+        self.require_values()
         return Modal(self.fitted)
 
     @cached_property
@@ -67,6 +96,7 @@ class Parts:
 
     def forecast(self, steps: int | None, inputs: Any, times: Any = None) -> xr.Dataset:
         timeline, last, members = self.timeline, self.fitted.last, self.timeline.members
+        self.require_values()
         if (steps is None) == (times is None):
             raise InputError("give a forecast either a number of steps, or times")
         if not last.size:
@@ -107,11 +137,8 @@ class Parts:
         steps = require_steps(steps, 0)
         self.basis.budget.require_steps(steps)
         drive, inside = self.drive(inputs, steps, given), self.encode(given)
-        whole = np.linalg.norm(given.states[0] * self.basis.weights, axis=1)
-        if self.fitted.directions is None:  # else α was fitted, and serves all directions alike
-            norms = np.linalg.norm(inside[0], axis=1), whole
-            if text := diagnostics.outside_span(*norms, bool(self.map.shared.alpha.any())):
-                warn(text)
+        if text := self.doubt_about(given, inside):
+            warn(text)
         path, carry = self.run(inside, self.phases_of(given, inside), steps, drive, leads=leads)
         flat = self.basis.lift(path.reshape(-1, path.shape[2]), given.states, carry)
         if times is None:
@@ -182,7 +209,32 @@ class Parts:
             and (len(inside) > 1 or "found" in fitted.provenance)
         ):
             return self._history.most_like(inside)
-        return np.zeros(1)
+        return self.undated
+
+    def distances(self, given: Initial, inside: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Of the newest states from `others`, which are rows of coordinates."""
+        whole = np.linalg.norm(given.states[0] * self.basis.weights, axis=1)
+        outside = (whole**2 - np.linalg.norm(inside[0], axis=1) ** 2).clip(0)
+        return np.sqrt(outside + np.linalg.norm(inside[0] - others, axis=1) ** 2)
+
+    def doubt_about(self, given: Initial, inside: np.ndarray) -> str | None:
+        """Whether the model can take these initial states."""
+        fitted, own = self.fitted, self.map
+        if fitted.follows is not None and fitted.training is not None:
+            steps = np.round(self.phases_of(given, inside) - self.undated).astype(int)
+            on_path = fitted.training.coefficients.T[steps.clip(0, fitted.pairs)]
+            misses = np.where(steps > fitted.pairs, 0, self.distances(given, inside, on_path))
+            return unlike_the_runs(misses, fitted.follows, fitted.radius, follows=True)
+        if fitted.directions is None:
+            whole = np.linalg.norm(given.states[0] * self.basis.weights, axis=1)
+            norms = np.linalg.norm(inside[0], axis=1), whole
+            return diagnostics.outside_span(*norms, bool(own.shared.alpha.any()))
+        if not self.is_surrogate:  # α was fitted, and serves all directions alike
+            return None
+        mean, axes = own.normal[:, 0], fitted.directions
+        misses = self.distances(given, inside, mean + (inside[0] - mean) @ axes.conj() @ axes.T)
+        most = tolerance(fitted.errors[:1], fitted.radius)
+        return unlike_the_runs(misses, most, fitted.radius, follows=False)
 
     def run(
         self,
@@ -240,16 +292,24 @@ class Parts:
             path = fitted.roll(start, np.arange(1, steps + 1), phases, signals)
         if watch and (text := self.growth(start, path, phases)):
             warn(text)
+        first = self.fitted.first_phase
+        if watch and first and (text := past_the_end(phases.max() - first + steps, round(-first))):
+            warn(text)
         return path
 
     def growth(self, start: np.ndarray, path: np.ndarray, phases: np.ndarray) -> str | None:
         fitted, newest = self.fitted, start[: self.map.size].T + self.map.normal_at(phases)
+        if self.is_surrogate:
+            with np.errstate(over="ignore", invalid="ignore"):
+                distances = np.linalg.norm(np.vstack([newest[None], path]) - fitted.mean.T, axis=2)
+            return straying(distances, fitted.radius, self.map.is_linear)
         return diagnostics.growth(path, newest, fitted.mean[:, 0], fitted.radius, self.radius)
 
     def radius(self) -> float:
         return self.modal.spectrum.radius
 
     def steady_state(self) -> xr.Dataset:
+        self.require_linear("single steady state")
         fitted, normal = self.fitted, self.map.normal[:, :1]
         start = fitted.last[:, -1:] if fitted.last.size else fitted.first
         if fitted.directions is None:
@@ -301,11 +361,13 @@ class Parts:
 
     def bias(self) -> xr.Dataset:
         self._doubt("bias")
-        return self.fields(self.map.forcing()[:, :1], None, "bias")
+        return self.fields(self.map.forcing()[:, :1] + further_bias(self.map), None, "bias")
 
     def source(self) -> xr.Dataset:
         self._doubt("bias", "source")
-        return self.fields(self._forcing[:, :1], None, "source", self.timeline.clock.units or None)
+        clock = self.timeline.clock
+        columns = self._forcing[:, :1] + further_bias(self.map) / clock.dt
+        return self.fields(columns, None, "source", clock.units or None)
 
     def source_at(self, given: Any) -> xr.Dataset:
         timeline, clock = self.timeline, self.timeline.clock
@@ -315,6 +377,7 @@ class Parts:
         self._doubt("bias", "source")
         terms = self.map.cycle.with_constant(timeline.phases(times))
         columns = self._forcing[:, self.map.signals.of_cycle] @ terms
+        columns = columns + further_bias(self.map, timeline.phases(times)) / clock.dt
         coords = {timeline.dim: None} | timeline.dated(times)
         found = self.fields(columns, coords, "source", clock.units or None)
         return found if np.ndim(given) else found.isel({timeline.dim: 0})
@@ -334,5 +397,5 @@ class Parts:
 
     def warnings(self) -> list[str]:
         """The doubts to raise at once. That about the bias waits until a bias is asked for."""
-        later = {"source"} if self.map.has_bias and not self.is_auto else {"bias", "source"}
+        later = {"source"} if not self.is_auto and self.map.has_bias else {"bias", "source"}
         return [text for kind, text in self.fitted.doubts.items() if kind not in later]

@@ -9,6 +9,7 @@ from xdmd.data.layout import Layout, kind_of
 from xdmd.data.timeline import require_steps
 from xdmd.errors import InputError, warn
 from xdmd.model.parts import Parts
+from xdmd.model.sweeps import simulated
 
 
 def _nearest(layout: Layout, coordinates: dict[str, Any]) -> dict:
@@ -96,7 +97,7 @@ class Sensors:
                 stacked = np.vstack(views[1:] - carry[:, :, None] * first)
             else:
                 units = np.eye(fitted.size + 1, fitted.size, -1)[None]
-                path, carry = parts.run(units, np.zeros(1), steps, None, False)
+                path, carry = parts.run(units, parts.undated, steps, None, False)
                 stacked = ((path[1:, 1:] - path[1:, :1]) @ self._rows).swapaxes(1, 2)
                 stacked, carry = stacked.reshape(-1, fitted.size), carry[1:]
             fields = np.nan_to_num(np.asarray(parts.basis.lift(stacked.conj()))).conj()
@@ -111,6 +112,7 @@ class Sensors:
         If the bias varies in time, this is for a state at the last training time.
         """
         parts, steps, count = self._parts, require_steps(steps, 1), len(self._points)
+        parts.require_linear("response that holds for all states")
         if (parts.map.delays > 1 and not parts.completes_history) or parts.timeline.inputs:
             raise InputError("with delays or inputs a state alone fixes no readings; use predict")
         fields = self._linear(steps)[:, -count:].T.copy()
@@ -125,13 +127,15 @@ class Sensors:
         layout, timeline, given = parts.layout, parts.timeline, parts.initial(initial)
         drive, seen = parts.drive(inputs, steps, given), given.states[..., self._points]
         now = seen[0]
-        few = steps * len(self._points) <= parts.map.size
+        few = steps * len(self._points) <= parts.map.size and not parts.is_surrogate
         shared = drive is None or drive.shape[2] == 1
         if few and shared and len(seen) == 1 and not parts.map.cycle.size and parts.map.is_linear:
             later = (given.states[0] @ self._linear(steps)).reshape(len(now), steps, -1)
             later = later + self._forced(steps, drive)
         else:
             inside = parts.encode(given)
+            if parts.is_surrogate and (text := parts.doubt_about(given, inside)):
+                warn(text)
             path, carry = parts.run(inside, parts.phases_of(given, inside), steps, drive)
             later = (path @ self._rows + np.tensordot(carry, seen, 1))[1:].swapaxes(0, 1)
         if not np.isfinite(later).all():
@@ -140,20 +144,38 @@ class Sensors:
         readings = readings.swapaxes(0, 1).reshape(steps + 1, *given.sizes.values(), -1)
         if kind_of(initial) == "array":
             return readings
-        dims = (timeline.dim, *given.sizes, "sensor")
-        pieces = np.split(readings, len(layout.fields), axis=-1)
-        fields = {
-            f.name: (dims, part, f.attrs) for f, part in zip(layout.fields, pieces, strict=True)
-        }
         coords = timeline.coords(given.time, np.arange(steps + 1)) | given.coords
-        return layout.present(self._numbers.assign(fields).assign_coords(coords), given.kind)
+        return layout.present(
+            self._labelled(readings, (timeline.dim, *given.sizes), coords), given.kind
+        )
+
+    def simulate(
+        self, values: Any, steps: int | None = None, initial: Any = None, inputs: Any = None
+    ) -> Any:
+        """The readings of the runs that `Model.simulate` would give, without making any field."""
+        parts = self._parts
+        found = simulated(parts, values, steps, initial, inputs, lambda rows: rows @ self._rows)
+        if found.initial is not None:
+            found.readings[:, 0] = found.initial.states[0][:, self._points]
+        if parts.layout.kind == "array":
+            return found.readings
+        return parts.layout.present(
+            self._labelled(found.readings, tuple(found.sizes), found.coords)
+        )
+
+    def _labelled(self, readings: np.ndarray, dims: tuple, coords: dict) -> xr.Dataset:
+        fields = self._parts.layout.fields
+        pieces = zip(fields, np.split(readings, len(fields), axis=-1), strict=True)
+        variables = {field.name: ((*dims, "sensor"), part, field.attrs) for field, part in pieces}
+        return self._numbers.assign(variables).assign_coords(coords)
 
     def _forced(self, steps: int, drive: np.ndarray | None) -> np.ndarray:
         """The readings of a run from zero."""
         if drive is not None or len(self._unforced) != steps:
             zero = np.zeros((1, 1, self._parts.map.size))
             readings = (
-                self._parts.run(zero, np.zeros(1), steps, drive, False)[0][1:, 0] @ self._rows
+                self._parts.run(zero, self._parts.undated, steps, drive, False)[0][1:, 0]
+                @ self._rows
             )
             if drive is not None:
                 return readings

@@ -22,6 +22,7 @@ from xdmd.model.stored_map import (
     map_variables,
 )
 from xdmd.selection.fitted import Fitted
+from xdmd.surrogates.stored import sweep_to
 
 #: The small arrays: their dimensions, and what they are.
 _FITTED = {
@@ -48,7 +49,7 @@ _TRAINING = {
 }
 _SETTINGS, _LATER_SETTINGS = (
     ("pairs", "radius", "table", "doubts"),
-    ("freedom", "provenance", "own_delays", "horizon", "variance"),
+    ("freedom", "provenance", "own_delays", "horizon", "variance", "first_phase", "follows"),
 )
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -109,6 +110,9 @@ def to_root(parts: Parts) -> xr.Dataset:
         timeline.last_inputs,
         {},
     )
+    if parts.sweep is not None:
+        arrays, settings["sweep"] = sweep_to(parts.sweep)
+        variables |= arrays
     variables["time_attributes"] = ([], 0, storable(timeline.clock.attrs))
     attrs = {
         "variant": fitted.variant,

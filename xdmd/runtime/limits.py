@@ -24,6 +24,8 @@ STEPS = Limit(10**7, "steps", "ask for fewer, or take longer ones")
 BOUNDED_STEPS = Limit(10**6, "steps with an interval", "ask for fewer, or leave the interval out")
 #: A year of hours. The regression is cubic in the delays.
 DELAYS = Limit(10**4, "delays", "use fewer, or thin the record")
+#: A cubic term has too many unknowns for any rank that is of use.
+DEGREE = Limit(2, "as a degree", "give 1 for a linear map, or 2 for a quadratic one")
 #: Each period adds its harmonics to every regression. Tide tables use 37.
 PERIODS = Limit(50, "periods", "give the strongest, or leave them out to have them found")
 #: Each origin is a whole fit.

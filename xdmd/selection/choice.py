@@ -1,6 +1,6 @@
 """Choose and fit a model of each variant, in the coordinates of the compression."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -38,10 +38,12 @@ def choose(
     options: Options,
     subset: np.ndarray | None = None,
     like: Candidate | None = None,
+    further: Callable[[Choice, Task], Choice] | None = None,
 ) -> dict[str, Fitted]:
     """Fit `variants` to all pairs, or to those with the indices `subset`.
 
-    `auto` takes the candidate `like`, if that suits the record, in place of a search.
+    `auto` takes the candidate `like`, if that suits the record, in place of a search. `further`
+    sets more candidates against the result of a search.
     """
     whole = record_of(prepared, compression)
     whole = resampled(whole) if prepared.snapshots.clock.uneven else whole
@@ -52,7 +54,10 @@ def choose(
 
     def fit_group(names: list[str]) -> dict[str, Fitted]:
         if names == [AUTO]:
-            return {AUTO: _fitted(AUTO, auto(record, task, like), examiner)}
+            choice = auto(record, task, like)
+            if further and choice.candidate != like:
+                choice = further(choice, task)
+            return {AUTO: _fitted(AUTO, choice, examiner)}
         first = given(task.cut_svd(), Window(record, record.starts()), task)
         named = {n: replace(first, candidate=task.cut_svd(PAPER_VARIANTS[n])) for n in names}
         return {name: _fitted(name, choice, examiner) for name, choice in named.items()}

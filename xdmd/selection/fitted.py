@@ -53,6 +53,10 @@ class Fitted:
     training: Record | None = None
     #: Their mean squared distance from the mean, with what lies outside the basis.
     variance: float = 0.0
+    #: Of a model at given parameters: the phase of the runs' first time, at which an undated state
+    #: is; and if it follows the interpolated runs, how far from them it can take an initial state.
+    first_phase: float | None = None
+    follows: float | None = None
 
     @property
     def cycle(self) -> Cycle:

@@ -199,6 +199,11 @@ def backtest(data: Any, horizon: int, origins: int = 12, **fit_options: Any) -> 
     arguments: dict[str, Any] = fit_options | {"horizon": horizon}
     require_variants([arguments.get("variant", AUTO)])
     options = Options(**{name: value for name, value in arguments.items() if name != "variant"})
+    if options.parameters is not None:
+        raise InputError(
+            "a backtest holds out later times, not runs; fit with parameters, and see the column "
+            "held_out_error of model.parameters"
+        )
     with reading():
         snapshots = series(read_runs(data, options), options)
         names, inputs = training_inputs(options.inputs, options.signals, snapshots)
