@@ -147,7 +147,7 @@ class Score:
 
     def is_surely_above(self, other: "Score") -> bool:
         """By two standard errors of the difference, in which the noise that both meet cancels."""
-        gaps = np.subtract(self.parts, other.parts)
+        gaps = np.subtract(self.parts, other.parts) if self.parts and other.parts else np.empty(0)
         return len(gaps) > 2 and bool(gaps.mean() > 2 * gaps.std(ddof=1) / np.sqrt(len(gaps)))
 
 
