@@ -211,3 +211,21 @@ def test_dates_may_leave_the_range_of_nanoseconds(start, offset, unit):
     forecast = model.forecast(15)
     assert list(forecast["time"].values.astype("M8[us]")) == list(times[30:].to_numpy())
     close(model.forecast(times=times[-2:]), forecast[-2:], 1e-8)
+
+
+def test_a_daily_cycle_may_follow_the_local_clock():
+    hours = pd.date_range("2022-10-02", "2022-11-08", freq="h", tz="America/Chicago")
+    rush = 10 * np.exp(2 * np.cos(2 * np.pi * (hours.hour.to_numpy() - 8) / 24) - 2)
+    load = pd.Series(rush + np.random.default_rng(0).normal(0, 0.2, len(hours)), hours)
+    # The clocks go back in the forecast, and never in the training data.
+    assert (xdmd.fit(load[:-72]).forecast(72) - load[-72:]).std() < 0.3
+
+
+def test_a_period_that_was_meant_in_steps_draws_a_warning_and_works_as_a_duration():
+    weeks = pd.date_range("2012-01-01", periods=260, freq="W")
+    year = 4 * np.cos(2 * np.pi * np.arange(260) / 52)
+    sales = pd.Series(year + np.random.default_rng(0).standard_normal(260), weeks)
+    with pytest.warns(xdmd.ModelWarning) as caught:
+        xdmd.fit(sales[:208], "gdmd", periods=[52])
+    assert any("period 52" in str(warning.message) for warning in caught)
+    close(xdmd.fit(sales[:208], "gdmd", periods="52W").forecast(52), year[208:], 0.15)

@@ -78,3 +78,19 @@ def test_an_uneven_history_is_interpolated_but_not_across_an_outage():
         assert run["time"][0] == data["time"][last]
     with pytest.raises(xdmd.InputError, match="with no gap"):
         model.predict(data[np.r_[:40, 90, 91]], 5)
+
+
+@pytest.mark.parametrize("inside", ["even", "random"])
+def test_bursts_are_fitted_in_continuous_time(inside):
+    random = np.random.default_rng(0)
+    offsets = 0.035 * np.arange(8) if inside == "even" else 0.25 * random.random((25, 8))
+    times = np.sort((np.arange(25)[:, None] + offsets).ravel())
+
+    def exact(times):
+        return sum(np.cos(rate * times[:, None] + rate * np.arange(12)) for rate in (0.9, 4.1))
+
+    noisy = exact(times) + random.normal(0, 0.05, (len(times), 12))
+    with undoubted():
+        model = xdmd.fit(xr.DataArray(noisy, {"time": times}, ("time", "x")))
+    later = times[-1] + np.linspace(0.2, 5, 9)
+    close(model.forecast(times=later), exact(later), 0.03)

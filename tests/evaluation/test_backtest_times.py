@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import seasonal, undoubted
+from support import field, seasonal, undoubted
 
 import xdmd
+from xdmd.evaluation.backtest import refits
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +40,16 @@ def test_a_past_with_a_longer_step_is_scored_at_the_right_times():
     times = np.r_[0:40:2, 40:70]
     data = xr.DataArray(np.cos(0.2 * times[:, None] + np.arange(3)), {"time": times}, ("time", "x"))
     assert xdmd.backtest(data, 3, 3, variant="dmd")["rmse"].loc["xdmd"].max() < 1e-5
+
+
+def test_the_model_is_chosen_anew_at_every_sixth_origin_and_the_last(monkeypatch):
+    searched = []
+
+    def fit(runs, **arguments):
+        searched.append(runs[0]["time"].values[-1])
+        return xdmd.fit(runs, **arguments)
+
+    monkeypatch.setattr(refits, "fit", fit)
+    result = xdmd.backtest(field(40), 2, 8)
+    assert searched == list(result["origin"].values[[0, 6, 7]])
+    assert result["rmse"].loc["xdmd"].max() < 1e-8

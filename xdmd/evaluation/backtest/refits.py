@@ -19,7 +19,7 @@ from xdmd.evaluation.backtest import rivals
 from xdmd.evaluation.backtest.origins import Origin, choose_origins, times_at
 from xdmd.evaluation.backtest.scoring import Record, Scores, columns
 from xdmd.evaluation.backtest.skill import LEVEL, skill_of
-from xdmd.fitting import fit
+from xdmd.fitting import fit, refit
 from xdmd.io.runs import read_runs, reading
 from xdmd.model import intervals
 from xdmd.model.model import Model, parts_of
@@ -31,6 +31,8 @@ from xdmd.runtime.slabs import views
 
 #: A period is looked for at this many points, which is plenty for a cycle that dominates.
 _SAMPLED = 64
+#: `auto` searches at one origin in this many, and keeps that choice until the next.
+_SEARCHED = 6
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,8 @@ class _Refits:
             {snapshots.layout.dim: slice(places[0], places[-1] + 1) if gapless else places}
         )
 
-    def fit(self, origin: Origin) -> Model:
+    def fit(self, origin: Origin, like: Model | None) -> Model:
+        """The fit to what is known at `origin`; with the choice of `like`, if that is given."""
         layout, clock = self.record.snapshots.layout, self.record.snapshots.clock
         runs: list[Any] = [self._run(rows) for rows in origin.runs]
         # The runs are read and split already, and may come in another order than the user's.
@@ -92,7 +95,8 @@ class _Refits:
         if self.input_names:
             signals = [self._signals(rows) for rows in origin.runs]
             settled["inputs"] = signals if len(signals) > 1 else signals[0]
-        return fit(runs, **self.arguments | settled)
+        arguments = self.arguments | settled
+        return fit(runs, **arguments) if like is None else refit(runs, like, **arguments)
 
     def forecast(self, model: Model, origin: Origin) -> list[Any]:
         """The forecast as lead by point, and then its bounds if the model has any."""
@@ -151,12 +155,13 @@ def _periods(record: Record, origin: Origin, model: Model) -> list[float]:
 
 
 def _backtest(refits: _Refits, origins: list[Origin]) -> xr.Dataset:
-    scores, methods, last = None, {}, None
+    scores, methods, last, model = None, {}, None, None
     for number, origin in enumerate(origins, 1):
         place = f"origin {number} of {len(origins)}"
         with phase(place), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ModelWarning)
-            model = refits.fit(origin)
+            searches = (number - 1) % _SEARCHED == 0 or number == len(origins)
+            model = refits.fit(origin, None if searches else model)
             if not parts_of(model).fitted.last.size:  # its delays reach into a gap
                 continue
             forecast = refits.forecast(model, origin)
@@ -181,6 +186,9 @@ def _backtest(refits: _Refits, origins: list[Origin]) -> xr.Dataset:
 
 def backtest(data: Any, horizon: int, origins: int = 12, **fit_options: Any) -> xr.Dataset:
     """Score forecasts of `horizon` steps, refitting at each origin on the snapshots before it.
+
+    `auto` chooses its model at every sixth origin and at the last. At the others it fits the
+    coefficients of its latest choice anew.
 
     Args:
         data: Whatever `fit` takes.
