@@ -80,6 +80,16 @@ def test_the_source_is_recovered(experiment, variant):
     assert models(experiment)[variant]["source_error"] <= 0.03
 
 
+@pytest.mark.parametrize(
+    "experiment",
+    ["diffusion_source", "diffusion_exp_source", "diffusion_source_noisy", "diffusion_forced"],
+)
+def test_recover_source_finds_it_with_noise_and_inputs_too(experiment):
+    found = json.loads(xr.load_dataset(RESULTS / experiment / "errors.nc").attrs["recovered"])
+    assert found["source_error"] <= 0.03
+    assert not found["doubt"]
+
+
 def test_both_footprints_are_recovered():
     model = models("diffusion_forced")["xdmd"]
     assert max(model["source_error"], model["footprint_errors"]["strength"]) <= 0.05

@@ -62,6 +62,12 @@ def test_one_mode_is_doubted_and_a_second_run_mends_that():
     assert miss(xdmd.recover_source(runs), truth) < 0.01
 
 
+def test_a_dimension_without_positions_is_pointed_out():
+    with pytest.warns(xdmd.ModelWarning, match="no positions along 'layer'"):
+        found = xdmd.recover_source(on_axes(41)[0].expand_dims(layer=2))
+    np.testing.assert_allclose(*found["u_source"], atol=1e-6)
+
+
 def test_no_source_is_no_doubt():
     widths = np.sqrt(0.1**2 + 0.08 * T)
     found = xdmd.recover_source(noisy(line(0.1 * pulse(0.5, widths) / widths)))

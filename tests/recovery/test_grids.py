@@ -30,11 +30,13 @@ def test_a_masked_and_stretched_grid_with_two_diffusivities():
     np.testing.assert_allclose(found["u_velocity"].mean(["x", "y"]), [0.2, 0], atol=0.005)
 
 
-def test_the_cells_of_a_mesh():
+@pytest.mark.parametrize("centres", [True, False])
+def test_the_cells_of_a_mesh(centres):
     points = np.random.default_rng(0).random((350, 2))
     grid = meshes.as_grid(meshes.Mesh.of(points, [(meshes.TRIANGLE, Delaunay(points).simplices)]))
     values, truth = solution([grid["cell_x"].values, grid["cell_y"].values])
     data = grid.assign(u=(("time", "cell"), values, meshes.placed(grid, ["cell"])))
+    data = data.drop_vars([] if centres else ["cell_x", "cell_y"])
     found = xdmd.recover_source(data.assign_coords(time=TIMES))
     assert miss(found, truth) < 0.03
     assert "mesh_cells" in found
@@ -44,9 +46,11 @@ def test_points_on_a_slanted_line_and_the_components_of_a_vector():
     along = np.random.default_rng(0).random(80)
     values, truth = solution([along], velocity=0.2)
     coords = {"time": TIMES, "x": ("node", 0.6 * along), "y": ("node", 0.8 * along)}
-    dims = ("time", "node", "component_2")
-    found = xdmd.recover_source(xr.DataArray(values[..., None] * [1, -2], coords, dims, name="u"))
-    assert miss(found, truth[:, None] * [1, -2]) < 0.01
+    dims = ("time", "node", "component_3")
+    found = xdmd.recover_source(
+        xr.DataArray(values[..., None] * [1, -2, 0], coords, dims, name="u")
+    )
+    assert miss(found, truth[:, None] * [1, -2, 0]) < 0.01
     np.testing.assert_allclose(found["u_velocity"][0, 1], [0.12, 0.16], rtol=0.01)
 
 

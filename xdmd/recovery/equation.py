@@ -275,7 +275,7 @@ def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool
         trust = 1 / np.sqrt(spread + 2 * np.quantile(spread, 0.75) + 1e-12)
 
     # A term that was left out may yet be there, if the data cannot tell it from the others.
-    possible = Form(*np.maximum(form[:3], 0), *form[3:])
+    possible = Form._make(np.maximum(form, Form()))
     directions, signal = regression.inverse(terms.within(possible), 1e-14)
     # What the equation misses is no noise, and does not average out.
     variance = total / independent + max(total - _NOISE_MARGIN * noise, 0) / 20

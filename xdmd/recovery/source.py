@@ -11,7 +11,7 @@ from xdmd.data.inputs import training_inputs
 from xdmd.data.layout import Field
 from xdmd.data.snapshots import Snapshots, series
 from xdmd.errors import InputError, warn
-from xdmd.io.conventions.meshes import COMPONENT
+from xdmd.io.conventions.meshes import COMPONENT, is_component
 from xdmd.io.runs import read_runs, reading
 from xdmd.options import Missing, Names, Options
 from xdmd.recovery.averages import Averages, Bumps, average
@@ -85,16 +85,22 @@ def _placed(snapshots: Snapshots) -> dict[Hashable, dict[str, xr.DataArray]]:
         own = {n: c.variable for n, c in grid.coords.items() if set(c.dims) <= set(field.dims)}
         coords = positions(xr.DataArray(np.broadcast_to(0, field.shape), own, field.dims), grid)
         spanned = {dim for coord in coords.values() for dim in coord.dims}
-        layers = math.prod(
-            n for d, n in zip(field.dims, field.shape, strict=True) if d not in spanned
-        )
+        apart = {d: n for d, n in zip(field.dims, field.shape, strict=True) if d not in spanned}
         if len(coords) > 3:
             raise InputError(
                 f"{field.name!r} has the {len(coords)} axes {', '.join(coords)}, and space has at "
                 "most three; select one value of the others, or name one of them as members"
             )
-        if coords and layers <= _LAYERS:
-            placed[field.name] = coords
+        if not coords or math.prod(apart.values()) > _LAYERS:
+            continue
+        placed[field.name] = coords
+        for dim, size in apart.items():
+            named = dim in own and own[dim].dtype.kind in "OUS"
+            if size > 1 and not is_component(dim) and not named:
+                warn(
+                    f"{field.name!r} has no positions along {dim!r}, so nothing is taken to move "
+                    "along it; give it a coordinate with units, or name it as members"
+                )
     others = ", ".join(repr(f.name) for f in snapshots.layout.fields if f.name not in placed)
     if not placed:
         raise InputError(
@@ -147,7 +153,9 @@ def _recover(
             continue
         space = whole.only(points)
         result = estimate(space, averages, columns[points], bumps, budget)
-        if text := doubt(result, space, bumps):
+        # The third component of a plane flow is zero throughout, and so is its source.
+        empty = result is not None and not result.rate and not result.source.any()
+        if (text := doubt(result, space, bumps)) and not (empty and layer > 0):
             which = f"{field.name!r}" + (f"[{layer}]" if len(layers) > 1 else "")
             doubts.append(f"the source of {which} cannot be believed: {text}")
         if result is None:

@@ -59,8 +59,8 @@ def _fit(space: Space, stencil: Stencil, local: Local, bumps: Bumps, vary: bool)
 
 def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool | None] | None:
     """The equation by the stencil that suits it best, and whether plain differences explain the
-    data better than finer ones, as they do those of a solver that used them; None if noise
-    hides that."""
+    data better than finer ones, as they do those of a solver that used them; None if the
+    data do not tell."""
 
     def noise(equation: Equation) -> float:
         return max(equation.noise, 0.1 * equation.haze)
@@ -85,8 +85,10 @@ def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool | None] 
     exact = None
     if len(quiet) > 1 and quiet[0].degree == 2:
         plain, finer = varying(quiet.pop(0)), varying(quiet[0])
-        if exact := 1.1 * plain.flaw * plain.form.price < finer.flaw * finer.form.price:
+        if 1.1 * plain.flaw * plain.form.price < finer.flaw * finer.form.price:
             return plain, True
+        if plain.excess > 2 * finer.excess:
+            exact = False
     best = min(quiet, key=lambda stencil: tried[stencil].flaw)
     # Blurring may hide that the coefficients vary, or feign it; so narrower stencils get a try.
     for stencil in reversed(quiet[: quiet.index(best)]):

@@ -18,7 +18,7 @@ from xdmd.recovery.stencils import Local
 NEGLIGIBLE = 1e-3
 #: What counts as error, all in squares: of the change by the next widening, or by the last if
 #: there is no next, and of the misfit.
-_BLUR, _LAST_BLUR, _MISFIT = 0.5, 1.5, 0.3
+_BLUR, _LAST_BLUR, _MISFIT = 0.5, 1.3, 0.3
 #: The fewest and the most points over which an error is averaged.
 _AROUND = 9, 150
 
@@ -133,8 +133,8 @@ def widen(rungs: list[Rung], sizes: list[int], usual: int, space: Space, exact: 
         columns += np.where(share[:, None] > 0, share[:, None] * rung.columns, 0)
         systematic += share * (blurred + _MISFIT * misfits[n])
         ambiguity += share * rung.ambiguity
-        # The blur of a stencil is little more than what the step to it changed.
-        going, most = going * onward, 1.3 * change
+        # The blur of a stencil is no more than what the step to it changed.
+        going, most = going * onward, change
     noise = np.sum(columns[:, rungs[0].variances.shape[1] :] ** 2, axis=1)
     variance = noise + systematic + ambiguity
     # Where the estimates of the error happen to vanish, the error does not.
