@@ -32,7 +32,9 @@ def test_a_folder_of_pictures(suffix, tmp_path):
 @pytest.mark.parametrize("suffix", [".png", ".pgm", ".tif"])
 def test_sixteen_bits_are_kept(suffix, tmp_path):
     for n, frame in enumerate(DEEP):
-        Image.fromarray(frame).save(tmp_path / f"{n}{suffix}")
+        Image.fromarray(frame.astype("i4") if suffix == ".pgm" else frame).save(
+            tmp_path / f"{n}{suffix}"
+        )
     assert (open_snapshots(tmp_path)["grey"] == DEEP).all()
 
 

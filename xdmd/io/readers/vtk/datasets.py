@@ -46,18 +46,27 @@ def _axes(data: Any) -> list[np.ndarray] | None:
     return [start + step * np.arange(low, high + 1) for start, step, (low, high) in parts][::-1]
 
 
+def _filtered(algorithm: Any, data: Any) -> Any:
+    algorithm.AddInputDataObject(data)
+    with raising():
+        algorithm.Update()
+    return algorithm.GetOutput()
+
+
 def _unstructured(data: Any) -> Any:
     """`data` as a mesh, without the cells that it repeats from its neighbours."""
     if not data.IsA("vtkUnstructuredGrid"):
-        append = vtk("vtkFiltersCore").vtkAppendFilter()
-        append.AddInputData(data)
-        with raising():
-            append.Update()
-        data = append.GetOutput()
+        data = _filtered(vtk("vtkFiltersCore").vtkAppendFilter(), data)
     ghosts = data.GetCellData().GetArray(_GHOSTS)
-    if ghosts and (as_array(ghosts) & _REPEATED).any():
-        data.RemoveGhostCells()
-    return data
+    if not ghosts or not (repeated := as_array(ghosts) & _REPEATED).any():
+        return data
+    own = vtk("vtkCommonCore").vtkIdList()
+    for cell in np.flatnonzero(repeated == 0).tolist():
+        own.InsertNextId(cell)
+    # RemoveGhostCells would also remove the hidden cells, which may differ from step to step.
+    extract = vtk("vtkFiltersCore").vtkExtractCells()
+    extract.SetCellList(own)
+    return _filtered(extract, data)
 
 
 def _geometry(data: Any) -> list[np.ndarray]:
