@@ -31,7 +31,7 @@ dependencies:
   - scipy>=1.15
   - threadpoolctl>=3.5
   - tifffile>=2024.8.30
-  - vtk>=9.3
+  - vtk>=9.4
   - xarray>=2026.1
   - zarr>=3.0.8
   - pip

@@ -16,6 +16,8 @@ from xdmd.errors import InputError
 
 #: The most harmonics of one period: all that monthly data have, and ample for a smooth cycle.
 MOST_HARMONICS = 6
+#: But a timetable is not smooth, and may have as many as an hourly week.
+ALL_HARMONICS = 84
 #: Frequencies this close, relatively, are one: 365.25 days are twelve calendar months.
 _SAME = 1e-4
 #: A calendar's period is considered once the record holds this many of them. With fewer, a

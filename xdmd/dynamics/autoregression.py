@@ -15,8 +15,8 @@ import numpy as np
 
 from xdmd.runtime.caching import kept
 
-#: Up to this many steps, a product with the responses is faster than running the recursion.
-_SHORT = 512
+#: The steps of the recursion that one matrix product takes.
+_BLOCK = 128
 #: A level is taken from this many of its time scales; what came before has a weight of 2%.
 _LEVEL_SCALES = 4
 
@@ -61,10 +61,9 @@ class Autoregression:
         steps = len(pushes)
         if self.lags == 1 and self.alpha[0] in (0, 1) and not self.rate:
             every = np.cumsum(pushes, axis=0) if self.alpha[0] else pushes
-        elif steps <= _SHORT:
-            return (self._responses(leads, steps) @ pushes.reshape(steps, -1)).reshape(
-                -1, *pushes.shape[1:]
-            )
+        elif len(leads) <= _BLOCK:
+            flat = self._responses(leads, steps) @ pushes.reshape(steps, -1)
+            return flat.reshape(len(leads), *pushes.shape[1:])
         else:
             every = self._recursion(pushes)
         return every if len(leads) == steps else every[leads - 1]
@@ -73,12 +72,15 @@ class Autoregression:
         """The weight of each field of the state at each lead, without pushes."""
         if self.lags == 1 and not self.rate:
             return self.alpha ** leads[:, None]
-        # The lags act as pushes in the first steps.
-        count, lags = min(self.lags, leads[-1]), np.arange(self.lags)
-        pushes = np.append(self.alpha, np.zeros(count))[lags + lags[:count, None]]
+        pushes = self._as_pushes(leads[-1])
         weights = np.ones((len(leads), self.fields))
-        weights[:, : self.lags] = self._responses(leads, count) @ pushes
+        weights[:, : self.lags] = self._responses(leads, len(pushes)) @ pushes
         return weights
+
+    def _as_pushes(self, steps: int) -> np.ndarray:
+        """The lags act as pushes in the first steps: the matrix that takes them to those."""
+        count, lags = min(self.lags, steps), np.arange(self.lags)
+        return np.append(self.alpha, np.zeros(count))[lags + lags[:count, None]]
 
     def _responses(self, leads: np.ndarray, steps: int) -> np.ndarray:
         """The anomaly at each lead from a unit push in each of the first `steps` steps."""
@@ -90,18 +92,19 @@ class Autoregression:
         return self._recursion(np.eye(1, steps)[0])
 
     def _recursion(self, pushes: np.ndarray) -> np.ndarray:
-        if pushes.ndim == 1 and len(pushes) <= _SHORT:
-            from scipy.linalg import solve_triangular, toeplitz
+        from scipy.linalg import solve_triangular, toeplitz
 
-            column = np.zeros(len(pushes))
-            column[1 : 1 + self.lags] = -self.alpha[: len(pushes) - 1]
-            departures = solve_triangular(
-                toeplitz(column), pushes, lower=True, unit_diagonal=True, check_finite=False
-            )
-        else:
-            from scipy.signal import lfilter  # slow to import
-
-            departures = lfilter([1], np.append(1, -self.alpha), pushes, axis=0)
+        size = min(_BLOCK, len(pushes))
+        system = toeplitz(np.concatenate([[1], -self.alpha, np.zeros(size)])[:size])
+        run = np.zeros((self.lags + len(pushes), pushes[0].size), np.result_type(pushes, float))
+        run[self.lags :], carry = pushes.reshape(len(pushes), -1), self._as_pushes(size)[:, ::-1]
+        for first in range(self.lags, len(run), size):
+            block = run[first : first + size]
+            if first > self.lags:
+                block[: len(carry)] += carry[: len(block)] @ run[first - self.lags : first]
+            part = system[: len(block), : len(block)]
+            block[:] = solve_triangular(part, block, lower=True, check_finite=False)
+        departures = run[self.lags :].reshape(pushes.shape)
         if not self.rate:
             return departures
         return departures + self.rate * (np.cumsum(departures, axis=0) - departures)

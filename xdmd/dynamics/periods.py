@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from xdmd.data.cycle import MOST_HARMONICS, Cycle
+from xdmd.data.cycle import ALL_HARMONICS, MOST_HARMONICS, Cycle
 from xdmd.dynamics.record import Record
 
 #: A cycle that matters is among the first few directions, and shows in the latest snapshots.
@@ -13,7 +13,7 @@ _NEIGHBOURS = 8
 #: Noise exceeds r times its median power about once in 2^r frequencies.
 _PROMINENT = 25
 #: A harmonic is looked for at a few frequencies only, and so need not stand out as far.
-_ALSO = 10
+_ALSO, _EXPECTED = 10, 5
 #: The least share of the variance that a peak holds, and the fewest times that its period recurs.
 _STRONG, _LEAST_CYCLES = 0.01, 4
 #: Such as a day and a year, or some tides.
@@ -97,11 +97,24 @@ def is_prominent(record: Record, period: float) -> bool:
     return bool(((power > _ALSO * noise) & (power > _STRONG * power.sum()))[near].any())
 
 
-def _strongest(series: np.ndarray, steps: np.ndarray) -> tuple[float, int] | None:
-    """The period of the highest prominent peak, and which harmonic it is; if there is one."""
+def _harmonics(period: float, length: int) -> np.ndarray:
+    """The places in a spectrum that are nearest to the harmonics of `period`."""
+    return (
+        np.rint(np.arange(1, int(period / 2) + 1) * length / period)
+        .astype(int)
+        .clip(max=length // 2)
+    )
+
+
+def _strongest(
+    series: np.ndarray, steps: np.ndarray, known: list[float]
+) -> tuple[float, int] | None:
+    """The period of the highest new peak that is prominent, and which harmonic it is."""
     length, (power, noise) = steps[-1] + 1, _spectrum(series, steps)
     peaks = (power > _PROMINENT * noise) & (power > _STRONG * power.sum())
     peaks[:_LEAST_CYCLES] = False
+    for period in (period for period in known if period <= ALL_HARMONICS * 2):
+        peaks[_harmonics(period, length)[MOST_HARMONICS:]] = False
     if not peaks.any():
         return None
     near = (np.argmax(power * peaks) + np.linspace(-0.75, 0.75, 7)) / length
@@ -110,11 +123,25 @@ def _strongest(series: np.ndarray, steps: np.ndarray) -> tuple[float, int] | Non
     return 1 / frequency, _order(frequency * length, power * (power > _ALSO * noise))
 
 
-def find_periods(record: Record, known: tuple[float, ...]) -> tuple[float, ...]:
-    """Periods, in steps, of the longest run that are not harmonics of those `known`."""
+def _shows(series: np.ndarray, steps: np.ndarray, period: float, known: tuple[float, ...]) -> bool:
+    """Whether a harmonic of `period` that is not one of a `known` period stands out."""
+    length, (power, noise) = steps[-1] + 1, _spectrum(series, steps)
+    places = _harmonics(period, length)[: 3 * MOST_HARMONICS]
+    for other in (other for other in known if other < period):
+        places = np.setdiff1d(places, _harmonics(other, length))
+    return bool((power > _EXPECTED * noise)[places].any())
+
+
+def find_periods(
+    record: Record, known: tuple[float, ...], likely: tuple[float, ...] = ()
+) -> tuple[float, ...]:
+    """Periods, in steps, of the longest run that are not harmonics of those `known`.
+
+    Those that are `likely`, as the week is, need far less evidence than the others.
+    """
     series, steps = _longest_run(record)
     if len(steps) <= 4 * _NEIGHBOURS:
-        return ()
+        return likely
     cycle = Cycle.of(known, MOST_HARMONICS, True)
     waves = _Waves(series, steps, cycle)
     # What one step carries over is taken out, or a spin-up or a slow wander would hide the peaks.
@@ -123,17 +150,23 @@ def find_periods(record: Record, known: tuple[float, ...]) -> tuple[float, ...]:
     waves = _Waves(
         waves.series[pairs + 1] - max(alpha, 0) * waves.series[pairs], steps[pairs], cycle
     )
+    likely = tuple(
+        p for p in likely if len(pairs) and _shows(waves.left([]), waves.steps, p, known)
+    )
+    known += likely
+    waves.known = Cycle.of(known, MOST_HARMONICS, True)
     found: list[float] = []
     orders: list[int] = []
     while len(found) < _MOST_PERIODS and len(pairs) > 4 * _NEIGHBOURS:
-        left = waves.left([p * n for p, n in zip(found, orders, strict=True)], MOST_HARMONICS)
+        cycles = [period * order for period, order in zip(found, orders, strict=True)]
+        left = waves.left(cycles, MOST_HARMONICS)
         if np.linalg.norm(left) <= _STRONG * np.linalg.norm(waves.series):
             break
-        if (peak := _strongest(left, waves.steps)) is None:
+        if (peak := _strongest(left, waves.steps, [*known, *cycles])) is None:
             break
         periods = waves.refined([*found, peak[0]])
         apart = abs(1 / periods[-1] - 1 / np.array([*known, *periods[:-1], np.inf]))
         if apart.min() * len(steps) < 0.5:
             break
         found, orders = periods, [*orders, peak[1]]
-    return tuple(waves.rounded(found, orders))
+    return (*likely, *waves.rounded(found, orders))

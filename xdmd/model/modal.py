@@ -247,8 +247,17 @@ class Modal:
         missed = (snapshots - self.as_data(self.vectors @ listed)).var(axis=1).sum()
         if not total or not fitted.variance or not (each := listed.var(axis=1)).any():
             return np.zeros(len(self.order))
+        # Modes that nearly cancel each other vary far more than the data do. So none counts for
+        # more than its coefficient can explain, and the free ones for no more than their sum.
+        centred = listed - listed.mean(axis=1, keepdims=True)
+        explains = np.linalg.norm(centred.conj() @ snapshots.T, axis=1) ** 2 / len(phases) ** 2
+        each = np.minimum(each, explains / np.where(each > 0, each, 1))
+        is_free = self.order < len(free)
+        together = self.as_data(self.free_vectors @ free).var(axis=1).sum()
+        if len(self.harmonics[0]) and each[is_free].sum() > together:
+            each[is_free] *= together / each[is_free].sum()
         inside = min(1, np.mean(record.distances**2) / fitted.variance)
-        return each / each.sum() * max(0, 1 - missed / total) * inside
+        return each / (each.sum() or 1) * max(0, 1 - missed / total) * inside
 
     def leading(self, count: int | None = None) -> np.ndarray:
         """The modes by share, one of each conjugate pair."""

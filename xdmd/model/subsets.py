@@ -23,6 +23,8 @@ def _mask(which: Any, count: int) -> np.ndarray:
         return given
     numbered = given.ndim == 1 and (given.dtype.kind in "iu" or not given.size)
     if not numbered or ((given < -count) | (given >= count)).any():
+        if not count:
+            raise InputError("the model has no modes to select; it is a mean, or a given cycle")
         raise InputError(
             f"the model has {count} modes; give numbers from 0 to {count - 1}, or a mask of that "
             "length, such as abs(model.frequencies) < 0.1"

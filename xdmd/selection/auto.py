@@ -1,6 +1,7 @@
 """`auto`: a list of candidates (`search`), one score (`trials`) and one rule (`rule`)."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from xdmd.selection.task import Task
 from xdmd.selection.trials import MOST_FOLDS, Trials, splits
 
 #: A map grows if a mode grows by more than this over the length of the record.
-_GROWTH = 10
+_GROWTH = 2
 #: A record of this many directions or fewer is a few sensors: all of it may be signal.
 _FEW = 12
 #: A record with this share of the directions that it could have has noise.
@@ -75,7 +76,7 @@ def auto(record: Record, task: Task, like: Candidate | None = None) -> Choice:
 
     like = like if like and like.history <= sizes.history else None
     if task.may_drop_periods and sizes.ranks and not like:
-        sizes = replace(sizes, periods=periods + find_periods(record, periods))
+        sizes = replace(sizes, periods=periods + find_periods(record, periods, task.week))
     scored = record.latest(AMPLE).reduced(PROJECTIONS)
     trials = Trials(scored, splits(scored, sizes.history, task.dated, MOST_FOLDS), task.leads)
     if not trials.folds:
@@ -89,9 +90,10 @@ def auto(record: Record, task: Task, like: Candidate | None = None) -> Choice:
 
     on_all = whole if scored is record else Window(scored, scored.starts())
     most = _GROWTH ** (1 / max(1, record.length))
-    return Choice(
-        pick(trials.scores, lambda c: radius(c.fit(on_all).map) > most), whole, trials, turn
-    )
+    grows = cache(lambda candidate: radius(candidate.fit(on_all).map) > most)
+    while not trials.scores[winner := pick(trials.scores, grows)].parts:
+        trials.run([winner], whole=True)
+    return Choice(winner, whole, trials, turn)
 
 
 def _longer(first: CutSVD, sizes: Sizes) -> list[CutSVD]:

@@ -17,6 +17,7 @@ _EXACT = 30
 _HELD_OUT, _FEW_PAIRS, _FORECAST = 0.45, 12, 0.01
 #: A bias matters if over the record it adds up to this share of the states' range.
 _MATTERS = 1e-4
+_FIRST_LOOK = 500
 
 
 def is_exact(window: Window, candidate: CutSVD) -> bool:
@@ -25,9 +26,13 @@ def is_exact(window: Window, candidate: CutSVD) -> bool:
     The fit alone proves nothing. Snapshots less their monthly means depend on each other, so
     that some map holds for all their pairs, and replays the first year after the last.
     """
-    record, regression = window.record, candidate.regression(window)
-    if regression.freedom < 1 or regression.misfit() > _EXACT * regression.floor:
-        return False
+    record = window.record
+    # Some of the pairs are enough to show most records to be inexact.
+    few = window.starts[-max(_FIRST_LOOK, 4 * candidate.delays * record.directions) :]
+    for each in [Window(record, few), window][2 * len(few) > len(window.starts) :]:
+        regression = candidate.regression(each)
+        if regression.freedom < 1 or regression.misfit() > _EXACT * regression.floor:
+            return False
     starts = record.with_history(window.starts, candidate.history)
     count = max(1, round(_HELD_OUT * (len(starts) - _FEW_PAIRS)))
     if regression.freedom > len(starts) / 2:  # then any half of the pairs forecasts the other
@@ -65,6 +70,7 @@ def exact(window: Window, candidates: Iterable[CutSVD]) -> CutSVD | None:
         plain = replace(like, variant=Variant("none", False))
         if is_exact(window, like):
             return like if _has_bias(window, like) or not is_exact(window, plain) else plain
-        if like.regression(window).freedom == 0 and is_exact(window, plain):
+        short = len(window.starts) <= _FIRST_LOOK
+        if short and like.regression(window).freedom == 0 and is_exact(window, plain):
             return plain
     return None

@@ -11,7 +11,9 @@ _TIE = 1.01
 _GROWING = 2
 
 
-def pick(scores: dict[Candidate, Score], grows: Callable[[Candidate], bool]) -> Candidate:
+def pick(
+    scores: dict[Candidate, Score], grows: Callable[[Candidate], bool] | None = None
+) -> Candidate:
     """The simplest of those that tie for the least error.
 
     Whether a map `grows` takes a fit to the whole record, so only the winners are asked.
@@ -22,6 +24,6 @@ def pick(scores: dict[Candidate, Score], grows: Callable[[Candidate], bool]) -> 
         near = (c for c in errors if errors[c] <= _TIE * errors[best])
         tied = (c for c in near if not scores[c].is_surely_above(scores[best]))
         winner = min(tied, key=lambda candidate: (candidate.complexity, errors[candidate]))
-        if errors[winner] > scores[winner].error or not grows(winner):
+        if errors[winner] > scores[winner].error or not (grows and grows(winner)):
             return winner
         errors[winner] *= _GROWING

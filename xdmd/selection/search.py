@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from xdmd.data.cycle import Cycle
 from xdmd.dynamics.rank import RankRule
 from xdmd.selection.candidates import BASELINES, CENTRED, Baseline, Candidate, CutSVD, Ridge
+from xdmd.selection.rule import pick
 from xdmd.selection.sizes import Sizes
 from xdmd.selection.task import Task
 from xdmd.selection.trials import Trials
@@ -42,7 +43,7 @@ class Search:
     def _best(self, candidates: Iterable[Kind]) -> Kind:
         listed = list(candidates)
         self.trials.run(listed)
-        return min(listed, key=self.trials.error)
+        return cast(Kind, pick({candidate: self.trials.scores[candidate] for candidate in listed}))
 
     def _climb(self, best: Kind, ladder: Iterable[Kind], patience: int = 2) -> Kind:
         """The best of `best` and `ladder`, which is left when `patience` rungs in a row fail."""
@@ -50,7 +51,7 @@ class Search:
         for rung in (rung for rung in ladder if rung != best and self.sizes.allows(rung)):
             wanted = error(best) ** (1 - _CLOSES) * self.trials.least**_CLOSES
             failures = 0 if error(rung) < wanted else failures + 1
-            best = min(best, rung, key=error)
+            best = self._best([best, rung])
             if failures == patience:
                 break
         return best

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xdmd.compression.compress import LAST_SNAPSHOTS
-from xdmd.data.cycle import MOST_HARMONICS, Cycle
+from xdmd.data.cycle import ALL_HARMONICS, MOST_HARMONICS, Cycle
 from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record
 from xdmd.selection.candidates import Candidate, CutSVD, Refined, Ridge
@@ -28,8 +28,6 @@ _PAIRS_USED = 0.6
 _PAST_SIGNAL = 4
 #: The most eigenvalues that are refined: of the search's own accord, and if the rank is given.
 _REFINED, _REFINED_GIVEN = 24, 48
-#: The harmonics of an hourly week.
-_ALL_HARMONICS = 84
 
 
 @dataclass(frozen=True)
@@ -114,8 +112,12 @@ class Sizes:
         ]
 
     def harmonics(self, period: float) -> list[int]:
-        every = min(int(period / 2), _ALL_HARMONICS)
-        whole = every > MOST_HARMONICS and 3 * period <= self.record.length
+        every = min(int(period / 2), ALL_HARMONICS)
+        whole = (
+            every > MOST_HARMONICS
+            and 3 * period <= self.record.length
+            and period <= 8 * ALL_HARMONICS
+        )
         counts = [0, 1, 2, MOST_HARMONICS, *([every] if whole else [])]
         return counts if self.task.may_drop_periods else counts[1:]
 

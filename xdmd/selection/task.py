@@ -37,6 +37,8 @@ class Task:
     #: The columns that a forecast starts from: one, one for each member of an ensemble, or none.
     last: np.ndarray
     paired: bool
+    #: The week in steps, if the record could show it.
+    week: tuple[float, ...] = ()
     #: Whether the times are dates.
     dated: bool = False
     #: The changes and the shifts of the local clock, as a `Cycle` takes them.
@@ -48,8 +50,6 @@ class Task:
         clock, length = snapshots.clock, np.ptp(whole.phase) + 1
         periods = periods_in_steps(options.given_periods, clock, length)
         usual = int(np.clip(round(min(periods)), _SHORTEST, _LONGEST)) if periods else _UNSEASONAL
-        if options.periods is None:
-            periods = tuple(sorted(periods + week_in_steps(clock, length)))
         horizon = options.horizon or max(1, min(usual, round(_SHARE * record.length)))
         # A user who names no horizon may well want the first steps, so these count for more.
         spacing = np.linspace if options.horizon else np.geomspace
@@ -67,6 +67,7 @@ class Task:
             trend=options.trend,
             last=last if np.isin(last, record.columns).all() and not snapshots.paired else last[:0],
             paired=snapshots.paired,
+            week=week_in_steps(clock, length),
             dated=bool(clock.periods),
             clock=(tuple(changes.tolist()), tuple(shifts.tolist())) if len(changes) else ((), ()),
         )
@@ -86,7 +87,7 @@ class Task:
     def provenance(self, period: float) -> str:
         if not self.may_drop_periods:
             return "given"
-        return "calendar" if period in self.periods else "found"
+        return "calendar" if period in self.periods + self.week else "found"
 
 
 def last_columns(record: Record, runs: np.ndarray) -> np.ndarray:
