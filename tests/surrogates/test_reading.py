@@ -122,7 +122,7 @@ def test_the_command_fits_a_table_and_simulates_another(folder, capsys, monkeypa
         assert runs["kappa"].values.tolist() == [0.007, 0.015]
         assert miss(runs["u"], truth) < 0.01
     assert main([*simulate, "runs.csv", "--steps", "2"]) == 0
-    rows = pd.read_csv("runs.csv").query("kappa == 0.015")
+    rows = pd.read_csv("runs.csv").query("run == 1")
     assert miss(rows.iloc[:, -1], ring(0.015, steps=2).values.ravel()) < 1e-3
     for words in [*simulate, "new.csv"], ["fit", "--parameters", "files.csv", "-o", "run_1.nc"]:
         assert main(words) == 1

@@ -13,6 +13,10 @@ from xdmd.surrogates.space import Kernel, weights
 _TURN = 2 * np.pi
 #: The samples of a table by phase, for each turn and at most for each step.
 _PER_TURN, _PER_STEP = 64, 2
+#: The share of a turn over which the slope at the end of a run is taken.
+_BEND = 1 / 16
+#: Samples that are closer in time than this share of a step are one.
+_LEAST_STEP = 0.05
 
 
 def _phase(signal: np.ndarray) -> np.ndarray | None:
@@ -69,10 +73,13 @@ def table_by_phase(runs: list[np.ndarray], angles: list[np.ndarray]) -> list[np.
         inside = np.interp(common + _TURN * (early - late), angle, steps)
         second, last_but_one = np.interp([angle[0] + _TURN, angle[-1] - _TURN], angle, steps)
         rows = spline(inside)
-        # A transient does not close on itself, so the repeated turn is moved to meet the end.
-        rows[early > 0] += run[0] - spline(second)
-        rows[late > 0] += run[-1] - spline(last_but_one)
         times = inside - early * second + late * (steps[-1] - last_but_one)
+        # A transient does not close on itself, so the repeated turn is bent to meet the end.
+        for beyond, end, seam in (early > 0, 0, second), (late > 0, steps[-1], last_but_one):
+            inward = (seam - end) * _BEND
+            gap, further = (spline(end + shift) - spline(seam + shift) for shift in (0, inward))
+            past = (end - times[beyond, None]) / inward
+            rows[beyond] += gap - (further - gap) * past * np.exp(-past / 2)
         table.append(np.column_stack([times, rows]))
     return table
 
@@ -123,8 +130,10 @@ class Interpolant:
             return np.tensordot(shares, table[:, :count], 1)
         paths = np.empty((len(points), count, table.shape[2]), table.dtype)
         for path, share in zip(paths, shares, strict=True):
-            # Far from the runs the weights can make time run backwards.
-            times = np.maximum.accumulate(share @ self.times) + 1e-9 * np.arange(table.shape[1])
-            spline = make_interp_spline(times, np.tensordot(share, table, 1), check_finite=False)
+            times, rows = share @ self.times, np.tensordot(share, table, 1)
+            # Far from the runs the weights can make time stand still, or run backwards.
+            onward = np.diff(np.maximum.accumulate(times), prepend=-np.inf) > _LEAST_STEP
+            times, rows = times[onward], rows[onward]
+            spline = make_interp_spline(times, rows, min(3, len(rows) - 1), check_finite=False)
             path[:] = spline(np.arange(count).clip(times[0], times[-1]))
         return paths
