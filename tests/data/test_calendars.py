@@ -28,7 +28,7 @@ OFFSETS = {
     "business quarter starts": "BQS",
     "half months": "SMS",
     "third Fridays": "WOM-3FRI",
-    "last Mondays": "LWOM-MON",
+    "last Mondays": pd.offsets.LastWeekOfMonth(weekday=0),
 }
 
 

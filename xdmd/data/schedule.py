@@ -22,6 +22,12 @@ _KEPT = 2 / 3
 _FIRST_DAY, _LAST_DAY = np.datetime64("0002-01-01"), np.datetime64("9999-01-01")
 
 
+def _offset(name: str) -> pd.offsets.BaseOffset:
+    if name.startswith("LWOM-"):  # pandas 2 cannot read this name of its own
+        return pd.offsets.LastWeekOfMonth(weekday=_WEEKDAYS.index(name[-3:].title()))
+    return pd.tseries.frequencies.to_offset(name)
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Every `stride`-th of the moments that are at one of `hours` on one of `days`."""
@@ -77,7 +83,7 @@ class Schedule:
         if self.is_weekly:
             days = np.arange(first, last)
             return days[np.is_busday(days, weekmask=self.days)]
-        return pd.date_range(first, last, freq=self.days, unit="s").to_numpy()
+        return pd.date_range(first, last, freq=_offset(self.days), unit="s").to_numpy()
 
     def _at(self, midnights: np.ndarray, moments: np.ndarray) -> np.ndarray:
         day, hour = np.divmod(moments, len(self.hours))
@@ -119,7 +125,7 @@ def _day_rule(days: pd.DatetimeIndex) -> str | None:
         return None
     weekday, week = _WEEKDAYS[days[0].day_of_week].upper(), min(4, (days[0].day + 6) // 7)
     for rule in "BMS", "BME", "SMS", "SME", f"WOM-{week}{weekday}", f"LWOM-{weekday}":
-        if all(map(pd.tseries.frequencies.to_offset(rule).is_on_offset, days)):
+        if all(map(_offset(rule).is_on_offset, days)):
             return rule
     return None
 
