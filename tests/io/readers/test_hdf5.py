@@ -79,6 +79,11 @@ def test_steps_deep_in_groups_beside_their_grid(tmp_path):
     close(field["x"], POINTS[:, 0])
 
 
+def test_what_is_named_like_a_mesh_is_a_field_if_it_is_asked_for(tmp_path):
+    path = write(tmp_path / "a.h5", {f"step{n}/cells": row for n, row in enumerate(U)})
+    close(open_snapshots(path, "cells")["cells"], U)
+
+
 def test_files_without_times_whose_grid_explains_all_axes(tmp_path):
     for n, row in enumerate(U):
         arrays = {"u": row.reshape(2, 6), "x": np.arange(6.0), "y": np.arange(2.0)}

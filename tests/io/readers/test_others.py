@@ -59,6 +59,12 @@ def test_matlab_structs_and_what_is_no_array(tmp_path):
             open_snapshots(tmp_path / "a.mat", name)
 
 
+def test_a_struct_beside_a_matrix_holds_settings(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"u": U, "t": TIMES, "setup": {"B": np.ones((8, 50))}})
+    assert list(open_snapshots(tmp_path / "a.mat")) == ["u"]
+    assert open_snapshots(tmp_path / "a.mat", "B")["B"].shape == (8, 50)
+
+
 def test_the_objects_of_matlab_7_3_are_not_numbers(tmp_path):
     with h5py.File(tmp_path / "a.mat", "w") as file:
         file["run/u"], file["t"], file["#refs#/a"] = U, np.ones((1, 6), "u4"), np.ones((40, 40))

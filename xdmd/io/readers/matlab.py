@@ -47,8 +47,15 @@ def open_matlab(path: Path, variables: Sequence[str] | None, dim: str | None) ->
             if b"\x89HDF" not in file.read(1024):
                 raise
         stored = _in_hdf5(path)
+    names = short_names(stored)
+    # Beside a matrix, a struct holds settings, unless one of its fields is asked for.
+    outer = [name for name in stored if "/" not in name]
+    asked = any(names[name] in (variables or ()) for name in stored.keys() - outer)
+    shapes = (getattr(stored[name], "shape", ()) for name in outer)
+    if not asked and any(sum(size > 1 for size in shape) > 1 for shape in shapes):
+        names = {name: names[name] for name in outer}
     # What is no array of numbers stands here as the name of its class.
-    found = {short: stored[name] for name, short in short_names(stored).items()}
+    found = {short: stored[name] for name, short in names.items()}
     arrays = {name: entry for name, entry in found.items() if not isinstance(entry, str)}
     for name in (name for name in found if name not in arrays):
         what = f"{name!r} in {path} is of MATLAB's class {found[name]}, which xdmd does not read"

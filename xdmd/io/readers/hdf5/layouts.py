@@ -155,12 +155,12 @@ def _open(path: Path, options: Options, alone: bool) -> Opened | Steps:
         names, wanted = short_names(datasets), options.to_read or []
         datasets, clock = _one_series(path, datasets, wanted)
         arrays = {names[full]: stored for full, stored in datasets.items()}
-        if not arrays.keys() & wanted and (steps := numbered(path, datasets, clock)):
+        if not arrays.keys() & wanted and (steps := numbered(path, datasets, clock, wanted)):
             return steps
         if clock is None:
             dated = time_of(*holders(datasets.values()), file) is not None
             if dated or (not alone and options.dim is None and _is_snapshot(arrays)):
-                return snapshot(path)
+                return snapshot(path, wanted)
             if not alone and options.dim is None:
                 warn(
                     f"the files in {path.parent} store no times, and each is taken for a stretch "

@@ -63,7 +63,12 @@ def _variable(stored: Any) -> xr.Variable:
     return variable
 
 
-def _read(path: Path, members: dict[str, str] | None, names: Collection[str] | None) -> Frame:
+def _read(
+    path: Path,
+    members: dict[str, str] | None,
+    wanted: Collection[str],
+    names: Collection[str] | None,
+) -> Frame:
     """A step: the datasets `members`, or with None the whole file."""
     with opened(path) as file:
         if members is None:
@@ -71,7 +76,11 @@ def _read(path: Path, members: dict[str, str] | None, names: Collection[str] | N
             time = time_of(*holders(arrays.values()), file)
         else:
             arrays, time = {name: file[full] for name, full in members.items()}, None
-        places = {name: _variable(a) for name, a in arrays.items() if is_grid(name, a)}
+        places = {
+            name: _variable(a)
+            for name, a in arrays.items()
+            if is_grid(name, a) and name not in wanted
+        }
         fields = {
             name: _variable(stored)
             for name, stored in arrays.items()
@@ -86,9 +95,9 @@ def is_grid(name: str, stored: Any) -> bool:
     return stored.ndim > 0 and bool(axis or MESH.fullmatch(name))
 
 
-def snapshot(path: Path) -> Steps:
+def snapshot(path: Path, wanted: Collection[str]) -> Steps:
     """A file that is one step."""
-    return Steps(path, [Step(path, None, partial(_read, path.absolute(), None))], "HDF5")
+    return Steps(path, [Step(path, None, partial(_read, path.absolute(), None, wanted))], "HDF5")
 
 
 def _members(datasets: dict[str, Any]) -> dict[Any, dict[str, str]]:
@@ -110,7 +119,9 @@ def _members(datasets: dict[str, Any]) -> dict[Any, dict[str, str]]:
     return dict(sorted(members.items()))
 
 
-def numbered(path: Path, datasets: dict[str, Any], clock: Any) -> Steps | None:
+def numbered(
+    path: Path, datasets: dict[str, Any], clock: Any, wanted: Collection[str]
+) -> Steps | None:
     """Datasets such as step_12/u or u/0.25, as steps; `clock` may have a time for each."""
     members = _members(datasets)
     if not members or (clock is not None and clock.size != len(members)):
@@ -132,7 +143,7 @@ def numbered(path: Path, datasets: dict[str, Any], clock: Any) -> Steps | None:
     others = short_names(datasets.keys() - used)
     grid = {short: name for name, short in others.items() if is_grid(short, datasets[name])}
     steps = [
-        Step(f"{name} of {path}", time, partial(_read, path.absolute(), grid | paths))
+        Step(f"{name} of {path}", time, partial(_read, path.absolute(), grid | paths, wanted))
         for name, time, paths in zip(names, times, members.values(), strict=True)
     ]
     for name in next(iter(members.values())).values():
