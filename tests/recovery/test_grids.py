@@ -54,6 +54,13 @@ def test_points_on_a_slanted_line_and_the_components_of_a_vector():
     np.testing.assert_allclose(found["u_velocity"][0, 1], [0.12, 0.16], rtol=0.01)
 
 
+def test_a_field_that_is_uniform_along_an_axis_has_no_velocity_along_it():
+    field, truth = on_axes(61, velocity=0.2)
+    found = xdmd.recover_source(field.expand_dims(y=[0.0, 0.1]))
+    assert miss(found, np.array([truth, truth])) < 0.01
+    np.testing.assert_allclose(found["u_velocity"][0, 0], [0.2, 0], atol=0.002)
+
+
 def test_three_dimensions():
     field, truth = on_axes(*[np.linspace(0.2, 0.8, 11)] * 3, times=TIMES[::3], start=0.45)
     found = xdmd.recover_source(field)

@@ -148,6 +148,8 @@ class _Regression:
     noise: np.ndarray
     #: The number of independent equations.
     count: float
+    #: The terms that the data say anything about.
+    live: np.ndarray
 
     def inverse(self, which: np.ndarray, least: float = 1e-10) -> tuple[np.ndarray, np.ndarray]:
         """Directions in `which` coefficients, of unit size in the data, and the signal in each."""
@@ -162,7 +164,7 @@ class _Regression:
         return directions, np.maximum(1 - noise, 0.2)
 
     def solve(self, which: np.ndarray) -> np.ndarray:
-        directions, signal = self.inverse(which)
+        directions, signal = self.inverse(which & self.live)
         return directions @ (self.gram[-1, :-1] @ directions / signal)
 
     def squares(self, coefficients: np.ndarray) -> tuple[float, float]:
@@ -226,6 +228,10 @@ def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool
     weights = terms.weights(local.centres)
     states = local.states - local.states.mean(axis=2, keepdims=True)
     rates = local.rates - local.rates.mean(axis=2, keepdims=True)
+    # Along an axis on which nothing varies, the stencils' errors would be given a velocity.
+    lengths = np.ptp(space.chart, axis=0)
+    varies = abs(states).max(axis=(0, 2)) * np.hstack([1, lengths, lengths**2])
+    live = np.append((weights[:, :, varies >= 1e-3 * varies[0]] != 0).any(axis=(0, 2)), True)
     # The rows are the terms, the term of the lag, and the rate.
     rows = np.concatenate([weights @ states, 0 * rates[:, :1], rates[:, :1]], axis=1)
     samples = local.noises / np.sqrt(local.noises.shape[2])
@@ -243,7 +249,7 @@ def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool
             np.sum(contrasts @ of_values * contrasts) * products(noises),
             np.sum(contrasts @ of_rates * contrasts) * products(rate_noises),
         )
-        return _Regression(products(rows @ contrasts.T), share * noise, independent)
+        return _Regression(products(rows @ contrasts.T), share * noise, independent, live)
 
     # Points and bumps that the equation fails at, as at a wall or an abrupt start, count less.
     trust, form, share = np.ones(len(rows)), Form(), 1.0

@@ -90,12 +90,13 @@ def best_equation(trials: Trials, bumps: Bumps) -> tuple[Equation, bool | None] 
         if plain.excess > 2 * finer.excess:
             exact = False
     best = min(quiet, key=lambda stencil: tried[stencil].flaw)
-    # Blurring may hide that the coefficients vary, or feign it; so narrower stencils get a try.
+    # Blurring may hide that the coefficients vary, or feign that or a decay, which is costly on
+    # a field far from zero. So narrower stencils get a try.
     for stencil in reversed(quiet[: quiet.index(best)]):
-        if max(varying(best).form) < 1:
+        if max(varying(best).form) < 1 and varying(best).form.decay < 0:
             break
         narrow, wide = varying(stencil), varying(best)
-        if narrow.flaw > wide.flaw and (narrow.excess or max(narrow.form) > 0):
+        if narrow.flaw > wide.flaw and (narrow.excess or narrow.form.price >= wide.form.price):
             break
         best = stencil
     # Coefficients that vary may let through more noise, which would hide a misfit.
