@@ -10,6 +10,7 @@ from xdmd.model.making import make_models
 from xdmd.pipeline.compress import read_compression, training
 from xdmd.pipeline.job import Job
 from xdmd.selection.choice import choose
+from xdmd.surrogates.quadratic import with_products
 
 
 def fit_models(job: Job) -> None:
@@ -18,10 +19,11 @@ def fit_models(job: Job) -> None:
     began = time.perf_counter()
     with reading():
         prepared, options = training(job)
-        chosen = choose(prepared, compression, variants, options)
+        further = with_products if options.degree == 2 else None
+        chosen = choose(prepared, compression, variants, options, further=further)
         if interpolation:
             subset = random_pairs(len(record_of(prepared, compression).starts()), interpolation)
-            sparse = choose(prepared, compression, variants, options, subset)
+            sparse = choose(prepared, compression, variants, options, subset, further=further)
             chosen |= {f"interpolation/{name}": fitted for name, fitted in sparse.items()}
         models = make_models(chosen, prepared, compression, job.budget)
         seconds = {"fit": time.perf_counter() - began}

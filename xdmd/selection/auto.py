@@ -21,8 +21,8 @@ from xdmd.selection.sizes import Sizes
 from xdmd.selection.task import Task
 from xdmd.selection.trials import MOST_FOLDS, Trials, splits
 
-#: A map grows if a mode grows by more than this over the length of the record.
-_GROWTH = 2
+#: A map grows if a mode grows by more than this factor over the length of the record.
+_GROWTH = 1.1
 #: A record of this many directions or fewer is a few sensors: all of it may be signal.
 _FEW = 12
 #: A record with this share of the directions that it could have has noise.

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar, cast
 
+import numpy as np
+
 from xdmd.data.cycle import Cycle
 from xdmd.dynamics.rank import RankRule
 from xdmd.selection.candidates import BASELINES, CENTRED, Baseline, Candidate, CutSVD, Ridge
@@ -18,6 +20,10 @@ Kind = TypeVar("Kind", bound=Candidate)
 _CLOSES = 0.1
 #: A solver that is left with this many times the least squared error gets no further terms.
 _BEHIND = 2
+#: A squared error within this factor of the variance of white noise leaves nothing to gain.
+_AT_NOISE = 1.05
+#: Nor is one below this share of the variance worth more time, with so many coefficients.
+_GOOD, _LARGE = 1e-4, 200_000
 _RIDGES = (1e4, 1e3, 1e2, 10.0, 1.0, 1e-2, 1e-4)
 
 
@@ -31,8 +37,10 @@ class Search:
         task, sizes = self.task, self.sizes
         if not (task.rule.is_fixed or task.given_cycle.size or task.history > 1 or task.paired):
             self.trials.run(BASELINES, whole=True)
+        if self._leaves_only_noise():
+            return
         cut = self._ranks(task.cut_svd())
-        ridge = self._ridges() if sizes.ranks else None
+        ridge = self._ridges() if sizes.ranks and not self._is_good_enough() else None
         if damped := sizes.damped(task.cut_svd()):
             self._climb(damped[-1], damped[::-1], 3)
         self._climb(cut, (self._ranks(sizes.delayed(delays)) for delays in sizes.stacks))
@@ -55,6 +63,22 @@ class Search:
             if failures == patience:
                 break
         return best
+
+    def _leaves_only_noise(self) -> bool:
+        """Whether an eigenvalue for each direction of the signal forecasts all but white noise."""
+        sizes = self.sizes
+        if self.task.periods or not sizes.noise:
+            return False
+        for first, *_ in sizes.refined(self.task.given_cycle)[:1]:
+            # A mode that is fitted to half the snapshots takes in this share of the noise.
+            fitted = 2 * (first.rank + 1) / len(sizes.record.columns)
+            return self.trials.error(first) <= (_AT_NOISE + fitted) * sizes.noise
+        return False
+
+    def _is_good_enough(self) -> bool:
+        record = self.trials.record
+        large = record.coefficients.size > _LARGE and not self.task.periods
+        return large and self.trials.least <= _GOOD * float(np.mean(record.distances**2))
 
     # For clean dynamics.
 
@@ -81,7 +105,7 @@ class Search:
         best = Ridge(cycle=cycle, delays=sizes.lags[0])
         if rank := sizes.ranks[0]:
             best = replace(best, rank=rank, reach=1, damping=1.0)
-        best = self._cycle(self._inputs(best))
+        best = self._cycle(self._inputs(best), 3)
         if not rank and not task.delays:
             repeats = (Baseline(repeats=True, delays=steps) for steps in sizes.whole_periods)
             self.trials.run([Baseline(cycle=best.cycle), *repeats], whole=True)
@@ -89,13 +113,15 @@ class Search:
         best = self._best(map(self._coupling, dict.fromkeys([best, self._lags(best)])))
         if self.trials.error(best) > _BEHIND * self.trials.least:
             return best
-        return self._level(self._season(self._cycle(self._inputs(self._lags(best)))))
+        return self._level(self._season(self._cycle(self._inputs(self._lags(best)), 1)))
 
-    def _cycle(self, best: Ridge) -> Ridge:
+    def _cycle(self, best: Ridge, patience: int) -> Ridge:
         for period in self.sizes.periods:
             counts = self.sizes.harmonics(period)
-            ladder = [replace(best, cycle=best.cycle.with_harmonics(period, n)) for n in counts]
-            best = self._climb(best, ladder, 3)
+            own = dict(zip(best.cycle.periods, best.cycle.harmonics, strict=True)).get(period, 0)
+            for side in [n for n in counts if n > own], [n for n in counts[::-1] if n < own]:
+                ladder = [replace(best, cycle=best.cycle.with_harmonics(period, n)) for n in side]
+                best = self._climb(best, ladder, patience)
         if self.task.trend is None:
             best = self._climb(
                 best, [replace(best, cycle=replace(best.cycle, trend=not best.cycle.trend))]

@@ -8,7 +8,7 @@ import numpy as np
 from xdmd.compression.compress import LAST_SNAPSHOTS
 from xdmd.data.cycle import ALL_HARMONICS, MOST_HARMONICS, Cycle
 from xdmd.dynamics.rank import RankRule
-from xdmd.dynamics.record import Record
+from xdmd.dynamics.record import Record, spaced
 from xdmd.selection.candidates import Candidate, CutSVD, Refined, Ridge
 from xdmd.selection.task import Task
 
@@ -26,6 +26,8 @@ _LAG_SHARE, _PAIRS_LEFT = 0.2, 0.6
 _PAIRS_USED = 0.6
 #: Weak signal may reach this many directions into the noise.
 _PAST_SIGNAL = 4
+#: Noise that is correlated less than this from one snapshot to the next is white.
+_WHITE = 0.2
 #: The most eigenvalues that are refined: of the search's own accord, and if the rank is given.
 _REFINED, _REFINED_GIVEN = 24, 48
 
@@ -44,6 +46,22 @@ class Sizes:
     @cached_property
     def _pairs(self) -> int:
         return len(self.record.starts())
+
+    @cached_property
+    def noise(self) -> float:
+        """The mean square of a snapshot's noise, if all past the signal is white; else 0."""
+        record, rank = self.record.raw or self.record, self.task.rule.count or self.signal
+        starts, past = spaced(record.starts(), 4096), slice(rank, min(rank + 12, record.directions))
+        now, then = (
+            record.coefficients[past][:, columns] - record.mean[past, None]
+            for columns in (starts, record.later(starts, 1))
+        )
+        if not abs(np.vdot(now, then)) < _WHITE * np.vdot(now, now).real:
+            return 0.0
+        rest = (record.distances**2).sum() - (self.values[:rank] ** 2).sum()
+        return (
+            rest * record.points / max(1, (record.points - rank) * (len(record.columns) - rank - 1))
+        )
 
     def _has_history(self, count: int) -> bool:
         """Whether most pairs, and the snapshots that a forecast starts from, have so many."""
@@ -192,7 +210,9 @@ class Sizes:
                 if 0 < (rule.count or 0) <= _REFINED_GIVEN
                 else []
             )
-        if not 0 < self.signal <= _REFINED:
+        # What lies past the signal may be weather, and then no few modes are all that there is.
+        weather = self.signal < record.directions and not (self.noise or record.raw)
+        if weather or not 0 < self.signal <= _REFINED:
             return []
         most = min(len(self.values), each // 5, self.signal + _PAST_SIGNAL)
         first = min(most, max(1, self.signal - cycle.size))
