@@ -102,3 +102,25 @@ experiments:
 
   groundwater_inversion: # not in `run`; ask for it: snakemake --cores 2 groundwater_inversion
     inversion: {surrogate: groundwater, wells: 20, noise: 0.005, releases: 20, seed: 0}
+
+  # These too are made only when they are asked for by name.
+
+  wake_sweep: # the wake at viscosities that were never simulated
+    problem: {name: navier_stokes, dt: 0.003, steps: 500}
+    sweep:
+      train: {viscosity: [0.0008, 0.00095, 0.0011, 0.00125, 0.0014, 0.00155, 0.0017]}
+      test: {viscosity: [0.00087, 0.00117, 0.00133, 0.00162]}
+
+  uncertainty: # Monte Carlo over an uncertain velocity and diffusivity
+    problem: {name: advection_1d, tests: []}
+    sweep:
+      train: {velocity: [0.5, 0.625, 0.75, 0.875, 1], diffusivity: [0.05, 0.1, 0.15, 0.2]}
+      test: {velocity: [0.56, 0.81, 0.94], diffusivity: [0.07, 0.17]}
+      draws: 1000
+
+  burgers_quadratic: # new initial states, with and without products of the state
+    problem: {name: burgers, initial: waves, dt: 0.01, steps: 100}
+    degree: 2
+    sweep:
+      train: {seed: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]}
+      test: {seed: [16, 17, 18, 19]}

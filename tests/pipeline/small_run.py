@@ -125,3 +125,20 @@ def test_the_report_is_whole_and_offline(results):
     assert sum(link.startswith("data:image/png") for link in links) == len(pictures) > 15
     assert all(link.startswith("data:") or link in ids for link in links)
     assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in pictures)
+
+
+def test_a_sweep_is_scored_against_the_solver_at_a_new_value(results):
+    problem = {"name": "diffusion_1d", "dx": 0.025, "steps": 40}
+    truth = from_settings(problem | {"diffusivity": 0.12}).solve()["u"][1:]
+    model = xdmd.load(results / "heat_sweep/models/auto.nc")
+    guess = model.simulate({"diffusivity": [0.12]})["u"][0, 1:]
+    found = rows(results, experiment="heat_sweep", case="diffusivity=0.12")
+    rmse = float(np.sqrt(((guess.values - truth.values) ** 2).mean()))
+    assert float(found["auto"]["rmse"]) == pytest.approx(rmse, rel=1e-3)
+    assert rmse < 1e-3 and rmse < float(found["pooled"]["rmse"]) / 10
+
+    draws = xr.load_dataset(results / "heat_sweep/draws.nc")
+    drawn = from_settings(problem | {"diffusivity": float(draws["diffusivity"][7])})
+    close(draws["u"][7], drawn.solve()["u"][-1])
+    spread = xr.load_dataset(results / "heat_sweep/fields.nc", group="draws")["u"]
+    close(spread.loc["auto", "standard deviation"], draws["u"].std("run"), 0.02)

@@ -241,6 +241,7 @@ def test_the_three_lists_of_dependencies_agree():
 def test_every_key_is_documented():
     text = (ROOT / "docs/config.md").read_text("utf-8")
     sections = [schema.Config, schema.Experiment, schema.Data, schema.Noise, schema.Inversion]
+    sections += [schema.Sweep]
     sections += [problems.problem_class(name) for name in problems.names()]
     assert [
         key for section in sections for key in section.model_fields if f"`{key}`" not in text

@@ -13,7 +13,7 @@ from xdmd.problems import Ensemble, Evolution, names, problem_class
 SMALL = {
     "advection_1d": {"dx": 0.2, "dt": 0.2, "steps": 20},
     "advection_2d": {"dx": 1, "members": 300},
-    "burgers": {"dx": 0.25, "dt": 0.02, "steps": 20},
+    "burgers": {"dx": 0.25, "dt": 0.02, "steps": 20, "initial": "waves"},
     "cavity": {"triangles": 400, "dt": 100, "steps": 20},
     "diffusion_1d": {"dx": 0.05, "forcing": True, "tests": ["shifted_gaussian", "new_schedule"]},
     "groundwater": {"dx": 4, "radius": 4, "members": 300},
@@ -110,7 +110,7 @@ def test_the_seed_decides_the_draws(name):
         problem = problem_class(name)(**SMALL[name], seed=seed)
         if isinstance(problem, Ensemble):
             return problem.initial(0, 2)
-        return problem.solve(problem.cases[0]).u.values
+        return problem.solve(*problem.cases[:1]).u.values
 
     assert np.array_equal(draw(1), draw(1)) and not np.array_equal(draw(1), draw(2))
 

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../config.schema.json
 # Every rule, on coarse grids, in about a minute. The numbers are not the paper's.
 #   snakemake --cores 2 --configfile workflow/examples/small.yaml
-run: [diffusion_forced, cavity_noisy, groundwater, groundwater_inversion, sea_surface]
+run: [diffusion_forced, cavity_noisy, groundwater, groundwater_inversion, sea_surface, heat_sweep]
 experiments:
   diffusion_forced:
     dense: true
@@ -23,3 +23,9 @@ experiments:
     train: 42
     origins: 2
     variants: [xdmd, auto]
+  heat_sweep:
+    problem: {name: diffusion_1d, dx: 0.025, steps: 40}
+    sweep:
+      train: {diffusivity: [0.05, 0.1, 0.15, 0.2]}
+      test: {diffusivity: [0.12]}
+      draws: 50

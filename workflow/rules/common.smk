@@ -17,6 +17,11 @@ def limited_command(wildcards, resources):
     return f"{COMMAND} {plan.limits(wildcards, resources)}"
 
 
+def made_data(wildcards):
+    """A module's `prefix` is for our own files, and `local` keeps it from the user's."""
+    return [local(path) for path in plan.files(wildcards.experiment).made]
+
+
 JOB = "{params.command}"
 OUTPUTS = "--output {output:q} --log {log:q} --threads {threads}"
 FILES = f"--input {{input:q}} {OUTPUTS}"
@@ -25,4 +30,5 @@ SETTINGS = "--settings {params.settings:q}"
 
 wildcard_constraints:
     experiment="[^/]+",
+    run="[^/]+",
     block="[0-9]+",

@@ -11,6 +11,8 @@ rule plot_experiment:
         "results/logs/{experiment}/plot_experiment.log",
     benchmark:
         "results/benchmarks/{experiment}/plot_experiment.tsv"
+    wildcard_constraints:
+        experiment=plan.pattern("evolution", "ensemble", "noise", "data", "inversion"),
     conda:
         ENVIRONMENT
     threads: 1

@@ -28,7 +28,7 @@ rule write_page:
     input:
         results=lambda wildcards: plan.results([wildcards.experiment]),
         times=lambda wildcards: plan.times([wildcards.experiment]),
-        figures=rules.plot_experiment.output.figures,
+        figures="results/figures/{experiment}",
     output:
         page="results/{experiment}/report.html",
     log:

@@ -104,7 +104,7 @@ rule add_noise:
 
 rule ingest_data:
     input:
-        made=lambda wildcards: [local(path) for path in plan.files(wildcards.experiment).made],
+        made=made_data,
     output:
         snapshots="results/{experiment}/snapshots.nc",
         times="results/{experiment}/times/simulate.json",

@@ -1,6 +1,8 @@
 """The schema of the pipeline's config. docs/config.md describes every key."""
 
+import math
 import re
+from itertools import product
 from typing import Annotated, Any, Literal, Self, get_origin
 
 from pydantic import (
@@ -97,7 +99,7 @@ class Data(_section("read")):  # type: ignore[misc]
     """Your own snapshots."""
 
     path: Annotated[Names, Field(min_length=1)]
-    """Files, globs or folders, relative to the working folder."""
+    """Files, globs or folders, relative to the working folder; or a table that lists runs."""
 
 
 class Noise(Section):
@@ -141,6 +143,40 @@ class Inversion(Section):
         return self
 
 
+def _points(values: Any) -> Any:
+    """A mapping of lists stands for all their combinations."""
+    if not isinstance(values, dict):
+        return values
+    lists = [entry if isinstance(entry, list) else [entry] for entry in values.values()]
+    limits.BLOCKS.check("the grid of values", math.prod(map(len, lists)))
+    return [dict(zip(values, point, strict=True)) for point in product(*lists)]
+
+
+Point = dict[str, float]
+Points = Annotated[
+    list[Point],
+    Field(min_length=1, max_length=limits.BLOCKS.most),
+    BeforeValidator(_points, json_schema_input_type=dict[str, list[float] | float] | list[Point]),
+]
+
+
+class Sweep(Section):
+    """Runs of the problem at several values of its settings, and one model of them all."""
+
+    train: Points
+    """A list of values for each setting, which make a grid; or a list with a mapping a run."""
+    test: Points
+    """The values to test at, given in the same way."""
+    draws: int = Field(0, ge=0, le=limits.MEMBERS.most)
+    """Random values within the training range, at which the model and the solver are compared."""
+    seed: Seed = 0
+
+    @property
+    def parameters(self) -> list[str]:
+        """A seed tells runs apart, but no run lies between two seeds."""
+        return [name for name in self.train[0] if name != "seed"]
+
+
 class Experiment(_section("compress", "fit")):  # type: ignore[misc]
     """It has exactly one of problem, data, noise and inversion."""
 
@@ -149,6 +185,7 @@ class Experiment(_section("compress", "fit")):  # type: ignore[misc]
     data: Data | None = None
     noise: Noise | None = None
     inversion: Inversion | None = None
+    sweep: Sweep | None = None
 
     train: int | None = Field(None, ge=2, le=limits.STEPS.most)
     """The leading snapshots to fit on; by default half a simulation, or 80% of your data."""
@@ -171,9 +208,9 @@ class Experiment(_section("compress", "fit")):  # type: ignore[misc]
     """The threads of a job; by default 1, or 4 above 1 GB of data."""
 
     @property
-    def paths(self) -> list[str]:
-        """The paths of the user's files."""
-        return self.data.path if self.data else []
+    def is_sweep(self) -> bool:
+        """Whether it has many runs: of a problem, or a user's own with their parameters."""
+        return bool(self.sweep or (self.data and self.data.parameters))
 
     @field_validator("problem", mode="before")
     @classmethod

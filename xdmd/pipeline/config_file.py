@@ -14,6 +14,7 @@ from xdmd import problems
 from xdmd.errors import InputError
 from xdmd.pipeline import config as schema
 from xdmd.pipeline.config import Config, Experiment
+from xdmd.pipeline.sweep_points import check_sweep
 from xdmd.runtime import limits
 
 #: The dense formula holds several square matrices of this side, each 0.3 GB.
@@ -190,6 +191,8 @@ def validate(raw: dict) -> Config:
         _check_links(config, name, experiment)
     for name, experiment in config.experiments.items():
         problem = config.problem_of(name)
+        if experiment.is_sweep:
+            check_sweep(f"experiments.{name}", experiment)
         if problem is not None and not experiment.inversion:
             _check_problem(f"experiments.{name}", experiment, problem)
     return config
@@ -203,17 +206,18 @@ def _check_links(config: Config, name: str, experiment: Experiment) -> None:
             )
     if experiment.noise:
         twin = config.experiments.get(experiment.noise.twin)
-        if twin is None or not isinstance(twin.problem, problems.Evolution):
+        if twin is None or twin.sweep or not isinstance(twin.problem, problems.Evolution):
             raise InputError(
-                f"experiments.{name}.noise.twin: name an experiment with a time-stepping problem"
+                f"experiments.{name}.noise.twin: name an experiment with a time-stepping problem "
+                "and no sweep"
             )
     if experiment.inversion:
         source = config.experiments.get(experiment.inversion.surrogate)
-        usable = source and hasattr(source.problem, "release_profiles")
+        usable = source and not source.sweep and hasattr(source.problem, "release_profiles")
         if not (source and usable and {"dmd", "xdmd"} <= set(source.variants)):
             raise InputError(
                 f"experiments.{name}.inversion.surrogate: name a groundwater experiment that "
-                "fits dmd and xdmd"
+                "fits dmd and xdmd, and has no sweep"
             )
 
 
@@ -222,6 +226,9 @@ def _check_problem(key: str, experiment: Experiment, problem: problems.Problem) 
     if spin_up := getattr(problem, "spin_up", 0):
         limits.STEPS.check(f"{key}.problem.spin_up", spin_up / getattr(problem, "dt", 1))
     limits.SIMULATED.check(f"{key}.problem", problem.points * (steps + 1) * members)
+    if experiment.sweep:
+        check_windows(key, experiment, len(problem.run_times))
+        return
     if isinstance(problem, problems.Ensemble):
         for setting in ("train", "interpolation", "delays", "start", "dense"):
             if getattr(experiment, setting):
@@ -239,7 +246,7 @@ def _check_problem(key: str, experiment: Experiment, problem: problems.Problem) 
 
 def check_windows(key: str, experiment: Experiment, snapshots: int) -> None:
     """Refuse a training window, or a subset of it, that `snapshots` cannot fill."""
-    train = experiment.train or 0
+    train = experiment.train or snapshots
     if train > snapshots:
         raise InputError(
             f"{key}.train: {train} snapshots are asked for, but the data have {snapshots}; "

@@ -18,6 +18,7 @@ from xdmd.pipeline.config import STAGES
 from xdmd.pipeline.data_files import DataFiles
 from xdmd.pipeline.fingerprint import fingerprint, modules_of
 from xdmd.pipeline.rules import MODULES
+from xdmd.pipeline.sweep_points import run_name, sweep_settings
 from xdmd.problems import Ensemble
 from xdmd.runtime.memory import MB, parse_size
 
@@ -33,8 +34,18 @@ _KEYS = {
     "fit_models": _FIT,
     "evaluate_models": _FIT | {"start", "dense", "origins"},
     "invert_source": {"inversion"},
+    "simulate_run": set(),
+    "simulate_draws": set(),
+    "fit_sweep": {"data", "train", *of_stages("compress", "fit")},
+    "evaluate_sweep": {"data", "train", *of_stages("compress", "fit")},
 }
-_SOLVING = ("simulate_pde", "simulate_block", "gather_blocks", "invert_source")
+_SOLVING = (
+    *("simulate_pde", "simulate_block", "gather_blocks", "invert_source"),
+    *("simulate_run", "simulate_draws", "evaluate_sweep"),
+)
+_READING = ("ingest_data", "fit_sweep", "evaluate_sweep")
+#: The stages whose times are kept, where those are not the first four.
+_TIMED = {"inversion": ["invert"], "sweep": ["fit", "evaluate"]}
 _TRAINING = ("compress_snapshots", "fit_models", "evaluate_models")
 _STAGE_FILES = {
     "simulate": "results/{}/snapshots.nc",
@@ -64,15 +75,15 @@ class Plan:
         self.experiments = self.config.experiments
         words = {part for target in targets for part in _parts(target)}
         self.named = [name for name in self.experiments if name in words]
-        self.files = cache(lambda name: DataFiles(self.experiments[name].paths, is_made))
+        self.files = cache(lambda name: DataFiles(self._paths(name), is_made))
 
     @cached_property
     def reported(self) -> list[str]:
-        """An inversion takes too long for every run, but once made it belongs in the report."""
+        """Inversions and sweeps are not in every run, but once made they belong in the report."""
         extra = [
             name
-            for name in self.of_kind("inversion")
-            if name in self.named or os.path.exists(f"results/{name}/inversion.nc")
+            for name in self.of_kind("inversion", "sweep")
+            if name in self.named or os.path.exists(*self.results([name]))
         ]
         return list(dict.fromkeys([*self.config.run, *extra]))
 
@@ -93,11 +104,15 @@ class Plan:
 
                 if problem := self.config.problem_of(name):
                     preflight.check_weights(key, experiment, problem)
+                elif data and experiment.is_sweep:
+                    preflight.check_runs(key, experiment)
                 elif data:
                     preflight.check_data(key, experiment)
 
     def kind(self, name: str) -> str:
         experiment = self.experiments[name]
+        if experiment.is_sweep:
+            return "sweep"
         if experiment.problem:
             return "ensemble" if isinstance(experiment.problem, Ensemble) else "evolution"
         return "data" if experiment.data else "noise" if experiment.noise else "inversion"
@@ -112,11 +127,37 @@ class Plan:
     def stage_files(self, stage: str, names: Iterable[str] | None = None) -> list[str]:
         if stage == "report":
             return REPORTS
-        names = list(self.config.run if names is None else names)
-        fitted = [name for name in names if self.kind(name) != "inversion"]
-        return [
-            _STAGE_FILES[stage].format(name) for name in (names if stage == "figures" else fitted)
-        ]
+        names = self.config.run if names is None else names
+        return [file for name in names for file in self._made_by(stage, name)]
+
+    def _made_by(self, stage: str, name: str) -> list[str]:
+        if self.kind(name) == "inversion" and stage != "figures":
+            return []
+        if self.kind(name) == "sweep" and stage in ("simulate", "compress"):  # its fit compresses
+            return [*self.runs(name, "train"), *self.runs(name, "test"), *self.draws(name)]
+        return [_STAGE_FILES[stage].format(name)]
+
+    def runs(self, name: str, part: str, suffix: str = "nc") -> list[str]:
+        """The files of a sweep's runs, for the `part` that is "train" or "test"."""
+        sweep = self.experiments[name].sweep
+        points = getattr(sweep, part) if sweep else []
+        return [f"results/{name}/runs/{run_name(point)}.{suffix}" for point in points]
+
+    def draws(self, name: str, suffix: str = "nc") -> list[str]:
+        sweep = self.experiments[name].sweep
+        return [f"results/{name}/draws.{suffix}"] if sweep and sweep.draws else []
+
+    def _paths(self, name: str) -> list[str]:
+        """The user's files, with a table of parameters and the runs that it lists."""
+        data = self.experiments[name].data
+        if data is None or not data.parameters:
+            return data.path if data else []
+        from xdmd.surrogates.reading import named_files  # it loads dask
+
+        try:
+            return [*data.path, *map(str, named_files(data.parameters))]
+        except InputError:  # a rule may yet make them; if none does, the fit says what is wrong
+            return data.path
 
     def results(self, names: Iterable[str]) -> list[str]:
         return [
@@ -133,7 +174,7 @@ class Plan:
         return [
             f"results/{name}/times/{stage}.json"
             for name in names
-            for stage in (["invert"] if self.kind(name) == "inversion" else STAGES[:4])
+            for stage in _TIMED.get(self.kind(name), STAGES[:4])
         ]
 
     def clean_snapshots(self, name: str) -> str:
@@ -154,14 +195,14 @@ class Plan:
         def of_job(wildcards: Any) -> str:
             name = wildcards.experiment
             settings = self.experiments[name].model_dump(mode="json", include=_KEYS[rule])
-            if rule in _SOLVING:
-                problem = self.config.problem_of(name)
-                assert problem is not None
+            if rule in _SOLVING and (problem := self.config.problem_of(name)):
                 settings["problem"] = {
                     "name": self._solver(name),
                     **problem.model_dump(mode="json"),
                 }
-            if rule == "ingest_data":
+            if sweep := self.experiments[name].sweep:
+                settings |= sweep_settings(rule, sweep, settings.get("problem", {}), wildcards)
+            if rule in _READING and self.experiments[name].data:
                 settings["content"] = self.files(name).content
             if rule in _TRAINING and (data := self.experiments[name].data):
                 settings["members"] = data.members
@@ -187,9 +228,11 @@ class Plan:
         def of_job(wildcards: Any) -> str:
             # Solvers and readers are imported by their names, which no syntax tree shows.
             named = []
-            if rule in _SOLVING:
+            if rule in _SOLVING and self.config.problem_of(wildcards.experiment):
                 named = [f"xdmd.problems.{self._solver(wildcards.experiment)}"]
-            elif rule == "ingest_data":
+            elif rule == "ingest_data" or (
+                rule in _READING and self.experiments[wildcards.experiment].data
+            ):
                 named = modules_of("xdmd.io.readers")
             return fingerprint(MODULES[rule], *named)
 
@@ -200,6 +243,8 @@ class Plan:
         problem = self.config.problem_of(name)
         if problem is None:
             return 3 * self.files(name).size  # they may be compressed
+        if sweep := self.experiments[name].sweep:
+            return 8 * problem.points * (len(problem.run_times) * len(sweep.train) + sweep.draws)
         return 8 * problem.points * len(problem.times) * getattr(problem, "members", 1)
 
     def _memory(self, name: str) -> str | None:

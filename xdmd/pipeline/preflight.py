@@ -16,6 +16,7 @@ from xdmd.pipeline.config_file import check_windows
 from xdmd.pipeline.ingest import open_data, training_length
 from xdmd.problems import Problem
 from xdmd.runtime.memory import Budget
+from xdmd.surrogates.reading import read_sweep
 
 
 def _rehearse(key: str, run: Run, options: Options) -> None:
@@ -40,6 +41,21 @@ def check_data(key: str, experiment: Experiment) -> None:
         read = {"variables": state, "inputs": experiment.data.inputs or None}
         options = Options.among(dict(experiment) | read | {"members": experiment.data.members})
         _rehearse(key, Run(data.isel({data[time].dims[0]: slice(train)}), time), options)
+
+
+def check_runs(key: str, experiment: Experiment) -> None:
+    assert experiment.data is not None
+    with warnings.catch_warnings(), reading():
+        warnings.simplefilter("ignore", ModelWarning)
+        try:
+            space = read_sweep(experiment.data.path, Options.among(dict(experiment.data)))[1]
+        except InputError as error:
+            raise InputError(f"{key}.data: {error}") from None
+    if len(space.values) < (least := len(space.names) + 3):
+        raise InputError(
+            f"{key}.data: the report tests on a run that the fit has not seen, which takes {least} "
+            "runs or more; add runs, or fit these with xdmd fit --parameters"
+        )
 
 
 def check_weights(key: str, experiment: Experiment, problem: Problem) -> None:

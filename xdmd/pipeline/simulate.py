@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -15,15 +16,17 @@ from xdmd.io.readers.netcdf import open_netcdf
 from xdmd.io.writers.netcdf import conform
 from xdmd.io.writers.store import append_group
 from xdmd.pipeline.job import Job, read_times
-from xdmd.problems import Ensemble, Evolution, Problem, from_settings
+from xdmd.problems import Ensemble, Problem, from_settings
 from xdmd.runtime.atomic import atomic
 
 _TIME = {"long_name": "time", "units": "1", "axis": "T"}
 
 
-def _frame(problem: Problem, settings: dict, inputs: xr.Dataset | None) -> xr.Dataset:
+def _frame(
+    problem: Problem, settings: dict, times: np.ndarray, inputs: xr.Dataset | None = None
+) -> xr.Dataset:
     """All of a snapshot file but the snapshots."""
-    frame = problem.grid().assign_coords(time=("time", problem.times, _TIME))
+    frame = problem.grid().assign_coords(time=("time", times, _TIME))
     frame = frame.assign({} if inputs is None else {n: v.variable for n, v in inputs.items()})
     frame.attrs = snapshot_file.header(
         problem.variables,
@@ -69,7 +72,7 @@ def _stream(
         return time.perf_counter() - began - writing
 
 
-def _steps(problem: Evolution, case: str | None) -> Iterator[dict]:
+def _steps(problem: Problem, case: str | None) -> Iterator[dict]:
     """Batches of states. The first state is made at once, so that no spin-up is timed."""
     later = problem.states(case)
     states, size = chain([next(later)], later), max(1, 2_000_000 // problem.points)
@@ -79,21 +82,47 @@ def _steps(problem: Evolution, case: str | None) -> Iterator[dict]:
 
 def simulate_pde(job: Job) -> None:
     problem = from_settings(job.settings["problem"])
-    assert isinstance(problem, Evolution)
-    seconds = {}
+    seconds, times = {}, problem.run_times
     with atomic(job.outputs[0]) as partial:
         for case in [*problem.cases, None]:
             group = case and f"{snapshot_file.TESTS}/{case}"
             append_group(
-                _frame(problem, job.settings["problem"], problem.inputs(case)), partial, group
+                _frame(problem, job.settings["problem"], times, problem.inputs(case)),
+                partial,
+                group,
             )
-            length = {"time": len(problem.times)}
+            length = {"time": len(times)}
             seconds[case] = _stream(problem, partial, group, length, _steps(problem, case))
         with open_netcdf(partial) as snapshots:
             measured = problem.measure(snapshots)
         with netCDF4.Dataset(partial, "a") as file:
             file.measured = json.dumps(measured)
     job.record_times(simulate=seconds[None])
+
+
+def simulate_run(job: Job) -> None:
+    """One run of a sweep; its settings hold its values."""
+    simulate_pde(job)
+
+
+def simulate_draws(job: Job) -> None:
+    """The solver's last state at each of a sweep's random values."""
+    settings, draws = job.settings["problem"], job.settings["draws"]
+    random = np.random.default_rng(draws["seed"])
+    ranges = np.array(list(draws["ranges"].values()))
+    values = random.uniform(*ranges.T, (draws["count"], len(ranges)))
+
+    def last_state(row: np.ndarray) -> dict:
+        drawn = from_settings(settings | dict(zip(draws["ranges"], row.tolist(), strict=True)))
+        (state,) = deque(drawn.states(), maxlen=1)
+        return {name: field[None] for name, field in state.items()}
+
+    problem = from_settings(settings)
+    columns = {name: ("run", values[:, n]) for n, name in enumerate(draws["ranges"])}
+    with atomic(job.outputs[0]) as partial:
+        append_group(conform(problem.grid().assign(columns)), partial)
+        seconds = _stream(problem, partial, None, {"run": len(values)}, map(last_state, values))
+    job.record_times(draws=seconds)
 
 
 def _pairs(problem: Ensemble, initial: np.ndarray) -> dict:
@@ -110,7 +139,7 @@ def simulate_block(job: Job) -> None:
     size = max(1, 1_000_000 // problem.points)
     batches = (problem.initial(n, min(n + size, stop)) for n in range(start, stop, size))
     with atomic(job.outputs[0]) as partial:
-        append_group(_frame(problem, job.settings["problem"], None), partial)
+        append_group(_frame(problem, job.settings["problem"], problem.times), partial)
         leading = {"sample": stop - start, "time": 2}
         seconds = _stream(problem, partial, None, leading, (_pairs(problem, b) for b in batches))
     job.record_times(**{f"block {number}": seconds})
@@ -128,7 +157,9 @@ def _members(problem: Ensemble, paths: list[Path]) -> Iterator[dict]:
 def gather_blocks(job: Job) -> None:
     problem = from_settings(job.settings["problem"])
     assert isinstance(problem, Ensemble)
-    frame = _frame(problem, job.settings["problem"], None).assign_attrs(members=problem.members)
+    frame = _frame(problem, job.settings["problem"], problem.times).assign_attrs(
+        members=problem.members
+    )
     blocks = [path for path in job.inputs if path.suffix == ".nc"]
     with atomic(job.outputs[0]) as partial:
         for case in problem.cases:

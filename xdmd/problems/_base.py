@@ -12,6 +12,7 @@ from xdmd.errors import InputError
 from xdmd.problems._labels import axis
 
 State = dict[str, np.ndarray]
+_STEPS_IN_A_LAG = 40
 
 
 class Problem(BaseModel):
@@ -47,6 +48,23 @@ class Problem(BaseModel):
         """The names of the test states, which no model is trained on."""
         return []
 
+    @property
+    def run_times(self) -> np.ndarray:
+        """The times of one run through time."""
+        return self.times
+
+    @abstractmethod
+    def states(self, case: str | None = None) -> Iterator[State]:
+        """A new State for each of `run_times`, from the training state or from a test state."""
+
+    def inputs(self, case: str | None = None) -> xr.Dataset | None:
+        """Known forcing signals along `time`; the value at a time drives the step from it."""
+        return None
+
+    def measure(self, snapshots: xr.Dataset) -> dict[str, float]:
+        """Figures that describe the finished simulation, for the report."""
+        return {}
+
     def check_case(self, case: str | None) -> None:
         """Refuse a name that is not one of `cases`; None stands for the training state."""
         if case is not None and case not in self.cases:
@@ -73,21 +91,9 @@ class Evolution(Problem):
     def times(self) -> np.ndarray:
         return self.dt * np.arange(self.steps + 1)
 
-    @abstractmethod
-    def states(self, case: str | None = None) -> Iterator[State]:
-        """A new State for each of `times`, from the training state or from a test state."""
-
-    def inputs(self, case: str | None = None) -> xr.Dataset | None:
-        """Known forcing signals along `time`; the value at a time drives the step from it."""
-        return None
-
     def affine_step(self) -> Callable[[np.ndarray], np.ndarray] | None:
         """The solver's step on a flat state, if it is affine and the same at all times."""
         return None
-
-    def measure(self, snapshots: xr.Dataset) -> dict[str, float]:
-        """Figures that describe the finished simulation, for the report."""
-        return {}
 
     def solve(self, case: str | None = None) -> xr.Dataset:
         """The whole trajectory in memory."""
@@ -99,6 +105,21 @@ class Ensemble(Problem):
     """Many initial states of one variable, each advanced by one lag; `times` is (0, lag)."""
 
     members: int
+    lag: float
+
+    @property
+    def run_times(self) -> np.ndarray:
+        return np.linspace(0, self.lag, _STEPS_IN_A_LAG + 1)
+
+    def states(self, case: str | None = None) -> Iterator[State]:
+        """The first member, or a test state, followed through the lag. A sweep runs on this."""
+        (name,) = self.variables
+        step = self.model_validate(self.model_dump() | {"lag": self.lag / _STEPS_IN_A_LAG})
+        state = self.initial(0, 1) if case is None else self.test_state(case)[None]
+        yield {name: state[0]}
+        for _ in range(_STEPS_IN_A_LAG):
+            state = step.advance(state)
+            yield {name: state[0]}
 
     @abstractmethod
     def initial(self, start: int, stop: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The viscous Burgers equation in two dimensions, from the paper's supplement."""
 
 from collections.abc import Iterator
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -19,7 +19,8 @@ class Burgers(Evolution):
     title = "Viscous Burgers equation in two dimensions"
     equation = (
         "∂w/∂t + (w·∇) w = ν ∇²w for w = (u, v) on [0, 2] × [0, 2], with ∂w/∂n = 0 on the "
-        "boundary; at t = 0, u = v = 1 on [0.5, 1] × [0.5, 1] and 0 elsewhere"
+        "boundary; at t = 0, u = v = 1 on [0.5, 1] × [0.5, 1] and 0 elsewhere (square), or "
+        "each is 0.5 + a cos(πx / 2) + b cos(πy / 2) with random a and b (waves)"
     )
     variables: ClassVar = {"u": described("velocity along x"), "v": described("velocity along y")}
     dims = ("y", "x")
@@ -28,6 +29,10 @@ class Burgers(Evolution):
     dt: float = Field(0.001, gt=0, le=100, description="Time step, and time between snapshots.")
     steps: int = Field(2000, ge=1, le=STEPS.most, description="Time steps.")
     viscosity: float = Field(0.05, gt=0, le=100, description="The viscosity ν.")
+    initial: Literal["square", "waves"] = Field(
+        "square", description="The state at t = 0: the paper's square, or long random waves."
+    )
+    seed: int = Field(0, ge=0, description="Seed of the waves' heights.")
 
     @field_validator("dx")
     @classmethod
@@ -57,6 +62,11 @@ class Burgers(Evolution):
 
     def states(self, case: str | None = None) -> Iterator[State]:
         self.check_case(case)
+        if self.initial == "waves":
+            along_x = np.cos(np.pi * self._nodes / 2) * np.ones((self._nodes.size, 1))
+            heights = np.random.default_rng(self.seed).uniform(-0.25, 0.25, (2, 2))
+            u, v = 0.5 + np.tensordot(heights, [along_x, along_x.T], 1)
+            return self.evolve(u, v)
         inside = np.abs(self._nodes - 0.75) <= 0.25 + 1e-9
         square = np.outer(inside, inside).astype(float)
         return self.evolve(square, square)
