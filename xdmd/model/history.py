@@ -1,12 +1,17 @@
 """What a prediction needs and was not given: the earlier snapshots, and the time of the cycle."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from xdmd.dynamics.lags import LaggedProducts, solve_definite
 from xdmd.dynamics.map import Map
-from xdmd.dynamics.record import Record
+from xdmd.dynamics.record import Record, spaced
+from xdmd.runtime.caching import kept
+from xdmd.selection.candidates import Fit, states_of
+from xdmd.selection.trials import LEADS, Fold
 
 #: The leading directions, and the newest snapshots, that the earlier ones are regressed on.
 _DIRECTIONS, _NEWEST = 32, 2
@@ -14,6 +19,8 @@ _DIRECTIONS, _NEWEST = 32, 2
 _MATCHED, _TIMES = 48, 4096
 #: Training times that are ample for these small regressions.
 _AMPLE = 4096
+#: The starts of runs, and the other snapshots, that a short history is tried from.
+_TRIED = 32
 
 
 @dataclass(frozen=True)
@@ -21,9 +28,12 @@ class History:
     """From the training snapshots. States are (delay, state, coordinate), newest first."""
 
     map: Map
+    one_lag: Map | None
     record: Record
     #: The snapshots less the map's normal and level.
     departures: Record
+
+    keeps: ClassVar[int] = 4
 
     def most_like(self, states: np.ndarray) -> np.ndarray:
         """The phase of the training snapshots that each of `states` is nearest to."""
@@ -36,6 +46,30 @@ class History:
             2 * (given.reshape(len(given), -1).conj() @ known.T).real - np.vecdot(known, known).real
         )
         return record.phase[columns[nearness.argmax(axis=1)]]
+
+    @kept
+    def completes_better(self, count: int, steps: int) -> bool:
+        """Whether the map, from `count` snapshots and a guess at the rest, beats that of one lag.
+
+        The runs' first snapshots are among those tried. Nothing came before them, and a guess
+        that runs a diffusion backwards can send the map anywhere.
+        """
+        record, rival = self.record, self.one_lag
+        if rival is None:
+            return True
+        usable = record.starts(count)
+        origins = np.union1d(
+            spaced(usable[record.depth[usable] == count], _TRIED), spaced(usable, _TRIED)
+        )
+        fold = Fold(
+            record, (usable, origins), spaced(np.arange(min(steps, record.length)) + 1, LEADS)
+        )
+        history = record.history(origins, count)
+        given = record.coefficients.T[history] - self.map.normal_at(record.phase[history])
+        start = self.map.state(self.completed(given, record.phase[origins])[0])
+        fits = Fit(self.map, lambda _: start), Fit(rival, partial(states_of, rival, record))
+        own, other = (fold.errors(fit)[1].sum() for fit in fits)
+        return bool(own <= other)
 
     def completed(self, states: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The anomalies `states` with the earlier ones to be expected, and the scalars in that.

@@ -14,7 +14,6 @@ from xdmd.dynamics.terms import Coupling, Forcing
 from xdmd.dynamics.variants import PAPER_VARIANTS
 from xdmd.model.stored_map import cycle_from
 from xdmd.selection.candidates import CENTRED, Baseline, Candidate, CutSVD, Refined, Ridge, Window
-from xdmd.selection.source import one_lag_forcing
 
 #: The most steps of a run that stands in for training snapshots that a file lacks.
 _STAND_IN = 2000
@@ -27,7 +26,7 @@ def of_the_map(root: xr.Dataset, settings: dict, record: Record | None) -> dict[
     fitted = own["map"]
     if fitted.delays > 1:
         record = record or _run_of(fitted, root["first"].values, min(settings["pairs"], _STAND_IN))
-        own["forcing"] = one_lag_forcing(own["candidate"], Window(record, record.starts()))
+        own["one_lag"] = own["candidate"].of_one_lag().fit(Window(record, record.starts())).map
     if root.attrs["method"].startswith(("selected", "stabilized")):
         own["candidate"] = None
     return own | {"provenance": tuple(settings.get("origins", ()))}

@@ -83,7 +83,7 @@ class Parts:
         record = self.fitted.training
         if not self.is_auto or record is None or self.modal.training is None:
             return None
-        return History(self.map, record, self.modal.training)
+        return History(self.map, self.fitted.one_lag, record, self.modal.training)
 
     @property
     def completes_history(self) -> bool:
@@ -236,6 +236,17 @@ class Parts:
         most = tolerance(fitted.errors[:1], fitted.radius)
         return unlike_the_runs(misses, most, fitted.radius, follows=False)
 
+    def _of_one_lag(self, count: int) -> "Parts | None":
+        """With the map of one lag, if that beats a guess at what came before `count` snapshots."""
+        fitted, history = self.fitted, self._history
+        if not (history and fitted.one_lag and fitted.candidate):
+            return None
+        if history.completes_better(count, fitted.horizon or 1):
+            return None
+        values = np.linalg.norm(history.record.coefficients, axis=1).clip(2 * fitted.map.floor)
+        listed: dict = {"directions": np.eye(len(values)), "strengths": values}
+        return replace(self, fitted=replace(fitted, map=fitted.one_lag, one_lag=None, **listed))
+
     def run(
         self,
         inside: np.ndarray,
@@ -252,6 +263,9 @@ class Parts:
         are the states so many steps ahead, which need not be whole.
         """
         fitted, weights = self.map, None
+        if len(inside) < fitted.depth and (short := self._of_one_lag(len(inside))):
+            path, carry = short.run(inside[:1], phases, steps, drive, watch, leads)
+            return path, np.pad(carry, ((0, 0), (0, len(inside) - 1)))
         states = inside - fitted.normal_at(phases - np.arange(len(inside))[:, None])
         if len(inside) < fitted.depth:
             assert self._history is not None
@@ -356,8 +370,7 @@ class Parts:
     @property
     def _forcing(self) -> np.ndarray:
         """What each signal adds in a unit of time."""
-        own = self.fitted.forcing
-        return (self.map.forcing() if own is None else own) / self.timeline.clock.dt
+        return self.fitted.forcing() / self.timeline.clock.dt
 
     def bias(self) -> xr.Dataset:
         self._doubt("bias")

@@ -37,7 +37,6 @@ _FITTED = {
 _OPTIONAL = {
     "directions": (("coordinate", "direction"), "the directions that the modes are listed on"),
     "strengths": (("direction",), "their singular values in the training anomalies"),
-    "forcing": (("coordinate", "signal"), "what each signal adds in a step of a map of one lag"),
 }
 _TRAINING = {
     "coefficients": (("coordinate", "snapshot"), "the training snapshots"),
@@ -87,6 +86,7 @@ def to_root(parts: Parts) -> xr.Dataset:
     clock = replace(timeline.clock, attrs={})
     settings = {
         "map": map_settings(fitted.map),
+        "one_lag": fitted.one_lag and map_settings(fitted.one_lag),
         "candidate": candidate_settings(fitted.candidate),
         **{name: getattr(fitted, name) for name in (*_SETTINGS, *_LATER_SETTINGS)},
         "training": record
@@ -102,6 +102,8 @@ def to_root(parts: Parts) -> xr.Dataset:
         "members": None if timeline.members is None else timeline.members.name,
     }
     variables = map_variables(fitted.map) | _variables(fitted, _FITTED | _OPTIONAL)
+    if fitted.one_lag is not None:
+        variables |= map_variables(fitted.one_lag, "one_lag_")
     if record is not None:
         variables |= _variables(record, _TRAINING, "training_")
         variables["training_times"] = (["xdmd_time"], _counted(timeline), {})
@@ -137,6 +139,7 @@ def from_root(
     if "map" in settings:
         own = {
             "map": map_from(root, settings["map"]),
+            "one_lag": settings["one_lag"] and map_from(root, settings["one_lag"], "one_lag_"),
             "candidate": candidate_from(settings["candidate"]),
         }
         own |= {name: root[name].values for name in _OPTIONAL if name in root}

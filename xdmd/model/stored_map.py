@@ -41,31 +41,35 @@ def map_settings(fitted: Map) -> dict:
     }
 
 
-def map_variables(fitted: Map) -> dict:
+def map_variables(fitted: Map, prefix: str = "") -> dict:
     variables: dict = {
-        name: ([f"xdmd_{dim}" for dim in dims], getattr(fitted, name), {"long_name": text})
+        name: ([f"xdmd_{prefix}{dim}" for dim in dims], getattr(fitted, name), {"long_name": text})
         for name, (dims, text) in _ARRAYS.items()
     }
-    variables["alpha"] = ["xdmd_lag"], fitted.shared.alpha, {"long_name": "weight of each lag"}
+    variables["alpha"] = (
+        [f"xdmd_{prefix}lag"],
+        fitted.shared.alpha,
+        {"long_name": "weight of each lag"},
+    )
     for number, term in enumerate(fitted.terms):
         for entry in fields(term):
             name, values = f"term_{number}_{entry.name}", np.asarray(getattr(term, entry.name))
-            variables[name] = [f"xdmd_{name}_{axis}" for axis in range(values.ndim)], values
-    return variables
+            variables[name] = [f"xdmd_{prefix}{name}_{axis}" for axis in range(values.ndim)], values
+    return {prefix + name: variable for name, variable in variables.items()}
 
 
-def map_from(root: xr.Dataset, settings: dict) -> Map:
+def map_from(root: xr.Dataset, settings: dict, prefix: str = "") -> Map:
     kinds, signals = (Term.kinds[name] for name in settings["terms"]), _tuples(settings["signals"])
     return Map(
-        shared=Autoregression(root["alpha"].values, settings["rate"]),
+        shared=Autoregression(root[f"{prefix}alpha"].values, settings["rate"]),
         terms=tuple(
-            kind(*(root[f"term_{number}_{entry.name}"].values for entry in fields(kind)))
+            kind(*(root[f"{prefix}term_{number}_{entry.name}"].values for entry in fields(kind)))
             for number, kind in enumerate(kinds)
         ),
         signals=Signals(**signals | {"cycle": cycle_from(signals["cycle"])}),
         floor=settings["floor"],
         stacked=settings["stacked"],
-        **{name: root[name].values for name in _ARRAYS},
+        **{name: root[prefix + name].values for name in _ARRAYS},
     )
 
 

@@ -36,7 +36,7 @@ def training(job: Job) -> tuple[Prepared, Options]:
         options = Options.among(job.settings | given)
         train = slice(training_length(job.settings["train"], file.data.sizes[file.dim]))
         snapshots = series([Run(file.data.isel({file.dim: train}), file.time)], options)
-    return prepare(snapshots, options, by_units=job.settings["bounded"]), options
+    return prepare(snapshots, options, by_units=job.settings["by_units"]), options
 
 
 def compress_snapshots(job: Job) -> None:

@@ -206,6 +206,8 @@ class Plan:
                 settings["content"] = self.files(name).content
             if rule in _TRAINING and (data := self.experiments[name].data):
                 settings["members"] = data.members
+            if rule in _TRAINING:  # one compression serves all variants, and so has one norm
+                settings["by_units"] = set(self.experiments[name].variants) == {AUTO}
             if rule == "compress_snapshots":
                 experiment = self.experiments[name]
                 unlimited = not Options.among(dict(experiment)).limits_rank

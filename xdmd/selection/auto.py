@@ -41,6 +41,8 @@ class Choice:
     trials: Trials
     #: If the window's directions are not the compression's: each, as a row.
     turn: np.ndarray | None = None
+    #: If the candidate reads several snapshots, the best of those tried that read one.
+    one_lag: Candidate | None = None
 
 
 def given(candidate: Candidate, window: Window, task: Task) -> Choice:
@@ -93,7 +95,12 @@ def auto(record: Record, task: Task, like: Candidate | None = None) -> Choice:
     grows = cache(lambda candidate: radius(candidate.fit(on_all).map) > most)
     while not trials.scores[winner := pick(trials.scores, grows)].parts:
         trials.run([winner], whole=True)
-    return Choice(winner, whole, trials, turn)
+    alike = (winner.cycle, winner.offsets, 1, 0)
+    short = {
+        c: s for c, s in trials.scores.items() if (c.cycle, c.offsets, c.delays, c.rate) == alike
+    }
+    one_lag = pick(short, grows) if short and winner not in short else None
+    return Choice(winner, whole, trials, turn, one_lag)
 
 
 def _longer(first: CutSVD, sizes: Sizes) -> list[CutSVD]:

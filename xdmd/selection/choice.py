@@ -24,7 +24,6 @@ from xdmd.selection.candidates import BASELINES, Candidate, Window, states_of
 from xdmd.selection.diagnostics import Examiner
 from xdmd.selection.errors import held_out_errors, sketch
 from xdmd.selection.fitted import Fitted
-from xdmd.selection.source import one_lag_forcing
 from xdmd.selection.task import Task
 
 #: The pairs whose one-step errors stand for all, and the most numbers that their states may have.
@@ -105,7 +104,9 @@ def _table(choice: Choice, fitted: Map, tried: list[Candidate], clock: Clock) ->
     }
 
 
-def learned(candidate: Candidate, window: Window, last: np.ndarray) -> dict[str, Any]:
+def learned(
+    candidate: Candidate, window: Window, last: np.ndarray, one_lag: Candidate | None = None
+) -> dict[str, Any]:
     """The fields of a `Fitted` that follow from fitting `candidate` to `window`."""
     record, fit = window.record, candidate.fit(window)
     fitted, starts = fit.map, record.starts(candidate.history)
@@ -129,7 +130,9 @@ def learned(candidate: Candidate, window: Window, last: np.ndarray) -> dict[str,
         "misfit": sketch(misfit * np.sqrt(len(starts) / len(sample))),
         "directions": directions,
         "strengths": strengths,
-        "forcing": one_lag_forcing(candidate, window) if fitted.delays > 1 else None,
+        "one_lag": (one_lag or candidate.of_one_lag()).fit(window).map
+        if fitted.delays > 1
+        else None,
         "variance": float(np.mean(record.distances**2)),
     }
 
@@ -139,7 +142,7 @@ def _fitted(variant: str, choice: Choice, examiner: Examiner) -> Fitted:
     record = choice.window.record
     trials.run([candidate, *BASELINES], whole=True)
     errors = held_out_errors(candidate, record.latest(AMPLE) if variant == AUTO else record, trials)
-    fields = learned(candidate, choice.window, task.last)
+    fields = learned(candidate, choice.window, task.last, choice.one_lag)
     tried = list(trials.scores) if variant == AUTO else [candidate, *BASELINES]
     training = record.raw if record.raw and fields["map"].delays == 1 else record
     fitted = Fitted(

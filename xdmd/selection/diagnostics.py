@@ -64,7 +64,7 @@ class Examiner:
     def _source(self, fitted: Fitted, turn: np.ndarray | None) -> str | None:
         if self._bias(fitted.cycle):
             return None
-        source = (fitted.map.forcing() if fitted.forcing is None else fitted.forcing)[:, 0]
+        source = fitted.forcing()[:, 0]
         source = source if turn is None else turn.conj().T @ source
         width = min(self.record.directions, max(_SOURCE_DIRECTIONS, fitted.map.rank))
         return doubt_about_source(source, self._reference(fitted.map.signals, width))

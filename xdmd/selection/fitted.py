@@ -39,8 +39,9 @@ class Fitted:
     #: has only its amplitudes as a term, which then give the directions.
     directions: np.ndarray | None = None
     strengths: np.ndarray | None = None
-    #: If the map reads several snapshots: the forcing of the nearest map that reads one.
-    forcing: np.ndarray | None = None
+    #: If the map reads several snapshots: the best that reads one. It gives the source, since the
+    #: other's bias is for a whole history of zeros, and grows with the length of that.
+    one_lag: Map | None = None
     #: How many independent errors each of `errors` is worth; none are given in old files.
     freedom: tuple[float, ...] = ()
     #: Where each period of the cycle came from: "given", "calendar" or "found".
@@ -62,10 +63,18 @@ class Fitted:
     def cycle(self) -> Cycle:
         return self.map.cycle
 
+    def forcing(self) -> np.ndarray:
+        """What each signal adds to the state in a step, whatever the number of delays."""
+        return (self.one_lag or self.map).forcing()
+
     def needed(self) -> list[np.ndarray]:
         """Columns that the basis must span."""
         states = np.hstack([self.first, self.last])
-        optional = [each for each in (self.directions, self.forcing) if each is not None]
+        optional = [
+            each
+            for each in (self.directions, self.one_lag and self.one_lag.needed())
+            if each is not None
+        ]
         return [
             self.map.needed(),
             *np.split(states, len(states) // self.map.size),
@@ -76,9 +85,11 @@ class Fitted:
     def rebased(self, forward: np.ndarray, backward: np.ndarray) -> "Fitted":
         if forward.shape[0] == forward.shape[1] and np.array_equal(forward, np.eye(len(forward))):
             return self
-        names = ("first", "last", "mean", "misfit", "spread", "directions", "forcing")
+        names = ("first", "last", "mean", "misfit", "spread", "directions")
         columns = {name: getattr(self, name) for name in names}
         moved: dict = {n: change_basis(c, forward) for n, c in columns.items() if c is not None}
+        if self.one_lag is not None:
+            moved["one_lag"] = self.one_lag.rebased(forward, backward)
         if self.training is not None:
             rows = forward @ self.training.coefficients
             moved["training"] = replace(

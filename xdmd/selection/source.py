@@ -1,4 +1,4 @@
-"""The source that a map implies, and how far off it may be."""
+"""How far off the source that a map implies may be."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,6 @@ import numpy as np
 from xdmd.compression.svd import thin_svd
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.signals import Signals
-from xdmd.selection.candidates import Candidate, Window
 
 REMEDY = (
     "for a field with positions, use xdmd.recover_source(data) or xdmd source FILE, which take the "
@@ -17,15 +16,6 @@ REMEDY = (
 _OFF = 0.25
 #: The latest pairs that its error is estimated from.
 _PAIRS = 20_000
-
-
-def one_lag_forcing(candidate: Candidate, window: Window) -> np.ndarray:
-    """The forcing of the nearest map that reads one snapshot.
-
-    A map with delays has a bias for a whole history of zeros, which no run passes through. With
-    d delays it is about (d + 1) / 2 times the source.
-    """
-    return candidate.of_one_lag().fit(window).map.forcing()
 
 
 class Reference(NamedTuple):
