@@ -15,7 +15,7 @@ from xdmd.runtime.memory import Budget
 #: Where the source is found at some nodes only, so many lie across a neighbourhood.
 _ACROSS = 3.2
 #: What is held for each point of a field, for each node, and for the work on one batch.
-_POINT, _NODE, _BATCH = 300, 800, 60_000_000
+_POINT, _NODE, _BATCH = 420, 800, 80_000_000
 
 
 @dataclass(frozen=True)
