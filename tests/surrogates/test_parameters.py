@@ -209,7 +209,7 @@ def test_what_is_beyond_the_runs_is_warned_of(flow):
 
 
 @pytest.mark.filterwarnings("ignore:kappa = ")
-@pytest.mark.parametrize("value", [-0.02, -50])
+@pytest.mark.parametrize("value", [-0.02, -5])
 def test_an_explosion_is_never_silent(flow, value):
     for call in (
         lambda: flow.simulate([NEW, value]),
@@ -235,6 +235,11 @@ def test_values_in_the_wrong_order_and_untested_parameters_are_doubted():
         (lambda model: model.given(), "give a value to each of: kappa"),
         (lambda model: model.given(kappa=NEW, nu=1), "no parameter 'nu'; it has: kappa"),
         (lambda model: model.given(kappa=np.nan), "'kappa' is nan"),
+        pytest.param(
+            lambda model: model.given(kappa=-1e3),
+            "explodes in one step",
+            marks=pytest.mark.filterwarnings("ignore:kappa = "),
+        ),
         (lambda model: model.given(kappa="thin"), "'kappa' is 'thin'"),
         (lambda model: model.given(kappa=[0.01, 0.02]), "simulate takes several"),
         (lambda model: model.simulate({"run": [1]}), "'kappa' has no value"),

@@ -26,7 +26,13 @@ from xdmd.selection import diagnostics
 from xdmd.selection.fitted import Fitted
 from xdmd.selection.task import last_columns
 from xdmd.surrogates.sweep import Sweep
-from xdmd.surrogates.watch import past_the_end, straying, tolerance, unlike_the_runs
+from xdmd.surrogates.watch import (
+    about_the_source,
+    past_the_end,
+    straying,
+    tolerance,
+    unlike_the_runs,
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class Parts:
     @property
     def is_surrogate(self) -> bool:
         """Whether the map is quadratic or at given parameters, and so holds only near its runs."""
-        return self.fitted.first_phase is not None or not self.map.is_linear
+        return not self.map.is_linear or self.fitted.first_phase is not None
 
     @property
     def is_auto(self) -> bool:
@@ -363,6 +369,9 @@ class Parts:
     def _doubt(self, *kinds: str) -> None:
         """Raise the first of these doubts that the fit has, if it has a bias at all."""
         doubts = self.fitted.doubts
+        if self.is_surrogate and self.fitted.directions is not None:
+            text = about_the_source(self.fitted)
+            doubts = doubts | {"source": text} if text else doubts
         if self.is_auto or self.map.has_bias or self.map.cycle.size:
             for kind in [kind for kind in kinds if kind in doubts][:1]:
                 warn(doubts[kind])

@@ -99,11 +99,14 @@ def at_values(parts: Parts, given: dict[str, Any]) -> Parts:
         raise InputError(f"give a value to each of: {', '.join(sweep.space.names)}")
     values = wanted_values(given, sweep.space)
     signals = record.signals_at(record.columns, fitted.map.signals).T[:, None, 1:]
-    path = sweep.paths(values, sweep.steps, None, signals)[0]
     doubts = _doubts(sweep, values, sweep.steps)
     for text in doubts.values():
         warn(text)
-    own, frame = sweep.map_at(values[0], fitted.map.signals, fitted.map.floor)
+    with np.errstate(over="ignore", invalid="ignore"):
+        path = sweep.paths(values, sweep.steps, None, signals)[0]
+        own, frame = sweep.map_at(values[0], fitted.map.signals, fitted.map.floor)
+        if not np.isfinite(own.transition).all():
+            raise InputError("at these values the model explodes in one step; stay nearer the runs")
     # A run that explodes is kept finite, so that the modes can still be looked at.
     path = np.where(abs(path) < 1e50, path, 1e50)
     record = replace(record, coefficients=sweep.frame.decode(path.T))

@@ -159,7 +159,10 @@ def _fitted(variant: str, choice: Choice, examiner: Examiner) -> Fitted:
         training=None if task.paired else training,
         **fields,
     )
-    fitted = replace(fitted, doubts=examiner.doubts(fitted, choice))
+    doubts = examiner.doubts(fitted, choice)
+    if not fitted.map.is_linear:  # its source was compared with a linear map's
+        doubts.pop("source", None)
+    fitted = replace(fitted, doubts=doubts)
     if record.projections:
         real = np.eye(record.directions, len(record.coefficients))
         fitted = fitted.rebased(real, real.T)

@@ -131,6 +131,11 @@ def _aligned(record: Record, prepared: Prepared) -> tuple[Record, np.ndarray, Ti
     snapshots, runs = prepared.snapshots, record.runs(record.columns)
     if len(empty := np.setdiff1d(snapshots.member, record.member[record.starts()])):
         raise InputError(f"run {empty[0]} has no two snapshots in a row; leave it out")
+    if (firsts := record.step[[run[0] for run in runs]]).min() < firsts.max():
+        raise InputError(
+            f"the first snapshot of run {firsts.argmax()} is wholly missing, so the runs cannot be "
+            "compared from their start; leave that run out, or the first snapshots of all"
+        )
     lengths = np.array([np.ptp(record.step[run]) for run in runs])
     first, last = record.phase[record.columns].min(), (record.raw or record).columns[-1]
     times = snapshots.clock.after(snapshots.times[last], first + np.arange(lengths.max() + 1))
@@ -204,6 +209,7 @@ def swept(
     unscored = Choice(winner, Window(record, record.starts()), Trials(record, [], task.leads))
     examiner = Examiner(record, replace(task, rule=RankRule()), prepared, record, options)
     doubts = examiner.doubts(fitted, unscored) | _doubts(search, winner, options.degree or 1)
+    doubts.pop("source", None)  # it was compared with that of one map for all runs
     fitted = replace(fitted, doubts=doubts)
     real = np.eye(record.directions, len(record.coefficients))
     return fitted.rebased(real, real.T), sweep.rebased(real, real.T), timeline

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from xdmd.dynamics.flow_terms import further_bias
+from xdmd.selection.fitted import Fitted
+from xdmd.selection.source import Reference, doubt_about_source
+
 #: A state has left the training range if it is this many times as far from the mean as any was.
 _FAR = 2
 #: A part of an initial state matters if it is this many times the largest held-out error, and
@@ -65,3 +69,19 @@ def unlike_the_runs(misses: np.ndarray, most: float, radius: float, follows: boo
         f"{count} have a part outside the model's patterns, of up to {share}, which the model "
         "drops; train on runs that include such states"
     )
+
+
+def about_the_source(fitted: Fitted) -> str | None:
+    """b is where the map sends the zero state, of which it knows only the part in its patterns.
+
+    There it errs as it does in a step, and the more so the further zero is from the data.
+    """
+    own, axes = fitted.map, fitted.directions
+    assert axes is not None
+    bias, mean = (own.forcing()[:, :1] + further_bias(own))[:, 0], own.normal[:, 0]
+    unknown = np.linalg.norm(mean - axes @ (axes.conj().T @ mean))
+    far = max(1.0, float(np.linalg.norm(mean)) / (fitted.radius or 1)) ** (
+        1 if own.is_linear else 2
+    )
+    off = float(np.hypot(unknown, far * np.linalg.norm(fitted.misfit) / fitted.pairs))
+    return doubt_about_source(bias, Reference(bias, off, 1e-4 * fitted.radius))
