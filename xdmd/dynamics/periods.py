@@ -13,7 +13,7 @@ _NEIGHBOURS = 8
 #: Noise exceeds r times its median power about once in 2^r frequencies.
 _PROMINENT = 25
 #: A harmonic is looked for at a few frequencies only, and so need not stand out as far.
-_ALSO, _EXPECTED = 10, 5
+_ALSO = 10
 #: The least share of the variance that a peak holds, and the fewest times that its period recurs.
 _STRONG, _LEAST_CYCLES = 0.01, 4
 #: Such as a day and a year, or some tides.
@@ -129,7 +129,7 @@ def _shows(series: np.ndarray, steps: np.ndarray, period: float, known: tuple[fl
     places = _harmonics(period, length)[: 3 * MOST_HARMONICS]
     for other in (other for other in known if other < period):
         places = np.setdiff1d(places, _harmonics(other, length))
-    return bool((power > _EXPECTED * noise)[places].any())
+    return bool((power > _ALSO * noise)[places].any())
 
 
 def find_periods(

@@ -252,7 +252,7 @@ class Ridge(Candidate):
     def unknowns(self) -> float:
         own = self.rank if self.each else min(self.rank, 1)
         coupled = self.rank**2 * (self.reach + 2 * bool(self.season))
-        return (1 + own) * self.delays + coupled / (1 + np.log1p(self.damping) / 100)
+        return (1 + own) * self.delays + coupled
 
     def terms(self) -> list[str]:
         words = []
