@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from xdmd._version import __version__
-from xdmd.cli import backtest, fit, forecast, info, simulate, source
+from xdmd.cli import backtest, fit, forecast, info, simulate, source, update
 from xdmd.errors import InputError, ModelWarning
 from xdmd.runtime.signals import end_abruptly
 
@@ -18,6 +18,7 @@ _SUBCOMMANDS = {
     "forecast": forecast,
     "simulate": simulate,
     "backtest": backtest,
+    "update": update,
     "info": info,
     "source": source,
 }
@@ -25,6 +26,7 @@ _EXAMPLES = """examples:
   xdmd fit ocean/sst_*.nc --var sst --output model.nc
   xdmd forecast model.nc --steps 12 --output forecast.nc
   xdmd forecast model.nc --steps 12 --output forecast.gif
+  xdmd update model.nc ocean/sst_latest.nc --output model.nc
   xdmd backtest ocean/sst_*.nc --horizon 12 --report skill.html
   xdmd info model.nc --plots figures
   xdmd source plate.xdmf --output source.pvd

@@ -73,14 +73,14 @@ def compress(prepared: Prepared, options: Options, more: MoreNeeded | None = Non
     return _bounded(prepared, options, spectrum, more)
 
 
-def _whole_fields(prepared: Prepared, options: Options) -> np.ndarray:
+def _whole_fields(prepared: Prepared, options: Options, present: np.ndarray) -> np.ndarray:
     """The combinations of snapshots, one a row, that a model needs at every point."""
     snapshots = prepared.snapshots
     phases, continued = snapshots.phases(), snapshots.continued
     periods = periods_in_steps(options.given_periods, snapshots.clock, np.ptp(phases) + 1)
     terms = Cycle.of(periods, MOST_HARMONICS, True).with_constant(phases - phases.mean())
     count = max(options.delays or 2, LAST_SNAPSHOTS // len(continued))
-    runs = (np.flatnonzero(snapshots.member == member) for member in continued)
+    runs = (np.flatnonzero((snapshots.member == member) & present) for member in continued)
     last = np.concatenate([rows[np.argsort(snapshots.step[rows])[-count:]] for rows in runs])
     picks = np.zeros((len(last), len(phases)))
     picks[np.arange(len(last)), last] = 1
@@ -140,7 +140,8 @@ def _to_a_rank(prepared: Prepared, options: Options, rank: int) -> Compression:
 def _bounded(
     prepared: Prepared, options: Options, spectrum: np.ndarray | None, more: MoreNeeded
 ) -> Compression:
-    times, budget = _whole_fields(prepared, options), options.budget
+    present, budget = np.ones(len(prepared.matrix), bool), options.budget
+    times = _whole_fields(prepared, options, present)
     count = max(_FIRST_COUNT, 0 if spectrum is None else last_gap(spectrum) + _PAST_GAP)
     need = _coefficients_need(prepared, count + len(times))
     budget.require(need, f"a record of {len(prepared.matrix)} steps", "fit a part of it")
@@ -149,6 +150,10 @@ def _bounded(
         found = _sketched(
             prepared, Sketcher(prepared.matrix, dtype, count + len(times), budget), count, times
         )
+        wanted = _whole_fields(prepared, options, found.present)
+        if not np.array_equal(wanted[-1], times[-1]):  # the last snapshots have proved missing
+            times = wanted
+            continue
         count *= 2
         affordable = _coefficients_need(prepared, count + len(times)) <= budget.available
         if count > _MOST_COUNT or not affordable or not more(found):

@@ -105,7 +105,7 @@ def _lazy(data: xr.Dataset, names: Sequence, dim: str, budget: Budget) -> xr.Dat
     return data.assign({name: as_field(data.variables[name], dim, budget) for name in names})
 
 
-def _stack(
+def stack(
     runs: list[xr.Dataset], layout: Layout, dim: str, budget: Budget
 ) -> tuple[da.Array, Rounding]:
     steps = sum(run.sizes[dim] for run in runs)
@@ -151,7 +151,7 @@ def _layout(first: _Entry, given: Any) -> Layout:
     return replace(layout, named=named, left_out=first.left_out)
 
 
-def _conform(
+def conform(
     run: Run, layout: Layout, what: str, options: Options, signals: Sequence[str] = ()
 ) -> _Entry:
     """A further entry, on the grid of the first."""
@@ -200,7 +200,7 @@ def series(given: list[Run], options: Options) -> Snapshots:
     first = _entry(given[0], options, signals)
     layout, time = _layout(first, given[0].data), first.time
     later = enumerate(given[1:], 1)
-    entries = [first, *(_conform(r, layout, f"run {n}", options, signals) for n, r in later)]
+    entries = [first, *(conform(r, layout, f"run {n}", options, signals) for n, r in later)]
     runs = [run for entry in entries for run in entry.runs]
     sources = tuple(
         (number, label)
@@ -227,7 +227,7 @@ def series(given: list[Run], options: Options) -> Snapshots:
     else:
         clock, steps = Clock(step=float(dt or 1)), [np.arange(r.sizes[layout.dim]) for r in runs]
         times = [clock.after(0, each) for each in steps]
-    matrix, rounding = _stack(runs, layout, layout.dim, budget)
+    matrix, rounding = stack(runs, layout, layout.dim, budget)
     member = np.repeat(np.arange(len(runs)), [len(step) for step in steps])
     every = np.concatenate(steps), np.concatenate(times)
     members = entries[-1].members
@@ -240,7 +240,7 @@ def pairs(given: list[Run], options: Options) -> Snapshots:
     options = replace(options, members=False)
     entry = _entry(x, options)
     first, layout = entry.runs[0], _layout(entry, x.data)
-    second, along = _conform(y, layout, "y", options).runs[0], layout.dim
+    second, along = conform(y, layout, "y", options).runs[0], layout.dim
     count = first.sizes[along]
     if second.sizes[along] != count:
         raise InputError(f"x has {count} samples but y has {second.sizes[along]}; give one y an x")
@@ -248,7 +248,7 @@ def pairs(given: list[Run], options: Options) -> Snapshots:
         ours, theirs = first.indexes[along], second.indexes[along]
         if not ours.equals(theirs) and set(ours) == set(theirs):
             raise InputError(f"x and y list their {along!r} in different orders; sort both alike")
-    matrix, rounding = _stack([first, second], layout, along, budget)
+    matrix, rounding = stack([first, second], layout, along, budget)
     taken = {dim for field in layout.fields for dim in field.dims}
     layout = replace(
         layout,

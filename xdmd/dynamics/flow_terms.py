@@ -1,6 +1,6 @@
 """The two terms that a flow and an interpolated path add to the map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,11 @@ class Products(Term):
         blocks = (both[:, start : start + _BLOCK] for start in range(0, both.shape[1], _BLOCK))
         rows = [self._flow.step(b[count:], b[1:count]) - self.tangent @ b for b in blocks]
         return np.hstack(rows).T.reshape(past.shape)
+
+    def of_signals(self, mixing: np.ndarray) -> Term:
+        whole = np.eye(self.linear.shape[1])
+        whole[: len(mixing), : len(mixing)] = mixing
+        return replace(self, linear=self.linear @ whole, tangent=self.tangent @ whole)
 
 
 @dataclass(frozen=True)

@@ -170,6 +170,20 @@ class Map:
         read = change_basis(self.read.T, backward.T).T
         return replace(self, terms=terms, read=read, normal=forward @ self.normal)
 
+    def later(self, steps: float) -> "Map":
+        """The same map, with its phases counted from `steps` later."""
+        cycle, places = self.cycle, self.signals.of_cycle
+        mixing = np.eye(self.signals.size)
+        mixing[np.ix_(places, places)] = cycle.shifted(steps)
+        moved = replace(cycle, changes=tuple(change - steps for change in cycle.changes))
+        return replace(
+            self,
+            terms=tuple(term.of_signals(mixing) for term in self.terms),
+            signals=replace(self.signals, cycle=moved),
+            drive=self.drive @ mixing,
+            normal=self.normal @ cycle.shifted(steps),
+        )
+
     def roll(
         self,
         start: np.ndarray,

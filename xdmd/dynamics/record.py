@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -238,14 +238,14 @@ class Record:
         return float(self.distances.max())
 
 
-def _series(compression: Compression) -> np.ndarray | None:
-    basis, points = compression.basis, int(compression.valid.sum())
-    if isinstance(basis, np.ndarray) and 1 < len(basis) == points <= FEW_SERIES:
-        return basis[:, compression.valid].conj()
+def series_of(basis: Any, valid: np.ndarray) -> np.ndarray | None:
+    """The direction of each `valid` point in an orthonormal `basis`, if it holds a few whole."""
+    if isinstance(basis, np.ndarray) and 1 < len(basis) == valid.sum() <= FEW_SERIES:
+        return basis[:, valid].conj()
     return None
 
 
-def _held(inputs: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def held_inputs(inputs: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """The last snapshot of a run needs no inputs; it gets those of the one before it."""
     held, ordered = np.zeros_like(inputs), inputs[:, columns]
     known = np.maximum.accumulate(np.isfinite(ordered) * np.arange(len(columns)), axis=1)
@@ -260,7 +260,7 @@ def record_of(prepared: Prepared, compression: Compression) -> Record:
     rows = compression.coefficients
     record = Record(
         coefficients=rows if projections is None else np.vstack([rows, projections]),
-        inputs=_held(prepared.inputs, columns),
+        inputs=held_inputs(prepared.inputs, columns),
         member=snapshots.member,
         step=snapshots.step,
         phase=phases - phases[columns[-1]],
@@ -269,7 +269,7 @@ def record_of(prepared: Prepared, compression: Compression) -> Record:
         noise=compression.noise,
         projections=0 if projections is None else len(projections),
         leading=compression.leading,
-        series=_series(compression),
+        series=series_of(compression.basis, compression.valid),
     )
     starts = record.starts()
     require_complete(

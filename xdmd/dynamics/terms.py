@@ -10,7 +10,7 @@ These have the same leading axes, and so has the result. A term is a frozen data
 which the model file stores under the name of its class.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -36,6 +36,10 @@ class Term:
     def slope(self, width: int) -> np.ndarray | None:
         """The rows' derivative by the past, at the mean state and averaged over the seasons."""
         return None
+
+    def of_signals(self, mixing: np.ndarray) -> "Term":
+        """The same term for new signals, of which the old ones are `mixing` · new."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,9 @@ class Forcing(Term):
     def rows(self, past: np.ndarray, signals: np.ndarray, phases: np.ndarray) -> np.ndarray:
         return signals
 
+    def of_signals(self, mixing: np.ndarray) -> Term:
+        return Forcing(self.lift @ mixing)
+
 
 @dataclass(frozen=True)
 class SeasonalCoupling(Term):
@@ -84,6 +91,11 @@ class SeasonalCoupling(Term):
     def rows(self, past: np.ndarray, signals: np.ndarray, phases: np.ndarray) -> np.ndarray:
         newest = past[..., : self.matrix.shape[1] // len(self.which)]
         return products(newest, signals[..., self.which]) @ self.matrix.T
+
+    def of_signals(self, mixing: np.ndarray) -> Term:
+        size = self.matrix.shape[1] // len(self.which)
+        turn = np.kron(mixing[np.ix_(self.which, self.which)], np.eye(size))
+        return replace(self, matrix=self.matrix @ turn)
 
 
 def products(amplitudes: np.ndarray, factors: np.ndarray) -> np.ndarray:

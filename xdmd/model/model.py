@@ -10,7 +10,7 @@ import xarray as xr
 
 from xdmd.data.timeline import require_steps
 from xdmd.errors import warn
-from xdmd.model import analysis, file, intervals, subsets, sweeps
+from xdmd.model import analysis, file, intervals, subsets, sweeps, updating
 from xdmd.model.description import as_html, as_text
 from xdmd.model.parts import Parts
 from xdmd.model.sensors import Sensors
@@ -79,6 +79,10 @@ class Model:
         forecast = self._parts.forecast(steps, inputs)
         lower, upper = intervals.bounds(forecast, level, self._parts)
         return self._parts.layout.present(lower), self._parts.layout.present(upper)
+
+    def update(self, newer: Any, refit: bool = True, *, inputs: Any = None) -> "Model":
+        """A new model that ends where `newer` ends. Unless `refit`, it keeps this one's map."""
+        return Model(updating.updated(self._parts, newer, refit, inputs))
 
     @property
     def parameters(self) -> Any:

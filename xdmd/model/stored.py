@@ -88,6 +88,7 @@ def to_root(parts: Parts) -> xr.Dataset:
         "map": map_settings(fitted.map),
         "one_lag": fitted.one_lag and map_settings(fitted.one_lag),
         "candidate": candidate_settings(fitted.candidate),
+        "one_lag_candidate": candidate_settings(fitted.one_lag_candidate),
         **{name: getattr(fitted, name) for name in (*_SETTINGS, *_LATER_SETTINGS)},
         "training": record
         and {name: getattr(record, name) for name in ("points", "noise", "leading")},
@@ -141,6 +142,7 @@ def from_root(
             "map": map_from(root, settings["map"]),
             "one_lag": settings["one_lag"] and map_from(root, settings["one_lag"], "one_lag_"),
             "candidate": candidate_from(settings["candidate"]),
+            "one_lag_candidate": candidate_from(settings["one_lag_candidate"]),
         }
         own |= {name: root[name].values for name in _OPTIONAL if name in root}
     else:

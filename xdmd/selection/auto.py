@@ -114,6 +114,19 @@ def _longer(first: CutSVD, sizes: Sizes) -> list[CutSVD]:
     ]
 
 
+def principal_axes(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """The directions about the mean, one a row, and their singular values above rounding."""
+    measured = record.raw or record
+    sample = spaced(measured.columns, max(4096, 32 * record.directions))
+    centred = (measured.coefficients[:, sample] - measured.mean[:, None])[: record.directions]
+    lower = lower_triangle(centred) if len(sample) > 2 * len(centred) else centred
+    left, values, _ = np.linalg.svd(lower, full_matrices=len(sample) < len(centred))
+    values = values * np.sqrt(len(measured.columns) / len(sample))
+    # Each direction's sign is set by the first snapshot, not by the basis that it is in.
+    first = left.conj().T @ centred[:, 0]
+    return (left * np.where(first == 0, 1, np.sign(first))).conj().T, values[values > record.floor]
+
+
 def _about_the_mean(
     record: Record, rule: RankRule
 ) -> tuple[Record, np.ndarray | None, np.ndarray, int]:
@@ -122,19 +135,10 @@ def _about_the_mean(
     A record with noise is fitted on its leading directions. It is first turned to those about its
     mean, which do not depend on the origin of the units.
     """
-    measured = record.raw or record
-    sample = spaced(measured.columns, max(4096, 32 * record.directions))
-    centred = (measured.coefficients[:, sample] - measured.mean[:, None])[: record.directions]
-    lower = lower_triangle(centred) if len(sample) > 2 * len(centred) else centred
-    left, values, _ = np.linalg.svd(lower, full_matrices=len(sample) < len(centred))
-    values = values * np.sqrt(len(measured.columns) / len(sample))
-    values = values[values > record.floor]
+    turn, values = principal_axes(record)
     most = min(record.points, len(record.starts()))
     if not record.projections and (record.directions <= _FEW or record.directions < _FULL * most):
         return record, None, values, record.directions
-    # Each direction's sign is set by the first snapshot, not by the basis that it is in.
-    first = left.conj().T @ centred[:, 0]
-    turn = (left * np.where(first == 0, 1, np.sign(first))).conj().T
     signal = last_gap(values[: record.leading])
     width = max(_WIDTH, record.leading or (rule.count or signal) + _PAST_SIGNAL)
     if rule.is_fixed and rule.count is None:

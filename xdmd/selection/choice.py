@@ -130,6 +130,7 @@ def learned(
         "misfit": sketch(misfit * np.sqrt(len(starts) / len(sample))),
         "directions": directions,
         "strengths": strengths,
+        "one_lag_candidate": one_lag,
         "one_lag": (one_lag or candidate.of_one_lag()).fit(window).map
         if fitted.delays > 1
         else None,

@@ -42,6 +42,7 @@ class Fitted:
     #: If the map reads several snapshots: the best that reads one. It gives the source, since the
     #: other's bias is for a whole history of zeros, and grows with the length of that.
     one_lag: Map | None = None
+    one_lag_candidate: Candidate | None = None
     #: How many independent errors each of `errors` is worth; none are given in old files.
     freedom: tuple[float, ...] = ()
     #: Where each period of the cycle came from: "given", "calendar" or "found".

@@ -1,9 +1,11 @@
 """What is asked of a fit, in steps and in columns of the record."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from xdmd.data.clock import Clock
 from xdmd.data.cycle import Cycle, periods_in_steps, week_in_steps
 from xdmd.data.snapshots import Snapshots
 from xdmd.dynamics.rank import RankRule
@@ -56,7 +58,6 @@ class Task:
         leads = spacing(1, min(horizon, max(1, record.length)), LEADS)
         last = last_columns(whole, snapshots.continued)
         end = snapshots.times[(whole.raw or whole).columns[-1]]
-        changes, shifts = clock.clock_changes(end, -length, _CLOCK_DAYS / clock.dt)
         return cls(
             rule=RankRule(options.rank, options.rtol, options.energy),
             delays=options.delays,
@@ -69,7 +70,7 @@ class Task:
             paired=snapshots.paired,
             week=week_in_steps(clock, length),
             dated=bool(clock.periods),
-            clock=(tuple(changes.tolist()), tuple(shifts.tolist())) if len(changes) else ((), ()),
+            clock=local_clock(clock, end, length),
         )
 
     @property
@@ -88,6 +89,14 @@ class Task:
         if not self.may_drop_periods:
             return "given"
         return "calendar" if period in self.periods + self.week else "found"
+
+
+def local_clock(
+    clock: Clock, end: Any, length: float
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Its changes and shifts, for a record of `length` steps up to `end` and for its forecasts."""
+    changes, shifts = clock.clock_changes(end, -length, _CLOCK_DAYS / clock.dt)
+    return (tuple(changes.tolist()), tuple(shifts.tolist())) if len(changes) else ((), ())
 
 
 def last_columns(record: Record, runs: np.ndarray) -> np.ndarray:
