@@ -9,7 +9,7 @@ from xdmd.dynamics.record import Record, spaced
 from xdmd.surrogates.frame import Frame
 
 #: Without parameters: the folds, the runs that can be held out whole, and the roll-outs of a fold.
-_FOLDS, _ENOUGH_RUNS, _ROLL_OUTS = 5, 4, 16
+_FOLDS, _ENOUGH_RUNS, _ROLL_OUTS = 5, 4, 8
 #: The most steps ahead that are compared.
 _LEADS = 256
 #: An error counts as no more than this many times the size of the data, so that a model which

@@ -11,13 +11,15 @@ from xdmd.selection.auto import Choice
 from xdmd.selection.rule import pick
 from xdmd.selection.task import Task
 from xdmd.selection.trials import Split, Trials
-from xdmd.surrogates.folds import Folds
+from xdmd.surrogates.folds import EXPLODED, Folds
 from xdmd.surrogates.frame import Frame, driven
 from xdmd.surrogates.search import Search
 from xdmd.surrogates.space import Space
 
 #: Fewer pairs leave none to hold out.
 _LEAST_PAIRS = 5
+#: The squared error of a flow counts this many times, since it was tuned on these very folds.
+_TUNED = 1.25
 
 
 def _splits(folds: Folds, history: int) -> list[Split]:
@@ -52,8 +54,15 @@ def with_products(linear: Choice, task: Task) -> Choice:
     flow = search.best_flow(2) or search.refuse(2)
     leads = np.union1d(task.leads[task.leads < folds.horizon], spaced(folds.leads, 4))
     trials = Trials(record, _splits(folds, linear.candidate.history), leads)
-    trials.run([linear.candidate, flow], whole=True)
-    if trials.folds and pick(trials.scores, lambda c: c == flow and search.explodes(flow)) == flow:
-        return replace(linear, candidate=flow, trials=trials)
+    # The search had the directions of all the data. On a fold's own, a bold flow may explode.
+    for caution in (1, 10, 100) if trials.folds else ():
+        rival = replace(flow, damping=caution * flow.damping)
+        trials.run([linear.candidate, rival], whole=True)
+        theirs, ours = trials.scores[linear.candidate], trials.scores[rival]
+        scores = {linear.candidate: theirs, rival: replace(ours, error=_TUNED * ours.error)}
+        if pick(scores, lambda candidate: candidate == flow and search.explodes(flow)) == rival:
+            return replace(linear, candidate=rival, trials=trials)
+        if max(ours.parts) < 2 * np.log(EXPLODED * frame.size):
+            break
     linear.trials.run([flow])
     return linear

@@ -18,7 +18,7 @@ Tried = FlowCandidate | RunsCandidate
 Change = Callable[[Any], list]
 
 #: A change is kept if it cuts the error to this share, less an error that is as good as none.
-_GAIN, _EXACT = 0.99, 1e-7
+_GAIN, _EXACT = 0.98, 1e-7
 #: A flow that explodes in its rehearsal must be this much better than one that does not.
 _EXPLODES = 10
 #: The unknowns of one direction's equation that the search may try, which bound its time; and
@@ -26,7 +26,8 @@ _EXPLODES = 10
 _WIDEST, _WIDEST_ASKED = 800, 2500
 _RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 96, 128, 192, 256)
 #: The first ranks to be tried, each with all of the first ridges, which are powers of ten.
-_FIRST_RANKS, _FIRST_RIDGES = (3, 6, 10, 16, 24, 40, 64), (-3, -5, -7, -9, -11, -13)
+_FIRST_RANKS, _FIRST_RIDGES = (3, 6, 10, 16, 24, 40, 64), (-3, -5, -7, -9, -11, -13, -15)
+_FIRST_SMOOTHINGS = (2, 32)
 _SMOOTHINGS, _SUBSTEPS = (0, 2, 8, 32, 128), (0, 1, 2, 4)
 _LENGTHS, _NUGGETS = (0.2, 0.4, 0.8, 1.5, 3, 6), (-12, -9, -7, -5, -3, -1, 1)
 
@@ -175,23 +176,28 @@ class Search:
         ranks = [rank for rank in self._ranks if self._is_bearable(replace(plain, rank=rank))]
         if not ranks:
             return None
-        first = [
-            replace(plain, rank=int(np.clip(rank, ranks[0], ranks[-1])), damping=10.0**ridge)
-            for rank in _FIRST_RANKS
-            for ridge in _FIRST_RIDGES
-        ]
-        substeps = _SUBSTEPS if degree == 2 else _SUBSTEPS[:2]
         forms = [
             _changing("smoothing", lambda now: _beside(now, _SMOOTHINGS)),
             _changing("rank", lambda now: _beside(now, ranks)),
-            _changing("substeps", lambda now: _beside(now, substeps)),
+            _changing("substeps", lambda now: _beside(now, _SUBSTEPS if degree == 2 else (0, 1))),
         ]
         if plain.scales:
             forms.append(_changing("scales", lambda now: _other_scales(now, self.space)))
             forms.append(_changing("order", lambda now: _beside(now, (1, 2, 3))))
         if plain.scales and degree == 2:
             forms.append(_changing("product_order", lambda now: [1 - now]))
-        return _walk(self._best(first), [*map(_with_ridges, forms), _other_ridges], self._best)
+        changes, found = [*map(_with_ridges, forms), _other_ridges], []
+        # Weak directions can make a flow unstable, so the errors have many local minima.
+        for smoothing in _FIRST_SMOOTHINGS:
+            first = [
+                replace(plain, rank=rank, smoothing=smoothing, damping=10.0**ridge)
+                for rank in dict.fromkeys(np.clip(_FIRST_RANKS, ranks[0], ranks[-1]).tolist())
+                for ridge in _FIRST_RIDGES
+            ]
+            found.append(self._best(first))
+        if degree == 2:  # its walk takes many times as long
+            found = [self._best(found)]
+        return self._best([_walk(first, changes, self._best) for first in found])
 
     def _first_interpolation(self) -> tuple[RunsCandidate, list[Change]]:
         """A smooth one, and the changes to how it weighs the runs."""
