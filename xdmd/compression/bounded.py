@@ -17,7 +17,7 @@ from xdmd.compression.sweeps import batches, total
 from xdmd.compression.totals import Totals, centred, first_values
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.scheduling import on_cluster, side_by_side
-from xdmd.runtime.slabs import Store, allocate, cut, lazily, running, slabs, views
+from xdmd.runtime.slabs import Store, allocate, cut, lazily, needs_a_copy, running, slabs, views
 
 #: Random projections of what the basis leaves out. Their sums of squares are right to 25% in one
 #: snapshot, and are only used pooled over many.
@@ -195,7 +195,7 @@ class Sketcher:
         #: Whether a sum as wide as the state is small enough for each task to make its own.
         self._narrow = steps > points or room <= 2 * budget.block
         fits = self._narrow or (room <= _WIDE_SHARE * budget.planned and not on_cluster())
-        self.by_steps = steps > points or (fits and matrix.numblocks[0] > matrix.numblocks[1])
+        self.by_steps = steps > points or (fits and needs_a_copy(matrix, budget))
         self.blocks = (
             cut(matrix, budget)
             if not self.by_steps

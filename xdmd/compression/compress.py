@@ -17,7 +17,7 @@ from xdmd.data.cycle import MOST_HARMONICS, Cycle, periods_in_steps
 from xdmd.data.preparation import Prepared
 from xdmd.errors import warn
 from xdmd.options import Options
-from xdmd.runtime.slabs import require_small_chunks
+from xdmd.runtime.slabs import needs_a_copy, require_small_chunks
 
 #: Whether a bounded compression should be redone with more leading directions.
 MoreNeeded = Callable[[Compression], bool]
@@ -50,9 +50,10 @@ def compress(prepared: Prepared, options: Options, more: MoreNeeded | None = Non
     short, long = sorted(prepared.matrix.shape)
     require_small_chunks(prepared.matrix, options.budget)
     large = prepared.matrix.nbytes > options.budget.kept
-    down, across = prepared.matrix.numblocks
-    needs_a_copy = large and len(prepared.matrix) == short and down > across
-    if options.count and needs_a_copy and stops_early(short, long, options.count):
+    copied = (
+        large and len(prepared.matrix) == short and needs_a_copy(prepared.matrix, options.budget)
+    )
+    if options.count and copied and stops_early(short, long, options.count):
         return _to_a_rank(prepared, options, options.count)
     member = prepared.snapshots.member
     transients = len(member) < _LONG_RUN * (member.max() + 1)

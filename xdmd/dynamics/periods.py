@@ -20,6 +20,8 @@ _STRONG, _LEAST_CYCLES = 0.01, 4
 _MOST_PERIODS = 3
 #: A period is a whole number of steps if that is within this many standard errors.
 _WHOLE = 4
+#: Pairs for each direction, from which a matrix is known well enough.
+_AMPLE = 10
 
 
 class _Waves:
@@ -36,6 +38,18 @@ class _Waves:
         terms /= np.linalg.norm(terms, axis=1, keepdims=True)
         inverse = np.linalg.pinv(terms @ terms.T, 1e-10, hermitian=True)
         return self.series - terms.T @ (inverse @ (terms @ self.series))
+
+    def whitened(self, pairs: np.ndarray, periods: list[float], coupled: bool) -> "_Waves":
+        """Less what a step carries over from each of `pairs`, by one α or by a `coupled` matrix.
+
+        Otherwise a spin-up or a slow wander would hide the peaks, and pull at their frequencies.
+        """
+        left = self.left(periods)
+        now, then = left[pairs], left[pairs + 1]
+        step = max(0, np.vdot(now, then) / (np.vdot(now, now) or 1)) * np.eye(left.shape[1])
+        step = np.linalg.lstsq(now, then, 1e-6)[0] if coupled else step
+        rest = self.series[pairs + 1] - self.series[pairs] @ step
+        return _Waves(rest, self.steps[pairs], self.known)
 
     def refined(self, periods: list[float]) -> list[float]:
         """All together, by Gauss and Newton, since close ones pull at each other."""
@@ -143,18 +157,14 @@ def find_periods(
     if len(steps) <= 4 * _NEIGHBOURS:
         return likely
     cycle = Cycle.of(known, MOST_HARMONICS, True)
-    waves = _Waves(series, steps, cycle)
-    # What one step carries over is taken out, or a spin-up or a slow wander would hide the peaks.
-    left, pairs = waves.left([]), np.flatnonzero(np.diff(steps) == 1)
-    alpha = np.vdot(left[pairs], left[pairs + 1]) / (np.vdot(left[pairs], left[pairs]) or 1)
-    waves = _Waves(
-        waves.series[pairs + 1] - max(alpha, 0) * waves.series[pairs], steps[pairs], cycle
-    )
+    whole = _Waves(series, steps, cycle)
+    pairs = np.flatnonzero(np.diff(steps) == 1)
+    waves = whole.whitened(pairs, [], False)
     likely = tuple(
         p for p in likely if len(pairs) and _shows(waves.left([]), waves.steps, p, known)
     )
     known += likely
-    waves.known = Cycle.of(known, MOST_HARMONICS, True)
+    whole.known = waves.known = Cycle.of(known, MOST_HARMONICS, True)
     found: list[float] = []
     orders: list[int] = []
     while len(found) < _MOST_PERIODS and len(pairs) > 4 * _NEIGHBOURS:
@@ -169,4 +179,7 @@ def find_periods(
         if apart.min() * len(steps) < 0.5:
             break
         found, orders = periods, [*orders, peak[1]]
+    if found:
+        waves = whole.whitened(pairs, found, len(pairs) > _AMPLE * series.shape[1])
+        found = waves.refined(found)
     return (*likely, *waves.rounded(found, orders))

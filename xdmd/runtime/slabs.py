@@ -145,6 +145,11 @@ def require_small_chunks(matrix: da.Array, budget: Budget) -> None:
     )
 
 
+def needs_a_copy(matrix: da.Array, budget: Budget) -> bool:
+    """Whether slabs of whole columns would cut across the stored chunks, and read each again."""
+    return matrix.numblocks[0] > 1 and max(matrix.chunks[1]) > 2 * slab_width(matrix, budget)
+
+
 def slabs(matrix: da.Array, budget: Budget, *, reread: bool = False) -> da.Array:
     """`matrix` with whole columns in every block.
 
@@ -153,8 +158,7 @@ def slabs(matrix: da.Array, budget: Budget, *, reread: bool = False) -> da.Array
     """
     require_small_chunks(matrix, budget)
     width = slab_width(matrix, budget)
-    along = len(matrix.chunks[0]) == 1 or max(matrix.chunks[1]) <= 2 * width
-    if along and not reread:
+    if not (reread or needs_a_copy(matrix, budget)):
         merged = [0]
         for size in matrix.chunks[1]:
             if merged[-1] > width // 4:  # merging costs a copy, so only slivers are merged
