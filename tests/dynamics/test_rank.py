@@ -89,3 +89,14 @@ def test_a_mode_whose_image_leaves_the_span_has_that_as_its_residual():
             np.array([[1.0, 0], [2, 0]]), np.array([[0.5, 0.3], [1, 0.6]]), variant="dmd"
         )
     np.testing.assert_allclose([*model.eigenvalues, *model.residuals], [0.5, 0.3])
+
+
+@pytest.mark.parametrize(("share", "rank"), [(0.5, 1), (0.9, 2), (0.96, 3), (1, 4)])
+def test_energy_keeps_its_share_of_the_squared_singular_values(share, rank):
+    """Those of the states are 16, 4, 1 and 0.25, of 21.25."""
+    time = np.linalg.qr(np.random.default_rng(0).standard_normal((30, 4)))[0]
+    states = time * [4, 2, 1, 0.5] @ np.eye(4, 9)
+    with undoubted():
+        assert xdmd.fit(np.vstack([states, states[:1]]), "dmd", energy=share).rank == rank
+    with pytest.raises(xdmd.InputError, match="rank and energy"):
+        xdmd.fit(states, rank=2, energy=share)

@@ -136,12 +136,14 @@ def test_intervals_cover_a_seasonal_record_at_their_level(seed):
     assert 0.86 < np.mean(covered) < 0.95
 
 
-def test_a_memory_that_grows_too_slowly_to_show_is_held_at_no_growth():
+def test_growth_that_gains_little_in_the_forecasts_is_not_taken_up():
     steps = np.arange(3000)
     data = np.exp(steps / 1500) * np.cos(0.5 * steps) + seasonal(steps, 9, 1, amplitude=0)[0][:, 0]
-    model = xdmd.fit(data.values, horizon=5, periods=())
-    assert model.delays > 8 and abs(model.eigenvalues).max() < 1 + 2e-5
-    assert abs(model.forecast(20_000) - 10).max() < 20 and model.diagnostics == ()
+    with undoubted():
+        model = xdmd.fit(data.values, horizon=5, periods=())
+    assert model.delays > 8 and abs(model.eigenvalues).max() ** 3000 < 1.1
+    assert abs(model.forecast(20_000) - 10).max() < 20
+    assert all(doubt.startswith("the source") for doubt in model.diagnostics)
 
 
 def test_a_cycle_is_found_whole_where_a_harmonic_is_its_strongest_part():

@@ -4,63 +4,74 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from records import record_of
 from scipy import stats
-from support import affine_system, close, undoubted, waves
+from support import affine_system, close, undoubted
 
 import xdmd
 from xdmd.dynamics.rank import RankRule
-from xdmd.dynamics.record import Record
 from xdmd.model.model import parts_of
-from xdmd.selection.auto import Auto
-from xdmd.selection.candidates import BASELINES, Direct, Remembering
-from xdmd.selection.direct import CENTRED
+from xdmd.selection.auto import auto
+from xdmd.selection.candidates import MEAN, PERSISTENCE, CutSVD, Ridge
+from xdmd.selection.errors import held_out_errors
+from xdmd.selection.rule import pick
+from xdmd.selection.search import Search
 from xdmd.selection.task import Task
-from xdmd.selection.trials import Score, Trials
+from xdmd.selection.trials import Score, Trials, splits
 
 
-def record_of(rows):
-    steps = np.arange(rows.shape[1])
-    return Record(rows, rows[:0], 0 * steps, steps, steps - steps[-1] * 1.0, steps, len(rows), 0.0)
-
-
-def choice(rows, errors):
-    last = np.array([rows.shape[1] - 1])
-    auto = Auto(
-        record_of(rows), Task(RankRule(), 1, 5, np.arange(1, 6), (), True, None, last, False)
-    )
-    auto.trials.scores = {candidate: Score(error, 1) for candidate, error in errors.items()}
-    return auto.pick()
+def trials_of(record, leads, dated=False):
+    return Trials(record, splits(record, 1, dated), np.array(leads))
 
 
 @pytest.mark.parametrize(
-    ("growth", "rival", "kept"), [(9, 1.5, True), (11, 1.5, False), (11, 2.1, True)]
+    ("growth", "rival", "kept"), [(1.09, 1.5, True), (1.11, 1.9, False), (1.11, 2.1, True)]
 )
-def test_tenfold_growth_over_the_record_must_halve_the_error(growth, rival, kept):
-    growing, rows = Direct(CENTRED, RankRule(1)), growth ** np.linspace(0, 1, 101)[None]
-    assert (choice(rows, {growing: 1, BASELINES[0]: rival}) == growing) == kept
+def test_growth_by_a_tenth_over_the_record_must_halve_the_error(growth, rival, kept, monkeypatch):
+    growing, rows = CutSVD(rule=RankRule(1)), growth ** np.linspace(0, 1, 101)[None]
+    scores = {growing: Score(1, 1, parts=(0,)), PERSISTENCE: Score(rival, 0, parts=(0,))}
+    monkeypatch.setattr(Search, "run", lambda search: search.trials.scores.update(scores))
+    task = Task(RankRule(1), 1, 5, np.arange(1, 6), (), True, None, np.array([100]), False)
+    assert auto(record_of(rows), task).candidate == (growing if kept else PERSISTENCE)
+
+
+def test_growth_counts_against_each_map_that_grows_and_only_once():
+    errors = {Ridge(delays=1): 1.0, Ridge(delays=2): 1.2, Ridge(delays=3): 2.1}
+    scores = {candidate: Score(error, 0) for candidate, error in errors.items()}
+    assert pick(scores, lambda candidate: True).delays == 1
+    assert pick(scores, lambda candidate: candidate.delays == 1).delays == 2
+    assert pick(scores, lambda candidate: candidate.delays < 3).delays == 1
 
 
 @pytest.mark.parametrize(("error", "lags"), [(1.009, 1), (1.011, 8)])
 def test_the_simplest_within_one_percent_wins(error, lags):
-    assert choice(waves(50, 3).T, {Remembering(lags=8): 1, Remembering(lags=1): error}).lags == lags
+    assert pick({Ridge(delays=8): Score(1, 0), Ridge(delays=1): Score(error, 0)}).delays == lags
+
+
+@pytest.mark.parametrize(("gaps", "lags"), [((4, 5, 6, 5), 8), ((-20, 30, -10, 20), 1)])
+def test_a_small_loss_is_no_tie_if_it_shows_in_every_stretch(gaps, lags):
+    simple = Score(1.005, 0, parts=tuple(gap / 1000 for gap in gaps))
+    assert pick({Ridge(delays=8): Score(1, 0, parts=(0,) * 4), Ridge(): simple}).delays == lags
+
+
+def test_a_running_level_wins_a_tie():
+    assert pick({Ridge(): Score(1, 0), Ridge(rate=0.01): Score(1.005, 0)}).rate == 0.01
 
 
 def test_persistence_is_scored_on_what_follows_each_cut():
     """On a line of slope 1 the error is the lead, and a fold never trains past its origins."""
-    trials = Trials(record_of(np.arange(1001.0)[None]), np.array([1, 3]), 1, 1)
-    trials.run(BASELINES)
-    assert trials.scores[BASELINES[0]].error == pytest.approx(5, rel=0.01)
+    trials = trials_of(record_of(np.arange(1001.0)[None]), [1, 3])
+    assert trials.error(PERSISTENCE) == pytest.approx(5, rel=0.01)
     assert [fold.window.starts.max() + 1 for fold in trials.folds] == [500, 600, 700, 800, 900]
     assert all(0 <= f.origins.min() - f.window.starts.max() - 1 < 5 for f in trials.folds)
-    errors = trials.errors(BASELINES[0])
+    errors = held_out_errors(PERSISTENCE, trials.record, trials)
     close(errors.sizes, errors.leads)
     assert errors.leads[-1] == 300 and (errors.freedom == 3).all()
 
 
 def test_independent_errors_are_worth_their_number():
-    noise = np.random.default_rng(0).standard_normal((50, 1001))
-    freedom = Trials(record_of(noise), np.array([1]), 1, 50).errors(BASELINES[1]).freedom
-    assert freedom[0] == pytest.approx(120, rel=0.02)
+    trials = trials_of(record_of(np.random.default_rng(0).standard_normal((50, 1001))), [1])
+    assert held_out_errors(MEAN, trials.record, trials).freedom[0] == pytest.approx(120, rel=0.02)
 
 
 def test_an_interval_follows_students_quantile_and_then_a_random_walk():
