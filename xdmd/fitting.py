@@ -2,14 +2,15 @@
 
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
-from xdmd.compression.compress import compress
 from xdmd.data.layout import Layout
 from xdmd.data.preparation import has_several_units, prepare
 from xdmd.data.snapshots import Snapshots, pairs, series
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS, require_variants
 from xdmd.errors import InputError, warn
+from xdmd.filling.stage import fill_and_compress
 from xdmd.io.runs import read_run, read_runs, reading
 from xdmd.model.making import make_models
 from xdmd.model.model import Model, parts_of
@@ -60,8 +61,8 @@ def _fit(
         for names in _sharing_a_norm(variants, options, snapshots.layout):
             with phase("reading"):
                 prepared = prepare(snapshots, options, by_units=names == [AUTO])
-            with phase("compressing"):
-                compression = compress(prepared, options, more_needed(prepared, options, names))
+            more = partial(more_needed, options=options, variants=names)
+            prepared, compression = fill_and_compress(prepared, options, more)
             if space is not None:
                 models[AUTO] = Model(fit_sweep(prepared, compression, space, options))
                 continue
@@ -103,7 +104,7 @@ def fit_variants(
     trend: bool | None = None,
     weights: Any = None,
     scale: bool | None = None,
-    missing: Missing = "refuse",
+    missing: Missing = "estimate",
     inputs: Any = None,
     parameters: Any = None,
     degree: int = 1,
@@ -132,7 +133,7 @@ def fit(
     trend: bool | None = None,
     weights: Any = None,
     scale: bool | None = None,
-    missing: Missing = "refuse",
+    missing: Missing = "estimate",
     inputs: Any = None,
     parameters: Any = None,
     degree: int = 1,

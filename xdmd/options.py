@@ -15,7 +15,7 @@ from xdmd.runtime import limits
 from xdmd.runtime.memory import Budget
 
 Rank = int | Literal["noise"] | None
-Missing = Literal["refuse", "drop", "interpolate"]
+Missing = Literal["estimate", "refuse", "drop", "interpolate"]
 Names = str | Sequence[str] | None
 Period = float | str | timedelta
 Periods = Period | Sequence[Period] | None
@@ -201,12 +201,15 @@ class Options:
         action=BooleanOptionalAction,
     )
     missing: Missing = _option(
-        "for values missing now and then: 'refuse' them, 'drop' those points, or 'interpolate' "
-        "in time",
+        "for values missing now and then: 'estimate' them (default), 'refuse' them, 'drop' those "
+        "points, or 'interpolate' in time",
         "compress",
         Missing,
-        (lambda missing: missing in get_args(Missing), "choose 'refuse', 'drop' or 'interpolate'"),
-        default="refuse",
+        (
+            lambda missing: missing in get_args(Missing),
+            "choose 'refuse', 'drop', 'interpolate' or 'estimate'",
+        ),
+        default="estimate",
     )
     inputs: Any = _option(
         "the names of variables that are known forcing signals; in Python also the signals "

@@ -116,7 +116,7 @@ def test_holes_are_refused_as_in_an_exact_compression(chunks, value, cause):
     data = weather()
     data[333, 9] = value
     with pytest.raises(xdmd.InputError, match=cause):
-        xdmd.fit(data.chunk(chunks))
+        xdmd.fit(data.chunk(chunks), missing="refuse")
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])

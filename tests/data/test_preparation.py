@@ -34,11 +34,11 @@ def patchy():
 
 
 def test_values_missing_now_and_then_are_refused_with_where_and_how_many():
-    cause = r"3 value\(s\).*2 point\(s\).*lat=-20.0, lon=20.0, time 2.5.*'drop'"
+    cause = r"3 value\(s\).*2 point\(s\).*lat=-20, lon=20, time 2.5.*'drop'"
     with pytest.raises(xdmd.InputError, match=cause):
-        xdmd.fit(patchy())
-    with pytest.raises(xdmd.InputError, match=r"lat=60.0, lon=0.0, time 3.5"):
-        xdmd.fit(patchy().chunk(lon=2))
+        xdmd.fit(patchy(), missing="refuse")
+    with pytest.raises(xdmd.InputError, match=r"lat=60, lon=0, time 3.5"):
+        xdmd.fit(patchy().chunk(lon=2), missing="refuse")
 
 
 def test_drop_masks_those_points_but_not_for_a_gap():

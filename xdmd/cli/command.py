@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from xdmd._version import __version__
-from xdmd.cli import backtest, fit, forecast, info, simulate, source, update
+from xdmd.cli import backtest, fill, fit, forecast, info, simulate, source, update
 from xdmd.errors import InputError, ModelWarning
 from xdmd.runtime.signals import end_abruptly
 
@@ -17,6 +17,7 @@ _SUBCOMMANDS = {
     "fit": fit,
     "forecast": forecast,
     "simulate": simulate,
+    "fill": fill,
     "backtest": backtest,
     "update": update,
     "info": info,
@@ -27,6 +28,7 @@ _EXAMPLES = """examples:
   xdmd forecast model.nc --steps 12 --output forecast.nc
   xdmd forecast model.nc --steps 12 --output forecast.gif
   xdmd update model.nc ocean/sst_latest.nc --output model.nc
+  xdmd fill model.nc ocean/sst_*.nc --output filled.nc
   xdmd backtest ocean/sst_*.nc --horizon 12 --report skill.html
   xdmd info model.nc --plots figures
   xdmd source plate.xdmf --output source.pvd

@@ -8,6 +8,10 @@ from xdmd.errors import InputError
 from xdmd.io.conventions.missing import mask_default_fill
 
 
+class HolesFound(Exception):
+    """Values are missing now and then, and are to be filled before the data are compressed."""
+
+
 def check(totals: Totals, prepared: Prepared) -> None:
     snapshots, matrix = prepared.snapshots, prepared.matrix
     layout = snapshots.layout
@@ -22,6 +26,8 @@ def check(totals: Totals, prepared: Prepared) -> None:
     if gaps == steps:
         raise InputError("all values are missing (NaN); check the variable and its fill value")
     patchy = np.flatnonzero((totals.column_missing > gaps) & (totals.column_missing < steps))
+    if len(patchy) and prepared.fills:
+        raise HolesFound
     if len(patchy):
         point = int(patchy[0])
         holes = np.isnan(mask_default_fill(matrix[:, point].compute())) & (
@@ -31,7 +37,7 @@ def check(totals: Totals, prepared: Prepared) -> None:
             f"{(totals.column_missing[patchy] - gaps).sum()} value(s) are missing now and then, at "
             f"{len(patchy)} point(s), as in {layout.locate(point)}, "
             f"{snapshots.when(int(np.argmax(holes)))}; set missing to 'drop' to mask those points, "
-            "or to 'interpolate' to fill them in time"
+            "or to 'estimate' or 'interpolate' to fill them"
         )
     energy = totals.column_energy.sum()
     if totals.nonzero and not 1e-260 < energy < 1e290:

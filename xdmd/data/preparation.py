@@ -17,7 +17,7 @@ from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
 from xdmd.io.conventions.grids import on_grid
 from xdmd.io.conventions.missing import SentinelWatch, mask_default_fill
-from xdmd.options import Missing, Options
+from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import cut, running, slabs, views
 
@@ -78,35 +78,15 @@ def _named_weights(name: str, grid: xr.Dataset, dims: tuple) -> xr.DataArray:
     return grid[name].reset_coords(drop=True)
 
 
-def _interpolate(block: np.ndarray, member: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """Fill each point linearly in time, holding the nearest value at the ends of a run."""
-    holes = np.isnan(block)
-    if not holes.any():
-        return block
-    block = block.copy()
-    for run in np.unique(member):
-        rows = np.flatnonzero(member == run)
-        rows = rows[np.argsort(step[rows])]
-        for point in np.flatnonzero(holes[rows].any(axis=0) & ~holes[rows].all(axis=0)):
-            known, unknown = rows[~holes[rows, point]], rows[holes[rows, point]]
-            block[unknown, point] = np.interp(step[unknown], step[known], block[known, point])
-    return block
-
-
-def _repair(matrix: da.Array, snapshots: Snapshots, missing: Missing, budget: Budget) -> da.Array:
-    """The matrix with no values missing now and then. Wholly missing snapshots stay gaps."""
+def _without_patchy_points(matrix: da.Array, budget: Budget) -> da.Array:
+    """Mask the points that are missing now and then. Wholly missing snapshots stay gaps."""
     matrix = slabs(matrix, budget, reread=True)
     with running(matrix, budget):
         present = (~da.isnan(matrix).all(axis=1)).compute()[:, None]
-    if missing == "interpolate":
-        filled = matrix.map_blocks(
-            _interpolate, snapshots.member, snapshots.step, meta=matrix._meta
-        )
-        matrix = da.where(present, filled, np.nan)
     return da.where((da.isnan(matrix) & present).any(axis=0), np.nan, matrix)
 
 
-def _variables(layout: Layout, by_units: bool) -> np.ndarray:
+def variables_of(layout: Layout, by_units: bool = False) -> np.ndarray:
     """For each point, the number of its variable; or `by_units`, of its variable's units."""
     if layout.kind == "DataFrame":  # its columns are its variables
         return np.arange(layout.size)
@@ -116,7 +96,7 @@ def _variables(layout: Layout, by_units: bool) -> np.ndarray:
 
 def has_several_units(layout: Layout) -> bool:
     """Variables that name no units are taken to differ in them."""
-    return bool(_variables(layout, True).any())
+    return bool(variables_of(layout, by_units=True).any())
 
 
 def _scales(matrix: da.Array, variables: np.ndarray, budget: Budget) -> np.ndarray:
@@ -144,7 +124,7 @@ def _scales_by_units(matrix: da.Array, layout: Layout, budget: Budget) -> np.nda
     with running(matrix, budget):
         sample = matrix.compute()
     with np.errstate(all="ignore"):
-        scales = _scales(views(sample, (-1, -1)), _variables(layout, True), budget)
+        scales = _scales(views(sample, (-1, -1)), variables_of(layout, by_units=True), budget)
     # What is so far below the others is their rounding, such as a divergence that should be zero.
     largest = scales.min()
     usable = np.isfinite(scales) & (scales * np.finfo(float).eps < 0.1 * largest)
@@ -166,8 +146,11 @@ class Prepared:
     inputs: np.ndarray
     #: Whether the variables were scaled to count alike.
     is_scaled: bool = False
-    #: Where holes were filled, `matrix` with NaN at them; else None.
+    #: Whether holes in `matrix` are to be filled. If not, they are refused.
+    fills: bool = False
+    #: Where holes were filled, `matrix` with NaN at them, and how many and how well; else None.
     measured: da.Array | None = None
+    doubt: str | None = None
 
     @property
     def rounding(self) -> Rounding:
@@ -185,6 +168,13 @@ def _watched(matrix: da.Array, layout: Layout) -> da.Array:
     return matrix.map_blocks(watch, name=f"watch-{uuid.uuid4().hex}", meta=matrix._meta)
 
 
+def weighted(matrix: da.Array, weights: np.ndarray) -> da.Array:
+    if (weights == 1).all():
+        return matrix
+    # Where a weight is missing, the data must be too.
+    return matrix * views(np.nan_to_num(weights, nan=1.0), (matrix.chunks[1],))
+
+
 def prepare(snapshots: Snapshots, options: Options, by_units: bool = False) -> Prepared:
     """`by_units` lets variables in different units count alike, unless `scale` is given."""
     missing, budget = options.missing, options.budget
@@ -192,20 +182,14 @@ def prepare(snapshots: Snapshots, options: Options, by_units: bool = False) -> P
     matrix = _watched(snapshots.matrix, snapshots.layout)
     signals = training_inputs(options.inputs, options.signals, snapshots)
     weights = point_weights(options.weights, snapshots)
-    if (
-        missing != "refuse" or options.scale or by_units or (weights != 1).any()
-    ):  # else compressing sees to it
-        matrix = matrix.map_blocks(mask_default_fill, meta=matrix._meta)
-    measured = matrix if missing == "interpolate" else None
-    if missing != "refuse":
-        matrix = _repair(matrix, snapshots, missing, budget)
+    if missing == "drop" or options.scale or by_units or (weights != 1).any():
+        matrix = matrix.map_blocks(mask_default_fill, meta=matrix._meta)  # else compressing does it
+    if missing == "drop":
+        matrix = _without_patchy_points(matrix, budget)
     if options.scale:
         matrix = cut(matrix, budget, reread=True)
-        weights = weights * _scales(matrix, _variables(snapshots.layout, False), budget)
+        weights = weights * _scales(matrix, variables_of(snapshots.layout), budget)
     elif by_units:
         weights = weights * _scales_by_units(matrix, snapshots.layout, budget)
-    if (weights != 1).any():  # where a weight is missing, the data must be too
-        matrix = matrix * views(np.nan_to_num(weights, nan=1.0), (matrix.chunks[1],))
-    if measured is not None:
-        measured = measured * np.nan_to_num(weights, nan=1.0)
-    return Prepared(snapshots, matrix, weights, *signals, bool(options.scale) or by_units, measured)
+    is_scaled, fills = bool(options.scale) or by_units, missing in ("estimate", "interpolate")
+    return Prepared(snapshots, weighted(matrix, weights), weights, *signals, is_scaled, fills)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xdmd.data.timeline import require_steps
 from xdmd.errors import warn
-from xdmd.model import analysis, file, intervals, subsets, sweeps, updating
+from xdmd.model import analysis, file, fills, intervals, subsets, sweeps, updating
 from xdmd.model.description import as_html, as_text
 from xdmd.model.parts import Parts
 from xdmd.model.sensors import Sensors
@@ -100,6 +100,10 @@ class Model:
         as the training runs do, and are as long."""
         found = sweeps.simulate(self._parts, values, steps, initial, inputs)
         return self._parts.layout.present(found)
+
+    def fill(self, data: Any) -> Any:
+        """`data`, which is on the model's grid and of any times, with its holes estimated."""
+        return fills.fill_data(self._parts, data)
 
     def at(self, points: Any = None, **coordinates: Any) -> Sensors:
         """This model restricted to sensors: at the nearest `coordinates`, or at `points`, which

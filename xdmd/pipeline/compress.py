@@ -1,15 +1,17 @@
 """Compress an experiment's training snapshots, once for all its fits."""
 
 import time
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
-from xdmd.compression.compress import compress
 from xdmd.compression.result import Compression
 from xdmd.data.preparation import Prepared, prepare
 from xdmd.data.snapshots import pairs, series
 from xdmd.dynamics.variants import AUTO
+from xdmd.filling.matrix import block_size
+from xdmd.filling.stage import fill_and_compress, with_holes_filled
 from xdmd.io.readers.netcdf import open_netcdf
 from xdmd.io.runs import Run, reading
 from xdmd.io.snapshot_file import SnapshotFile
@@ -43,8 +45,9 @@ def compress_snapshots(job: Job) -> None:
     began = time.perf_counter()
     with reading():
         prepared, options = training(job)
-        more = more_needed(prepared, options, [AUTO]) if job.settings["bounded"] else None
-        compression = compress(prepared, options, more)
+        variants = [AUTO] if job.settings["bounded"] else []
+        more = partial(more_needed, options=options, variants=variants)
+        prepared, compression = fill_and_compress(prepared, options, more)
     seconds = time.perf_counter() - began
     stored = xr.Dataset(
         {
@@ -54,6 +57,8 @@ def compress_snapshots(job: Job) -> None:
         },
         attrs={"noise": compression.noise, "format_version": 1},
     )
+    if prepared.measured is not None:
+        stored.attrs["filled_in_blocks_of"] = block_size(options.budget)
     if compression.basis is not None:
         stored["basis"] = ("vector", "point"), compression.basis
     if compression.projections is not None:
@@ -64,6 +69,13 @@ def compress_snapshots(job: Job) -> None:
         )
     write(stored, job.outputs[0], "compressed")
     job.record_times(compress=seconds)
+
+
+def as_compressed(prepared: Prepared, options: Options, path: Path) -> Prepared:
+    """`prepared` with its holes filled as they were for the compression at `path`."""
+    with open_netcdf(path) as stored:
+        size = stored.attrs.get("filled_in_blocks_of")
+    return prepared if size is None else with_holes_filled(prepared, options, int(size))
 
 
 def read_compression(path: Path, budget: Budget) -> Compression:

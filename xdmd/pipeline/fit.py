@@ -7,7 +7,7 @@ from xdmd.dynamics.record import record_of
 from xdmd.evaluation.paper.subset import random_pairs
 from xdmd.io.runs import reading
 from xdmd.model.making import make_models
-from xdmd.pipeline.compress import read_compression, training
+from xdmd.pipeline.compress import as_compressed, read_compression, training
 from xdmd.pipeline.job import Job
 from xdmd.selection.choice import choose
 from xdmd.surrogates.quadratic import with_products
@@ -19,6 +19,7 @@ def fit_models(job: Job) -> None:
     began = time.perf_counter()
     with reading():
         prepared, options = training(job)
+        prepared = as_compressed(prepared, options, job.inputs[1])
         further = with_products if options.degree == 2 else None
         chosen = choose(prepared, compression, variants, options, further=further)
         if interpolation:

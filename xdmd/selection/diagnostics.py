@@ -51,6 +51,7 @@ class Examiner:
             prepared.is_scaled,
         )
         self.clock = prepared.snapshots.clock
+        self._filled = prepared.doubt
         self._gaps = _gaps(prepared.snapshots, whole.raw or whole)
 
     @kept
@@ -72,6 +73,7 @@ class Examiner:
     def doubts(self, fitted: Fitted, choice: Choice) -> dict[str, str]:
         candidate, rank = choice.candidate, fitted.map.rank
         found = {
+            "missing": self._filled,
             "gaps": self._gaps,
             "times": self._times(candidate),
             "rank": self._rank(candidate, rank),

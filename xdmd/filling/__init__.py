@@ -1,0 +1,1 @@
+"""Estimate the values that are missing now and then, between reading and compressing."""
