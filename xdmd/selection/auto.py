@@ -76,7 +76,9 @@ def auto(record: Record, task: Task, like: Candidate | None = None) -> Choice:
     ):
         return replace(given(found, whole, task), turn=turn)
 
-    like = like if like and like.history <= sizes.history else None
+    if like:
+        sizes = replace(sizes, periods=like.cycle.periods + periods + task.week)
+        like = like if like.history <= sizes.history else None
     if task.may_drop_periods and sizes.ranks and not like:
         sizes = replace(sizes, periods=periods + find_periods(record, periods, task.week))
     scored = record.latest(AMPLE).reduced(PROJECTIONS)

@@ -20,6 +20,8 @@ _LAGS = (1, 2, 4, 8, 16, 32, 64, 128)
 _PERIODS_BACK = (1, 2, 4)
 #: The most numbers in a state: of a cut SVD, of B with its lags, and of α with its lags.
 _STACKED, _COUPLED, _LAGGED = 200, 1200, 5200
+#: A week of quarter hours, and two steps.
+_MOST_LAGS = 674
 #: The share of a run that lags may reach back, and of the pairs that must have such a history.
 _LAG_SHARE, _PAIRS_LEFT = 0.2, 0.6
 #: The most unknowns in a row of the map, as a share of the pairs.
@@ -87,7 +89,9 @@ class Sizes:
         record, task = self.record, self.task
         if task.delays:
             return [task.delays]
-        most = min(_LAGGED // min(len(record.coefficients), 96), _LAG_SHARE * record.length, 800)
+        most = min(
+            _LAGGED // min(len(record.coefficients), 96), _LAG_SHARE * record.length, _MOST_LAGS
+        )
         if self.is_bounded:
             most = min(most, max(2, LAST_SNAPSHOTS // max(1, len(task.last))))
         around = {round(count * period) + 2 for period in self.periods for count in _PERIODS_BACK}
@@ -114,7 +118,8 @@ class Sizes:
     @property
     def history(self) -> int:
         late = self.late[-1] + 1 if len(self.record.inputs) else 1
-        return max(self.task.delays or 1, *self.stacks, *(self.lags if self.ranks else ()), late, 1)
+        lags = [*self.lags, *self.whole_periods] if self.ranks else []
+        return max(self.task.history, late, *self.stacks, *lags)
 
     @cached_property
     def ranks(self) -> list[int]:
@@ -143,7 +148,8 @@ class Sizes:
     def whole_periods(self) -> list[int]:
         """The periods of a whole number of steps, whose last can be repeated."""
         whole = (round(period) for period in self.periods if np.isclose(period, round(period)))
-        return [steps for steps in whole if steps <= self.lags[-1]]
+        most = self.lags[-1] if self.is_bounded else min(self.record.length / 3, _MOST_LAGS)
+        return [steps for steps in whole if steps <= most and self._has_history(steps)]
 
     def allows(self, candidate: Candidate) -> bool:
         if not isinstance(candidate, Ridge):
