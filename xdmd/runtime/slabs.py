@@ -147,7 +147,8 @@ def require_small_chunks(matrix: da.Array, budget: Budget) -> None:
 
 def needs_a_copy(matrix: da.Array, budget: Budget) -> bool:
     """Whether slabs of whole columns would cut across the stored chunks, and read each again."""
-    return matrix.numblocks[0] > 1 and max(matrix.chunks[1]) > 2 * slab_width(matrix, budget)
+    down, across = matrix.numblocks
+    return down > 1 and (across == 1 or max(matrix.chunks[1]) > 2 * slab_width(matrix, budget))
 
 
 def slabs(matrix: da.Array, budget: Budget, *, reread: bool = False) -> da.Array:
