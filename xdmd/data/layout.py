@@ -20,6 +20,7 @@ from xdmd.io.conventions.grids import grid_of, on_grid
 from xdmd.io.conventions.missing import decoded, mask_default_fill, masked
 from xdmd.io.conventions.references import attributes, without_dangling
 from xdmd.io.conventions.times import with_zones
+from xdmd.io.conventions.units import spelled
 from xdmd.io.readers.arrays import axis_number
 from xdmd.io.readers.tables.tidy import column_of
 from xdmd.runtime.slabs import views
@@ -171,6 +172,12 @@ class Layout:
     def size(self) -> int:
         return sum(field.size for field in self.fields)
 
+    @property
+    def units(self) -> str | None:
+        """Those that all variables have, which may be none; None if they differ in them."""
+        given = [str(field.attrs.get("units", "")) for field in self.fields]
+        return given[0] if len(set(map(spelled, given))) == 1 else None
+
     def slices(self) -> list[slice]:
         ends = np.cumsum([field.size for field in self.fields])
         return [slice(end - f.size, end) for f, end in zip(self.fields, ends, strict=True)]
@@ -213,7 +220,7 @@ class Layout:
                         "regrid it first"
                     )
             units = data[field.name].attrs.get("units"), field.attrs.get("units")
-            if None not in units and units[0] != units[1]:
+            if None not in units and spelled(units[0]) != spelled(units[1]):
                 raise InputError(f"{what} is in {units[0]!r}, not in {units[1]!r}; convert it")
         return on_grid(data, self.grid, what)
 

@@ -108,9 +108,8 @@ def _choice(model: Any, parts: Parts, table: pd.DataFrame) -> str:
 
 def _error_units(parts: Parts) -> str:
     """Those of the state, unless its variables differ in them or were rescaled."""
-    units = {str(field.attrs.get("units", "")) for field in parts.layout.fields}
     weights = parts.basis.weights[parts.basis.weights > 0]
-    return units.pop() if len(units) == 1 and np.isclose(np.mean(weights**2), 1) else ""
+    return (parts.layout.units or "") if np.isclose(np.mean(weights**2), 1) else ""
 
 
 def _held_out(model: Any, parts: Parts, table: pd.DataFrame) -> str:

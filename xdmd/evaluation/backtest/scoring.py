@@ -68,12 +68,11 @@ class Record:
 def _pooling(record: Record, first: Origin, scale: bool) -> tuple[np.ndarray | float, str]:
     """What to divide each point's squared errors by to pool them, and the unit of the pool."""
     layout = record.snapshots.layout
-    units = {str(field.attrs.get("units", "")) for field in layout.fields}
     by_column = layout.kind == "DataFrame"
     groups = np.arange(layout.size) if by_column else layout.per_point(range(len(layout.fields)))
-    if len(units) > 1 or (scale and groups.any() and units == {""}):
+    if layout.units is None or (scale and groups.any() and not layout.units):
         return record.variances(record.past(first), groups), "standard deviations"
-    return 1.0, units.pop()
+    return 1.0, layout.units
 
 
 def columns(matrix: Any, points: slice | np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The parts of a series on one grid and under one set of names, or the reason why they are not."""
 
-import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from xdmd.io.assembly.parts import Part
 from xdmd.io.conventions import cf, grids
 from xdmd.io.conventions.places import axis_of
 from xdmd.io.conventions.references import Variables, referenced
+from xdmd.io.conventions.units import spelled
 from xdmd.runtime.memory import Budget
 
 
@@ -25,11 +25,6 @@ def _renamed(variables: Variables, names: Mapping) -> dict:
         if name in names or name not in result:
             result[names.get(name, name)] = variable
     return result
-
-
-def _units(field: xr.Variable) -> str:
-    """The same for m s-1, m s**-1 and m s^-1."""
-    return re.sub(r"\*\*|\^", "", str(field.attrs.get("units"))).strip()
 
 
 def _at_the_same_times(first: Part, part: Part) -> bool:
@@ -202,7 +197,7 @@ class Grid:
                 f"{what}: the sizes of {name!r} are {sizes(field)}, not {sizes(ours)}; regrid it "
                 "first, or give only the files on one grid"
             )
-        if _units(field) != _units(ours):
+        if spelled(field.attrs.get("units")) != spelled(ours.attrs.get("units")):
             raise InputError(
                 f"{what}: the units of {name!r} are {field.attrs.get('units')!r}, not "
                 f"{ours.attrs.get('units')!r}; convert it first, or give only the files in one unit"
