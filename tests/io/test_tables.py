@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,6 +46,7 @@ SAVED = {
     "month names": TABLE.to_csv(date_format="%d %b %Y"),
     "digits": TABLE.to_csv(date_format="%Y%m%d", index_label="date"),
     "serials": TABLE.set_axis(45301 + np.arange(6)).to_csv(index_label="Date"),
+    "serials as ds": TABLE.set_axis(45301 + np.arange(6)).to_csv(index_label="ds"),
     "no-break spaces": CLEAN.replace(",10", ",1\u202f0"),
     "zone": TABLE.tz_localize("UTC").tz_convert("Europe/Paris").to_csv(),
     "date and time": TABLE.assign(at="00:00").to_csv(),
@@ -133,3 +136,14 @@ def test_files_without_times_are_dated_by_their_names(names, times, tmp_path):
     (tmp_path / "summary.csv").write_bytes((tmp_path / f"{names[0]}.csv").read_bytes())
     with pytest.raises(xdmd.InputError, match="several series"):
         xdmd.open_snapshots(tmp_path)
+
+
+@pytest.mark.parametrize(("row", "slip"), [(0, "Berln"), (20, "berlin"), (58, "Berlinn")])
+def test_a_mistyped_label_is_doubted(row, slip, read):
+    times, cities = np.repeat(np.arange(30), 2), np.tile(["Berlin", "Bern"], 30).astype(object)
+    table = pd.DataFrame({"time": times, "city": cities, "load": np.sin(np.arange(60))})
+    with warnings.catch_warnings(action="error"):
+        assert read(table.drop(index=row).to_csv(index=False)).sizes["node"] == 2
+    table.loc[row, "city"] = slip
+    with pytest.warns(xdmd.ModelWarning, match=f"'{slip}' and 'Berlin'"):
+        read(table.to_csv(index=False))

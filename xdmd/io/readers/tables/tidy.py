@@ -1,5 +1,6 @@
 """Tidy tables, with a row for each series and time, as fields along time and series."""
 
+import difflib
 import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
@@ -25,6 +26,8 @@ KEY = "xdmd_key"
 _SPARSEST = 0.05
 #: Up to this share of repeated rows is a restart or a slip, though a flag may tell them apart.
 _FEW_REPEATS = 0.1
+#: So many of the shortest series may be slips of the pen, if this share of a label is another's.
+_RAREST, _ALIKE = 10, 0.6
 _RESULTS = ("time", "mode", "input", "sample")
 
 
@@ -89,6 +92,29 @@ def _doubt_joining(table: Table, names: list[str]) -> None:
                     f"the rows of {table.title} are taken as one series, but their values leap "
                     f"where {name!r} changes; if it labels several, give those as a list of runs"
                 )
+
+
+def _doubt_spelling(table: Table, keys: list[str], step: np.ndarray, series: np.ndarray) -> None:
+    """A mistyped label makes a series of its own, whose rows another of a like name lacks."""
+    if all(map(table.is_numeric, keys)):
+        return
+    present = np.zeros((step.max() + 1, series.max() + 1), bool)
+    present[step, series] = True
+    firsts = table.columns[keys].groupby(series).first()
+    labels = joined_labels([labels_of(firsts[key]) for key in keys]).tolist()
+    counts, starts = present.sum(axis=0), present.argmax(axis=0)
+    for rare in np.argsort(counts)[:_RAREST]:
+        for other in np.flatnonzero(~present[present[:, rare]].any(axis=0)):
+            one, two = (labels[n].strip().casefold() for n in (rare, other))
+            within = starts[other] < starts[rare] and present[starts[rare] :, other].any()
+            few = counts[rare] <= _FEW_REPEATS * counts[other]
+            alike = difflib.SequenceMatcher(None, one, two).ratio() >= _ALIKE
+            if one == two or (alike and (within or few)):
+                warn(
+                    f"{labels[rare]!r} and {labels[other]!r} of {table.title} are taken as two "
+                    "series, but never share a time; if they are one, spell them alike"
+                )
+                return
 
 
 def _candidates(table: Table, names: list[str], most: float) -> list[str]:
@@ -233,6 +259,7 @@ def spread(
             f"the {series.max() + 1} series of {table.title} share few of its {len(every)} times; "
             "round their times to common steps"
         )
+    _doubt_spelling(table, keys, step, series)
     # Series keep the order in which they come, unless the rows are in none.
     shuffled = bool((np.diff(series) < 0).any() and (np.diff(step) < 0).any())
     used = {*keys, *bookkeeping(table, times)}

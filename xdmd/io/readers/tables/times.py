@@ -1,6 +1,5 @@
 """Which columns of a table are its time."""
 
-import re
 from collections.abc import Collection, Hashable
 
 import numpy as np
@@ -77,7 +76,7 @@ def _one_column(table: Table, name: str) -> Times:
         return Times(compact, [name])
     if column.dtype.kind not in "fiu":
         return Times(dates.from_text(column, table), [name])
-    if re.match("(?i)dat[eu]", name) and column.between(*_SERIALS).all():
+    if words.DATE.match(name) and column.between(*_SERIALS).all():
         days = pd.to_datetime(column, unit="D", origin="1899-12-30")
         return Times(pd.DatetimeIndex(days).round("s"), [name])
     match = words.TIME.fullmatch(name)

@@ -8,6 +8,8 @@ TIME = re.compile(
     r"(?!T\b|T_)(?i:(?:t|ds|times?|time_?value|dates?|date[ _/]?time|time[ _]?stamp"
     rf"|(?:sim|simulation|flow|elapsed|physical)[-_ ]?time|zeit|datum){_UNIT})"
 )
+#: Under these names, large numbers are a spreadsheet's days, and not a solver's seconds.
+DATE = re.compile(r"(?i)dat[eu]|ds$")
 #: These are the time if nothing else is, and else only count the rows.
 COUNTER = re.compile(
     r"(?i)(time[ _]?)?(step|idx|index|iter(ation)?)|cycle|frame|period|year|week|day"
