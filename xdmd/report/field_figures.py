@@ -213,8 +213,8 @@ def recovered(
             fields.draw_line(row[1], error, **style.line(name, estimate.size))  # type: ignore[arg-type]
             row[1].set(title="its error", ylabel=r"log$_{10}$(|error| / max |truth|)")
     row[0].set(title="the estimate", ylabel=style.caption(estimates))
-    if set(series) & set(doubted):
-        style.note_unidentifiable(row[0])
+    if names := [style.label(name) for name in series if name in doubted]:
+        style.note_unidentifiable(row[0], f"b / dt of {', '.join(names)}")
     style.legend(figure)
     return figure
 

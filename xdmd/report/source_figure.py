@@ -94,5 +94,5 @@ def draw(
         for beside in row[1:]:
             beside.set(title="its standard error", visible=fields.is_map(source))
         if DOUBT in source.attrs:
-            style.note_unidentifiable(row[0])
+            style.note_doubt(row[0], "this source is in doubt;\nthe warning says why")
     return rows[0][0].figure.figure  # past a subfigure, if there is one

@@ -154,11 +154,14 @@ def note(axes: Axes, lines: list[str]) -> None:
         )
 
 
-def note_unidentifiable(axes: Axes) -> None:
-    """Mark the picture of a source that the data cannot tell from the dynamics."""
+def note_doubt(axes: Axes, text: str) -> None:
     box = {"fc": "#fff3d6", "ec": "#E69F00", "lw": 0.8, "pad": 2.5}
-    text = "not identifiable from these data:\nthis is not the physical source"
     axes.text(0.5, 0.96, text, ha="center", va="top", size=8, bbox=box, transform=axes.transAxes)
+
+
+def note_unidentifiable(axes: Axes, estimate: str = "b / dt") -> None:
+    """Mark the picture of an `estimate` of a source that the data cannot tell from the dynamics."""
+    note_doubt(axes, f"{estimate} is not identifiable here,\nand is not the physical source")
 
 
 def legend(figure: Figure) -> None:
