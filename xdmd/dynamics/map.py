@@ -230,13 +230,16 @@ class Map:
         if not size:
             return np.empty((steps, count, 0))
         first = (self.read @ lags.reshape(count * depth, -1).T).T.reshape(count, depth, size)
-        added = self._added(signals, phases)
+        driven = np.zeros((steps, 1, size))
+        if self.drive.any():
+            driven = self.drive[:, 0] + signals[..., 1:] @ self.drive[:, 1:].T
+        added = self._added(driven, signals, phases)
         # Newest first, so that what a step reads is one block of memory.
         run = np.empty(
             (count, steps + depth - 1, size), np.result_type(first, self.transition, added)
         )
         run[:, steps - 1 :] = first
-        run[:, steps - 1] += signals[0] @ self.drive.T
+        run[:, steps - 1] += driven[0]
         past = sliding_window_view(run.reshape(count, -1), depth * size, axis=1)[:, ::size]
         past, series = past[:, ::-1].swapaxes(0, 1), run[:, steps - 1 :: -1].swapaxes(0, 1)
         transition = self.transition.T
@@ -256,12 +259,10 @@ class Map:
             series[step + 1] = following
         return past
 
-    def _added(self, signals: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    def _added(self, driven: np.ndarray, signals: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """What each step but the last adds to the amplitudes, whatever the state."""
-        added = np.zeros((len(signals) - 1, 1, len(self.read)))
-        if self.drive.any():  # the amplitudes hold the last step's share, and α carries it on
-            driven = signals @ self.drive.T
-            added = driven[1:] - self.shared.alpha[0] * driven[:-1]
+        # The amplitudes hold what the last step's signals gave them, and α carries that on.
+        added = driven[1:] - self.shared.alpha[0] * driven[:-1]
         rest = np.zeros((1, 1, self.shared.lags * len(self.read)))
         for term in (term for term in self.terms if term.is_affine):
             if (rows := term.rows(rest, signals[:-1], phases[:-1])).any():

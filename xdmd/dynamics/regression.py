@@ -29,7 +29,7 @@ def gather(record: Record, starts: np.ndarray, delays: int, signals: Signals) ->
     def columns(block: np.ndarray) -> np.ndarray:
         x = record.states(block, delays)
         change = record.states(record.later(block, 1)) - x[:rows_each]
-        return np.vstack([record.signals_at(block, signals), x, change])
+        return np.vstack([np.asfortranarray(record.signals_at(block, signals)), x, change])
 
     def reduced(half: np.ndarray) -> np.ndarray:
         rows = np.empty((height, 0))

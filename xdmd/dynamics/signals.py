@@ -39,6 +39,10 @@ class Signals:
     def after(self) -> int:
         return max(0, *self.offsets)
 
+    def footprints(self, forcing: np.ndarray) -> np.ndarray:
+        """From a column for each signal, one for each input: the sum over its offsets."""
+        return forcing[:, self.of_inputs].reshape(len(forcing), len(self.offsets), -1).sum(axis=1)
+
     def at(self, phases: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """The signals (step, column, signal) at `phases` (step, column).
 

@@ -410,8 +410,8 @@ class Parts:
             raise InputError(
                 "this model was fitted without inputs; refit with inputs for footprints"
             )
-        each = self._forcing[:, self.map.signals.of_inputs]
-        columns = each.reshape(len(each), -1, len(names)).sum(axis=1)
+        self._doubt("footprints")
+        columns = self.map.signals.footprints(self._forcing)
         return self.fields(columns, {"input": names}, "footprint", None)
 
     def modes(self, which: np.ndarray) -> xr.Dataset:
@@ -420,4 +420,6 @@ class Parts:
     def warnings(self) -> list[str]:
         """The doubts to raise at once. That about the bias waits until a bias is asked for."""
         later = {"source"} if not self.is_auto and self.map.has_bias else {"bias", "source"}
-        return [text for kind, text in self.fitted.doubts.items() if kind not in later]
+        return [
+            text for kind, text in self.fitted.doubts.items() if kind not in {*later, "footprints"}
+        ]

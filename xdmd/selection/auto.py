@@ -90,19 +90,14 @@ def auto(record: Record, task: Task, like: Candidate | None = None) -> Choice:
         )
     if like:
         return Choice(like.on_clock(*task.clock), whole, trials, turn)
-    Search(trials, task, sizes).run()
-
     on_all = whole if scored is record else Window(scored, scored.starts())
     most = _GROWTH ** (1 / max(1, record.length))
     grows = cache(lambda candidate: radius(candidate.fit(on_all).map) > most)
+    search = Search(trials, task, sizes, grows)
+    search.run()
     while not trials.scores[winner := pick(trials.scores, grows)].parts:
         trials.run([winner], whole=True)
-    alike = (winner.cycle, winner.offsets, 1, 0)
-    short = {
-        c: s for c, s in trials.scores.items() if (c.cycle, c.offsets, c.delays, c.rate) == alike
-    }
-    one_lag = pick(short, grows) if short and winner not in short else None
-    return Choice(winner, whole, trials, turn, one_lag)
+    return Choice(winner, whole, trials, turn, search.of_one_lag(winner))
 
 
 def _longer(first: CutSVD, sizes: Sizes) -> list[CutSVD]:

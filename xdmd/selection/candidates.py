@@ -15,7 +15,7 @@ from xdmd.dynamics.record import ON_STEP, Record
 from xdmd.dynamics.regression import Regression
 from xdmd.dynamics.ridge import Anomalies, Axes, Structure
 from xdmd.dynamics.signals import Signals
-from xdmd.dynamics.spectrum import Spectrum, own_factors
+from xdmd.dynamics.spectrum import Spectrum, own_factors, radius
 from xdmd.dynamics.variants import Bias, Variant
 from xdmd.runtime.caching import kept
 
@@ -239,6 +239,8 @@ class Ridge(Candidate):
     each: bool = False
     reach: int = 0
     season: float = 0.0
+    #: Whether all eigenvalues are scaled alike, if need be, so that none grows.
+    stabilized: bool = False
 
     @property
     def method(self) -> str:
@@ -262,6 +264,8 @@ class Ridge(Candidate):
             words.append(f"coupling over {self.reach} lags")
         if self.season:
             words.append("coupling that varies with the season")
+        if self.stabilized:
+            words.append("no growth")
         return words + super().terms()
 
     def of_one_lag(self) -> Candidate:
@@ -278,7 +282,10 @@ class Ridge(Candidate):
             form = replace(
                 form, rank=rank, axes=axes, each=self.each, reach=self.reach, season=self.season
             )
-        return _of_anomalies(anomalies.fit(form, self.damping), anomalies)
+        fitted = anomalies.fit(form, self.damping)
+        if self.stabilized and (largest := radius(fitted)) > 1:
+            fitted = anomalies.fit(form, self.damping, 1 / largest)
+        return _of_anomalies(fitted, anomalies)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,13 @@ from xdmd.selection.auto import Choice
 from xdmd.selection.candidates import BASELINES, Candidate, CutSVD, Refined
 from xdmd.selection.exact import is_exact
 from xdmd.selection.fitted import Fitted
-from xdmd.selection.source import REMEDY, Reference, doubt_about_source, reference
+from xdmd.selection.source import (
+    REMEDY,
+    Reference,
+    doubt_about_footprints,
+    doubt_about_source,
+    reference,
+)
 from xdmd.selection.task import Task
 
 #: The directions that a source is checked on, unless the map has more.
@@ -62,13 +68,18 @@ class Examiner:
     def _reference(self, signals: Signals, width: int) -> Reference:
         return reference(self.record, signals, width)
 
-    def _source(self, fitted: Fitted, turn: np.ndarray | None) -> str | None:
-        if self._bias(fitted.cycle):
-            return None
-        source = fitted.forcing()[:, 0]
-        source = source if turn is None else turn.conj().T @ source
+    def _forcing(self, fitted: Fitted, turn: np.ndarray | None) -> dict[str, str | None]:
+        """The doubts about the source and the footprints, unless a graver one covers them."""
+        hidden, signals = self._bias(fitted.cycle), fitted.map.signals
+        if hidden and (self.record.projections or not self.inputs):
+            return {}
+        forcing = fitted.forcing() if turn is None else turn.conj().T @ fitted.forcing()
         width = min(self.record.directions, max(_SOURCE_DIRECTIONS, fitted.map.rank))
-        return doubt_about_source(source, self._reference(fitted.map.signals, width))
+        plain = self._reference(signals, width)
+        return {
+            "source": None if hidden else doubt_about_source(forcing[:, 0], plain),
+            "footprints": doubt_about_footprints(forcing, plain, signals) if self.inputs else None,
+        }
 
     def doubts(self, fitted: Fitted, choice: Choice) -> dict[str, str]:
         candidate, rank = choice.candidate, fitted.map.rank
@@ -78,7 +89,7 @@ class Examiner:
             "times": self._times(candidate),
             "rank": self._rank(candidate, rank),
             "bias": self._bias(candidate.cycle),
-            "source": self._source(fitted, choice.turn),
+            **self._forcing(fitted, choice.turn),
             "periods": self._periods(),
             "units": self._units(fitted.variant),
             "inputs": self._inputs(candidate),
@@ -198,7 +209,7 @@ class Examiner:
             remedy = "train on more data, or leave the rank open"
         return (
             f"the model does not beat {names} on held-out training data, so its forecasts add "
-            f"little; use that baseline, {remedy}"
+            f"little; {remedy}"
         )
 
 

@@ -1,13 +1,12 @@
 """The candidates of `auto`. There are too many to try, so it walks, and keeps what has gained."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar, cast
 
 import numpy as np
 
 from xdmd.data.cycle import Cycle
-from xdmd.dynamics.rank import RankRule
 from xdmd.selection.candidates import BASELINES, CENTRED, Baseline, Candidate, CutSVD, Ridge
 from xdmd.selection.rule import pick
 from xdmd.selection.sizes import Sizes
@@ -32,6 +31,7 @@ class Search:
     trials: Trials
     task: Task
     sizes: Sizes
+    grows: Callable[[Candidate], bool]
 
     def run(self) -> None:
         task, sizes = self.task, self.sizes
@@ -47,6 +47,14 @@ class Search:
         for cycle in dict.fromkeys([task.given_cycle, (ridge or cut).cycle]):
             for ladder in sizes.refined(cycle):
                 self._climb(ladder[0], ladder[1:])
+
+    def of_one_lag(self, chosen: Candidate) -> Candidate | None:
+        """The best that has the signals of `chosen`, and reads only the newest snapshot."""
+        if chosen.delays == 1 and not chosen.rate:
+            return None
+        alike, scores = (chosen.cycle, chosen.offsets, 1, 0), self.trials.scores
+        short = {c: scores[c] for c in scores if (c.cycle, c.offsets, c.delays, c.rate) == alike}
+        return pick(short, self.grows) if short else None
 
     def _best(self, candidates: Iterable[Kind]) -> Kind:
         listed = list(candidates)
@@ -83,14 +91,11 @@ class Search:
     # For clean dynamics.
 
     def _ranks(self, like: CutSVD) -> CutSVD:
-        """The best rank, from a coarse ladder and then its neighbours; then the residual."""
+        """The best rank, upwards and downwards from the signal's; then the residual."""
         (first,), *ladders = self.sizes.cuts(like)
         best = self._best(
             [*(self._climb(first, ladder, 3) for ladder in ladders), *self.sizes.uncut(like)]
         )
-        for side in (1, -1) if best.rule.count and not like.rule.is_fixed else ():
-            ranks = self.sizes.ranks_beside(best, side)
-            best = self._climb(best, [replace(best, rule=RankRule(rank)) for rank in ranks])
         if like.delays > self.task.history:
             return best
         return self._best([best, replace(best, variant=CENTRED._replace(residual=True))])
@@ -105,7 +110,7 @@ class Search:
         best = Ridge(cycle=cycle, delays=sizes.lags[0])
         if rank := sizes.ranks[0]:
             best = replace(best, rank=rank, reach=1, damping=1.0)
-        best = self._cycle(self._inputs(best), 3)
+        first = best = self._cycle(self._inputs(best), 3)
         if not rank and not task.delays:
             repeats = (Baseline(repeats=True, delays=steps) for steps in sizes.whole_periods)
             self.trials.run([Baseline(cycle=best.cycle), *repeats], whole=True)
@@ -113,7 +118,13 @@ class Search:
         best = self._best(map(self._coupling, dict.fromkeys([best, self._lags(best)])))
         if self.trials.error(best) > _BEHIND * self.trials.least:
             return best
-        return self._level(self._season(self._cycle(self._inputs(self._lags(best)), 1)))
+        best = self._season(self._cycle(self._inputs(self._lags(best)), 1))
+        best = self._best([best, *(replace(best, rate=1 / steps) for steps in sizes.levels)])
+        if len(self.trials.record.inputs):  # the footprints will be those of a map of one lag
+            self._coupling(replace(first, cycle=best.cycle, offsets=best.offsets))
+        if self.grows(best):
+            self.trials.run([replace(best, stabilized=True)], whole=True)
+        return best
 
     def _cycle(self, best: Ridge, patience: int) -> Ridge:
         for period in self.sizes.periods:
@@ -178,6 +189,3 @@ class Search:
         cycle = best.cycle if best.cycle.periods else best.cycle.with_harmonics(period, 1)
         seasonal = replace(best, cycle=cycle, season=period)
         return self._best([best, self._ridge(seasonal)]) if self.sizes.allows(seasonal) else best
-
-    def _level(self, best: Ridge) -> Ridge:
-        return self._best([best, *(replace(best, rate=1 / steps) for steps in self.sizes.levels)])

@@ -12,7 +12,7 @@ from xdmd.dynamics.record import Record, spaced
 from xdmd.selection.candidates import Candidate, CutSVD, Refined, Ridge
 from xdmd.selection.task import Task
 
-_CUT_RANKS = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_CUT_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _STACKS = (2, 3, 4, 6, 8, 12, 16, 24)
 _RANKS = (2, 4, 12, 32, 64, 128)
 _LAGS = (1, 2, 4, 8, 16, 32, 64, 128)
@@ -183,11 +183,6 @@ class Sizes:
             [replace(like, rule=RankRule(rank)) for rank in ranks]
             for ranks in ([first], above, below)
         ]
-
-    def ranks_beside(self, best: CutSVD, side: int) -> list[int]:
-        rank = best.rule.count or 0
-        near = rank + side * max(1, rank // 12) * np.arange(1, 4)
-        return [int(rank) for rank in near if 0 < rank <= self._most_rank(best)]
 
     def uncut(self, like: CutSVD) -> list[CutSVD]:
         """All directions fit any pairs that are not clearly more, and anomalies have just fewer."""

@@ -19,10 +19,11 @@ _PAIRS = 20_000
 
 
 class Reference(NamedTuple):
-    """Plain least squares' bias, how far that may be off, and an error too small to matter."""
+    """Plain least squares: how far its bias may be off, and an error too small to matter."""
 
-    bias: np.ndarray
     off: float
+    #: What each signal adds in a step, one a row.
+    forcing: np.ndarray
     negligible: float
 
 
@@ -47,7 +48,7 @@ def reference(record: Record, signals: Signals, width: int) -> Reference:
     outside = at_x[0] - np.pad(inside @ right, (0, x.shape[1] - right.shape[1]))
     gains = left.conj().T @ change
     errors, weights = change - left @ gains, left.conj() @ (inside / values)
-    bias = at_change[0] - (inside / values) @ gains
+    forcing = at_change - (at_x[:, : right.shape[1]] @ right.conj().T / values) @ gains
     variance = np.linalg.norm(errors) ** 2 / max(1, len(starts) - signals.size - count)
     chance = np.sqrt(variance * np.linalg.norm(inverse[0] - weights) ** 2)
     # Noise in a snapshot enters two errors in a row with opposite signs, and kicks do not.
@@ -59,11 +60,11 @@ def reference(record: Record, signals: Signals, width: int) -> Reference:
     shrinking = np.sqrt(echo) / max(kept, 0.5) ** 2
     off = float(np.linalg.norm([chance, shrinking, np.linalg.norm(outside)]))
     step = float(np.linalg.norm(change)) / np.sqrt(len(starts))
-    return Reference(bias, off, max(1e-6 * step, record.floor))
+    return Reference(off, forcing, max(1e-6 * step, record.floor))
 
 
 def doubt_about_source(source: np.ndarray, reference: Reference) -> str | None:
-    off = float(np.hypot(reference.off, np.linalg.norm(source - reference.bias)))
+    off = float(np.hypot(reference.off, np.linalg.norm(source - reference.forcing[0])))
     size = float(np.linalg.norm(source))
     if off <= max(_OFF * size, reference.negligible):
         return None
@@ -71,4 +72,19 @@ def doubt_about_source(source: np.ndarray, reference: Reference) -> str | None:
     return (
         f"the source may be off by {share}: these snapshots cannot tell it from what the map does "
         f"to their mean state, though forecasts are not affected; {REMEDY}"
+    )
+
+
+def doubt_about_footprints(
+    forcing: np.ndarray, reference: Reference, signals: Signals
+) -> str | None:
+    """A ridge or a cut makes up for a wrong decay with a wrong footprint, and forecasts as well."""
+    own, plain = (signals.footprints(each) for each in (forcing, reference.forcing.T))
+    off, size = (np.linalg.norm(each, axis=0) for each in (own - plain, plain))
+    if (off <= _OFF * size + reference.negligible).all():
+        return None
+    return (
+        "the footprints differ by more than a quarter from those of plain least squares, so these "
+        "snapshots do not fix them, though forecasts are not affected; train on a longer record, "
+        "or on a schedule in which the inputs change more often"
     )
