@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import dask.array as da
 import numpy as np
 
+from xdmd.compression.moments import moments_of, pair_starts
 from xdmd.compression.projection import Source
 from xdmd.compression.result import Compression
 from xdmd.data.preparation import Prepared
@@ -184,7 +185,8 @@ def realise(
     """A basis that spans the columns of `needed`, and the maps of coordinates to it and back.
 
     With snapshots S = Q Z and Z = s Vᴴ, the basis is Q = S V / s. Rounding leaves that short of
-    orthonormal, so it is straightened by the Cholesky factor of its Gram matrix.
+    orthonormal, so it is straightened by the Cholesky factor of its Gram matrix. If it leaves
+    directions out, the same pass gives `compression` its moments.
     """
     coefficients, rows = compression.coefficients, compression.basis
     weights = np.where(compression.valid, np.nan_to_num(prepared.weights), 0)
@@ -203,7 +205,11 @@ def realise(
     source = compression.source or Source(cut(prepared.matrix, budget), complete)
     part = _part_to_build(values, needed, len(weights))
     mixing = (part / values[:, None]).T @ (coefficients / values[:, None]).conj()
-    rough = keep(source.project(mixing), budget)
+    starts = pair_starts(compression.present) if len(mixing) < len(values) else None
+    rough = keep(source.project(mixing, starts), budget)
+    if starts is not None:
+        rough, sums = rough[: len(mixing)], np.asarray(rough[len(mixing) :])
+        compression.moments = moments_of(sums, int(compression.present.sum()), starts)
 
     gram = _gram(rough, budget)
     sound = _sound(gram)

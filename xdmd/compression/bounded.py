@@ -12,6 +12,7 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
+from xdmd.compression import moments
 from xdmd.compression.projection import Source
 from xdmd.compression.sweeps import batches, total
 from xdmd.compression.totals import Totals, centred, first_values
@@ -41,6 +42,9 @@ class Sketch:
     #: rows · rowsᴴ, and snapshots · rowsᴴ, each with the random projections as further columns.
     gram: np.ndarray
     products: np.ndarray
+    #: The sums for the moments of each point, and the snapshots that their changes start from.
+    sums: np.ndarray
+    starts: np.ndarray
 
     def orthonormal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What takes the rows to a basis, strongest first; the coefficients; the projections."""
@@ -105,7 +109,12 @@ def _search_band(block: np.ndarray, start: int, probe: np.ndarray) -> tuple:
 
 
 def _project_band(
-    block: np.ndarray, start: int, times: np.ndarray, signs: np.ndarray, store: Store | None
+    block: np.ndarray,
+    start: int,
+    times: np.ndarray,
+    signs: np.ndarray,
+    store: Store | None,
+    starts: np.ndarray,
 ) -> tuple:
     origin, band = first_values(block), slice(start, start + block.shape[1])
     values = centred(block, origin, times.dtype)[0]
@@ -116,7 +125,7 @@ def _project_band(
     products = _products(values, rows, signs[band]) + of_origin
     for part in gram, products:  # so that the projections do not depend on the chunks
         part[:, -PROJECTIONS:] = np.roll(part[:, -PROJECTIONS:], start, axis=1)
-    return gram, products, [rows] * (store is None)
+    return gram, products, [rows] if store is None else [], [moments.sums(values, starts)]
 
 
 @dataclass(frozen=True)
@@ -159,12 +168,23 @@ def _search_batches(batched: Iterable, mixer: _Mixer, rows: np.ndarray) -> list[
 def _project_steps(
     block: np.ndarray, start: int, origin: np.ndarray, rows: np.ndarray, signs: np.ndarray
 ) -> tuple:
-    return ([_products(centred(block, origin, rows.dtype)[0], rows, signs)],)
+    values, totals = centred(block, origin, rows.dtype)
+    starts = moments.pair_starts(totals.row_missing < len(origin))
+    return [_products(values, rows, signs)], [start + starts], _double(moments.sums(values, starts))
 
 
-def _project_batch(values: np.ndarray, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    bands = _bands(values, rows, signs)
-    return np.sum(side_by_side(lambda band: _products(*band), bands, len(values) * _BAND), axis=0)
+def _project_batches(batched: Iterable, rows: np.ndarray, signs: np.ndarray) -> tuple:
+    def project(starts: np.ndarray, bands: tuple[np.ndarray, ...]) -> np.ndarray:
+        bands[0][...] += moments.sums(bands[1], starts)
+        return _products(*bands[1:])
+
+    parts, every, sums = [], [], np.zeros((3, rows.shape[1]), rows.dtype)
+    for start, values, totals in batched:
+        starts = moments.pair_starts(totals.column_missing < rows.shape[1])
+        bands = _bands(sums, values, rows, signs)
+        parts.append(np.sum(side_by_side(partial(project, starts), bands, len(values) * _BAND), 0))
+        every.append(start + starts)
+    return parts, every, sums
 
 
 def _straighten(rows: np.ndarray, leading: int) -> None:
@@ -231,14 +251,18 @@ class Sketcher:
         found, gathered, origins = total(
             _search_band, blocks, 1, budget, self._draws(count, len(blocks))
         )
-        check(Totals.join(gathered), np.concatenate(origins))
+        totals = Totals.join(gathered)
+        check(totals, np.concatenate(origins))
+        starts = moments.pair_starts(totals.row_missing < blocks.shape[1])
         times = np.vstack([found.conj().T, times])
         _straighten(times, count)
         shape = len(times) + 1, blocks.shape[1]
         store = None if on_cluster() else allocate(shape, self.dtype, budget)
-        gram, products, parts = total(_project_band, blocks, 1, budget, times, self._signs(), store)
+        gram, products, parts, sums = total(
+            _project_band, blocks, 1, budget, times, self._signs(), store, starts
+        )
         rows = np.hstack(parts) if store is None else store
-        return Sketch(lazily(rows, blocks.chunks[1]), gram, products)
+        return Sketch(lazily(rows, blocks.chunks[1]), gram, products, np.hstack(sums), starts)
 
     def _origin(self) -> np.ndarray:
         blocks = self.blocks
@@ -258,11 +282,11 @@ class Sketcher:
         rows[-1], signs = origin, self._signs()
         _straighten(rows, count)
         if self._narrow:
-            (parts,) = total(_project_steps, blocks, 0, budget, origin, rows, signs)
+            parts, starts, sums = total(_project_steps, blocks, 0, budget, origin, rows, signs)
         else:
             batched = batches(blocks, origin, self.dtype, budget)
-            parts = [_project_batch(values, rows, signs) for _, values, _ in batched]
+            parts, starts, sums = _project_batches(batched, rows, signs)
         gram, of_origin = _own_products(rows, origin, signs)
         products = np.concatenate(parts, dtype=gram.dtype)
         products += of_origin
-        return Sketch(views(rows, (-1, _BAND)), gram, products)
+        return Sketch(views(rows, (-1, _BAND)), gram, products, sums, np.concatenate(starts))

@@ -10,6 +10,7 @@ from xdmd.compression import refusals
 from xdmd.compression.bounded import PROJECTIONS, Sketcher
 from xdmd.compression.exact import PAST_RANK, compress_exactly, stops_early
 from xdmd.compression.factor import TooRich
+from xdmd.compression.moments import moments_of
 from xdmd.compression.probe import full_rank_spectrum, last_gap, sampled_spectrum
 from xdmd.compression.result import Compression
 from xdmd.compression.totals import Totals
@@ -109,8 +110,9 @@ def _sketched(prepared: Prepared, sketcher: Sketcher, count: int, times: np.ndar
     mixing, coefficients, projections = sketch.orthonormal()
     valid, present = totals.column_missing < steps, totals.row_missing < points
     noise = prepared.rounding.noise(totals.row_energy, totals.column_energy)
+    moments = moments_of(sketch.sums, int(present.sum()), sketch.starts)
     return Compression(
-        coefficients, sketch.basis(mixing), valid, present, noise, None, projections, count
+        coefficients, sketch.basis(mixing), valid, present, noise, None, projections, count, moments
     )
 
 

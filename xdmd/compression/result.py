@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import dask.array as da
 import numpy as np
 
+from xdmd.compression.moments import Moments
 from xdmd.compression.projection import Source
 
 
@@ -25,3 +26,5 @@ class Compression:
     projections: np.ndarray | None = None
     #: Of a bounded basis, how many of the directions were searched for as the leading ones.
     leading: int | None = None
+    #: How much each point varies, if the basis leaves some of that out.
+    moments: Moments | None = field(default=None, repr=False)

@@ -10,6 +10,7 @@ from xdmd.compression.result import Compression
 from xdmd.data.cycle import Cycle
 from xdmd.data.inputs import require_complete
 from xdmd.data.preparation import Prepared
+from xdmd.dynamics.gauges import Gauges, gauges_of
 from xdmd.dynamics.rank import rounding_level
 from xdmd.dynamics.signals import Signals
 from xdmd.runtime.caching import kept
@@ -57,6 +58,8 @@ class Record:
     measured: np.ndarray | None = None
     #: The columns that may start a pair; None for all.
     allowed: np.ndarray | None = None
+    #: If holes were filled: the points at which forecasts are scored.
+    gauges: Gauges | None = None
 
     #: As many cycles' terms as a search compares at a time.
     keeps: ClassVar[int] = 4
@@ -184,6 +187,13 @@ class Record:
         """The record with `projections` in the place of the directions not worth fitting on."""
         width = self.width
         rest = self.coefficients[width:]
+        if self.gauges is not None and (self.projections or len(rest) > 2 * projections):
+            # What is left at some points is a random projection too, and keeps their values whole.
+            leading = replace(self, coefficients=self.coefficients[:width], projections=0)
+            rest = self.gauges.values - leading.to_gauges.T @ leading.coefficients
+            rows = np.vstack([leading.coefficients, rest * np.sqrt(self.points / len(rest))])
+            raw = self.raw and replace(self.raw, leading=width).reduced(projections)
+            return replace(self, coefficients=rows, projections=len(rest), raw=raw)
         if len(rest) <= 2 * projections:
             return self
         signs = np.random.default_rng(0).choice([-1, 1], (projections, len(rest))) / np.sqrt(
@@ -192,6 +202,13 @@ class Record:
         rows = np.vstack([self.coefficients[:width], signs @ rest])
         raw = self.raw and replace(self.raw, leading=width).reduced(projections)
         return replace(self, coefficients=rows, projections=projections, raw=raw)
+
+    @cached_property
+    def to_gauges(self) -> np.ndarray:
+        """What takes coefficients, as a row, to the values at the gauges."""
+        assert self.gauges is not None
+        rows, values = self.coefficients[:, self.columns], self.gauges.values[:, self.columns]
+        return np.linalg.lstsq(rows.T, values.T)[0]
 
     @kept
     def terms(self, cycle: Cycle) -> np.ndarray:
@@ -270,6 +287,7 @@ def record_of(prepared: Prepared, compression: Compression) -> Record:
         projections=0 if projections is None else len(projections),
         leading=compression.leading,
         series=series_of(compression.basis, compression.valid),
+        gauges=gauges_of(prepared, compression),
     )
     starts = record.starts()
     require_complete(

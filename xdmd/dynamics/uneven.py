@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from xdmd.data.uneven import held_means
+from xdmd.dynamics.gauges import Gauges
 from xdmd.dynamics.record import Record
 
 #: One snapshot in this many is held out at a time, to measure the error of interpolating.
@@ -56,7 +57,7 @@ def resampled(record: Record, from_start: bool = False) -> Record:
     spans = {
         record.member[run[0]]: record.phase[run[[0, -1]]] for run in record.runs(record.columns)
     }
-    parts = []
+    parts, gauges = [], []
     for stretch in stretches:
         known, member = record.phase[stretch], record.member[stretch[0]]
         first, last = spans[member]
@@ -68,11 +69,17 @@ def resampled(record: Record, from_start: bool = False) -> Record:
         inputs = held_means(known, record.inputs.T[stretch], wanted.clip(known[0]), wanted + 1).T
         after = np.searchsorted(known, wanted).clip(1, len(known) - 1)
         near = np.minimum(wanted - known[after - 1], known[after] - wanted) <= 0.5
+        if record.gauges is not None:
+            nearest = stretch[after - (wanted - known[after - 1] < known[after] - wanted)]
+            gauges.append((best(known, record.gauges.values[:, stretch], wanted), nearest))
         parts.append((rows, inputs, np.full(len(steps), member), steps, wanted, near))
     rows, inputs, member, step, phase, near = (
         np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
     )
     even = replace(record, coefficients=rows, inputs=inputs, member=member, step=step, phase=phase)
+    if record.gauges is not None:
+        values, nearest = (np.concatenate(part, axis=-1) for part in zip(*gauges, strict=True))
+        even = replace(even, gauges=Gauges(values, record.gauges.measured[:, nearest], nearest))
     return replace(
         even, columns=np.arange(len(step)), measured=near, raw=record, resampling=errors[best]
     )

@@ -19,6 +19,7 @@ from xdmd.io.writers.netcdf import conform
 from xdmd.io.writers.store import append_group
 from xdmd.model.parts import Parts
 from xdmd.model.stored import from_root, to_root
+from xdmd.model.stored_errors import patterns_group, with_stored_patterns
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
@@ -57,6 +58,8 @@ def write_parts(parts: Parts, path: str | os.PathLike) -> None:
             numbered = members.copy(data=np.arange(members.size)).to_dataset(name=_MEMBERS)
             append_group(conform(numbered), partial, "members")
         append_group(conform(weights), partial, "weights")
+        if (patterns := parts.fitted.errors.patterns) is not None:
+            append_group(conform(patterns_group(patterns, layout)), partial, "patterns")
         append_group(vectors, partial, "basis")
         seal(partial)
 
@@ -119,6 +122,9 @@ def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
     fitted, timeline = from_root(root, settings, members)
     layout, rows = _read_basis(file, settings, budget)
     weights = layout.stack(file.group("weights"), [])[0]
+    if "pattern_leads" in root:
+        errors = with_stored_patterns(fitted.errors, root, file.group("patterns"), layout)
+        fitted = replace(fitted, errors=errors)
     sweep = sweep_from(root, settings["sweep"]) if "sweep" in settings else None
     return Parts(fitted, Basis(rows, weights, budget), layout, timeline, sweep)
 

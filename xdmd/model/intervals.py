@@ -1,65 +1,109 @@
-"""Bounds of a forecast: a size for each lead time, times a pattern over the grid."""
+"""Bounds of a forecast: a size for each lead, shared among the points as held-out errors were."""
 
+from dataclasses import dataclass
+
+import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xdmd.compression.basis import Basis
 from xdmd.errors import InputError, warn
 from xdmd.model.parts import Parts
-from xdmd.selection.fitted import Fitted
+from xdmd.model.patterns import patterns_of
+from xdmd.selection.errors import Errors, Patterns
 
 
-def _quantiles(fitted: Fitted, level: float) -> np.ndarray | float:
+@dataclass(frozen=True)
+class Widths:
+    """The half-width of an interval at (step, point) is unit · √(mixing @ squares)."""
+
+    unit: float
+    mixing: np.ndarray
+    squares: np.ndarray
+
+
+def quantiles(errors: Errors, level: float) -> np.ndarray:
     """Student's, since an error that was seen only a few times may be larger the next."""
     from scipy.special import ndtri, stdtrit
 
     chance = 0.5 + level / 2
-    return stdtrit(np.array(fitted.freedom), chance) if fitted.freedom else ndtri(chance)
+    if not errors.freedom:
+        return np.full(len(errors.leads), ndtri(chance))
+    return stdtrit(np.array(errors.freedom), chance)
 
 
-def _widths(fitted: Fitted, steps: np.ndarray, level: float) -> np.ndarray:
-    """From the held-out errors: never falling with the lead, and past the last as a random walk."""
-    count, longest = steps.max(), fitted.leads[-1]
-    if count > 2 * longest:
-        warn(
-            f"errors were measured up to {longest} steps ahead, so the interval at {count:.0f} "
-            "steps is a guess; train on a longer record, or ask for fewer steps"
+def _norms(errors: Errors, steps: np.ndarray, level: float) -> np.ndarray:
+    """Of the half-widths: never falling with the lead, and past the last as a random walk."""
+    measured = np.maximum.accumulate(errors.sizes * quantiles(errors, level))
+    growth = np.sqrt(np.maximum(1, steps / errors.leads[-1]))
+    return np.interp(steps, errors.leads, measured) * growth
+
+
+def _between(places: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The weights (place, known) of linear interpolation."""
+    return np.column_stack([np.interp(places, known, unit) for unit in np.eye(len(known))])
+
+
+def checked_patterns(parts: Parts, steps: float) -> Patterns:
+    """Where the model's errors are, if it can tell them so many `steps` ahead."""
+    errors = parts.fitted.errors
+    if not len(errors.leads):
+        raise InputError(
+            "too few snapshots to hold any out; an interval or a sample needs at least five"
         )
-    measured = np.interp(
-        steps, fitted.leads, np.maximum.accumulate(fitted.errors * _quantiles(fitted, level))
-    )
-    return measured * np.sqrt(np.maximum(1, steps / longest))
+    if np.iscomplexobj(parts.fitted.last):
+        raise InputError(
+            "complex values have no bounds or samples; fit their real and imaginary parts"
+        )
+    if steps > 2 * errors.leads[-1]:
+        warn(
+            f"errors were measured up to {errors.leads[-1]} steps ahead, so the interval at "
+            f"{steps:.0f} steps is a guess; train on a longer record, or ask for fewer steps"
+        )
+    return patterns_of(errors, parts.basis)
 
 
-def _pattern(fitted: Fitted, basis: Basis) -> np.ndarray:
-    """Each point's share of the errors. What a trimmed basis does not hold is spread evenly."""
-    valid = basis.weights > 0
-    rest = max(0.0, 1 - float(np.linalg.norm(fitted.spread)) ** 2) / valid.sum()
-    even = np.sqrt(rest) / np.where(valid, basis.weights, np.nan)
-    return np.hypot(basis.norms(fitted.spread.T), even)
+def widths(parts: Parts, patterns: Patterns, steps: np.ndarray, level: float) -> Widths:
+    errors, weights = parts.fitted.errors, parts.basis.weights
+    known, wanted = (_norms(errors, leads, level) for leads in (patterns.leads, steps))
+    unit = known[-1] or wanted.max() or 1.0
+    known, wanted = np.maximum((known / unit) ** 2, 1e-100), (wanted / unit) ** 2
+    # Between two patterns, a point's errors grow half as the whole does and half evenly. The ramp
+    # tells leads apart at which the whole has stopped growing.
+    by_size = _between(wanted * (1 + 1e-9 * steps), known * (1 + 1e-9 * patterns.leads))
+    mixing = (by_size + _between(steps, patterns.leads)) / 2
+    mixing *= np.maximum(1, wanted / known[-1])[:, None]
+    used = np.flatnonzero(mixing.any(axis=0))
+    # A point's errors fall with the lead only by chance. Raising them all would widen the bounds,
+    # so they meet half way, though never below the first.
+    squares = known[:, None] * patterns.shares
+    lowered = np.maximum(np.minimum.accumulate(squares[::-1])[::-1], squares[0])
+    squares = (np.maximum.accumulate(squares)[used] + lowered[used]) / 2
+    return Widths(unit, mixing[:, used], squares / np.where(weights > 0, weights, np.nan) ** 2)
+
+
+def _half_widths(found: Widths, squares: xr.Variable, centre: xr.Variable, dim: str) -> xr.Variable:
+    """For one field. Its `squares` have the patterns along `dim`."""
+    squares, mixing = squares.transpose(dim, ...), found.mixing
+    if centre.chunks:
+        squares = squares.chunk({d: centre.chunksizes[d] for d in squares.dims} | {dim: -1})
+        mixing = da.from_array(mixing, (centre.chunksizes[dim], -1))
+    return xr.Variable(squares.dims, found.unit * np.sqrt(np.tensordot(mixing, squares.data, 1)))
 
 
 def bounds(
     forecast: xr.Dataset, level: float, parts: Parts, leads: np.ndarray | None = None
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """`leads` are the steps ahead that the forecast is at, if not 1, 2, 3 and so on."""
-    fitted, basis, layout = parts.fitted, parts.basis, parts.layout
     if not isinstance(level, float | np.floating) or not 0 < level < 1:
         raise InputError(f"the level is {level!r}; give a fraction between 0 and 1, such as 0.9")
-    if not len(fitted.leads):
-        raise InputError("too few snapshots to hold any out; an interval needs at least five")
-    if np.iscomplexobj(fitted.last):
-        raise InputError("complex values have no bounds; fit their real and imaginary parts")
-    dim = layout.dim
+    layout, dim = parts.layout, parts.layout.dim
     leads = np.arange(1, forecast.sizes[dim] + 1) if leads is None else leads
-    width = xr.Variable(dim, _widths(fitted, leads, level))
-    pattern = layout.unstack(_pattern(fitted, basis)[None], {})
-    sides = forecast.copy(), forecast.copy()
+    found = widths(parts, checked_patterns(parts, leads.max()), leads, level)
+    squares = layout.unstack(found.squares, {dim: len(found.squares)})
+    lower, upper = forecast.copy(), forecast.copy()
     for field in layout.fields:
-        centre, spread = forecast[field.name].variable, pattern[field.name].variable
-        if centre.chunks:
-            spread = spread.chunk({d: centre.chunksizes[d] for d in spread.dims})
-            width = width.chunk({dim: centre.chunksizes[dim]})
-        for side, sign in zip(sides, (-1, 1), strict=True):
-            side[field.name] = centre.copy(data=(centre + sign * width * spread).data)
-    return sides
+        centre = forecast[field.name].variable
+        half = _half_widths(found, squares[field.name].variable, centre, dim)
+        lower[field.name] = centre.copy(data=(centre - half).data)
+        upper[field.name] = centre.copy(data=(centre + half).data)
+    return lower, upper

@@ -8,6 +8,7 @@ from xdmd.data.preparation import Prepared
 from xdmd.data.timeline import Timeline
 from xdmd.model.model import Model
 from xdmd.model.parts import Parts
+from xdmd.model.patterns import with_patterns
 from xdmd.runtime.memory import Budget
 from xdmd.selection.fitted import Fitted
 
@@ -40,4 +41,8 @@ def make_models(
     needed = (columns for fitted in chosen.values() for columns in fitted.needed())
     basis, *maps = realise(compression, needed, prepared, budget)
     shared = basis, prepared.snapshots.layout, _timeline(prepared, compression)
-    return {name: Model(Parts(fitted.rebased(*maps), *shared)) for name, fitted in chosen.items()}
+    models = {}
+    for name, fitted in chosen.items():
+        placed = with_patterns(fitted.rebased(*maps), basis, maps[0], prepared, compression)
+        models[name] = Model(Parts(placed, *shared))
+    return models

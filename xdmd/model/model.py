@@ -10,7 +10,7 @@ import xarray as xr
 
 from xdmd.data.timeline import require_steps
 from xdmd.errors import warn
-from xdmd.model import analysis, file, fills, intervals, subsets, sweeps, updating
+from xdmd.model import analysis, file, fills, intervals, samples, subsets, sweeps, updating
 from xdmd.model.description import as_html, as_text
 from xdmd.model.parts import Parts
 from xdmd.model.sensors import Sensors
@@ -83,6 +83,12 @@ class Model:
     def update(self, newer: Any, refit: bool = True, *, inputs: Any = None) -> "Model":
         """A new model that ends where `newer` ends. Unless `refit`, it keeps this one's map."""
         return Model(updating.updated(self._parts, newer, refit, inputs))
+
+    def sample(self, steps: int, count: int = 100, seed: Any = None, inputs: Any = None) -> Any:
+        """`count` possible futures along the dimension `sample`, whose quantiles are those of
+        `interval`. The same `seed` gives the same futures."""
+        limits.BOUNDED_STEPS.check("steps", require_steps(steps, 1))
+        return self._parts.layout.present(samples.sample(self._parts, steps, count, seed, inputs))
 
     @property
     def parameters(self) -> Any:

@@ -239,7 +239,7 @@ class Parts:
             return None
         mean, axes = own.normal[:, 0], fitted.directions
         misses = self.distances(given, inside, mean + (inside[0] - mean) @ axes.conj() @ axes.T)
-        most = tolerance(fitted.errors[:1], fitted.radius)
+        most = tolerance(fitted.errors.sizes[:1], fitted.radius)
         return unlike_the_runs(misses, most, fitted.radius, follows=False)
 
     def _of_one_lag(self, count: int) -> "Parts | None":

@@ -14,6 +14,7 @@ from xdmd.dynamics.record import Record
 from xdmd.io.writers.netcdf import storable
 from xdmd.model import migration
 from xdmd.model.parts import Parts
+from xdmd.model.stored_errors import errors_from, errors_variables
 from xdmd.model.stored_map import (
     candidate_from,
     candidate_settings,
@@ -30,9 +31,6 @@ _FITTED = {
     "last": (("state", "last"), "the state that a forecast starts from"),
     "mean": (("coordinate", "first"), "the mean training snapshot"),
     "misfit": (("error", "misfit"), "columns with the covariance of the training errors"),
-    "spread": (("coordinate", "spread"), "columns with the covariance of the held-out errors"),
-    "leads": (("lead",), "steps ahead"),
-    "errors": (("lead",), "root mean square norm of the held-out errors"),
 }
 _OPTIONAL = {
     "directions": (("coordinate", "direction"), "the directions that the modes are listed on"),
@@ -48,7 +46,7 @@ _TRAINING = {
 }
 _SETTINGS, _LATER_SETTINGS = (
     ("pairs", "radius", "table", "doubts"),
-    ("freedom", "provenance", "own_delays", "horizon", "variance", "first_phase", "follows"),
+    ("provenance", "own_delays", "horizon", "variance", "first_phase", "follows"),
 )
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -90,6 +88,7 @@ def to_root(parts: Parts) -> xr.Dataset:
         "candidate": candidate_settings(fitted.candidate),
         "one_lag_candidate": candidate_settings(fitted.one_lag_candidate),
         **{name: getattr(fitted, name) for name in (*_SETTINGS, *_LATER_SETTINGS)},
+        "freedom": fitted.errors.freedom,
         "training": record
         and {name: getattr(record, name) for name in ("points", "noise", "leading")},
         "kind": layout.kind,
@@ -103,6 +102,7 @@ def to_root(parts: Parts) -> xr.Dataset:
         "members": None if timeline.members is None else timeline.members.name,
     }
     variables = map_variables(fitted.map) | _variables(fitted, _FITTED | _OPTIONAL)
+    variables |= errors_variables(fitted.errors)
     if fitted.one_lag is not None:
         variables |= map_variables(fitted.one_lag, "one_lag_")
     if record is not None:
@@ -151,6 +151,7 @@ def from_root(
         variant=root.attrs["variant"],
         method=root.attrs["method"],
         **own,
+        errors=errors_from(root, settings),
         training=record,
         **_arrays(root, _FITTED),
         **{name: settings[name] for name in _SETTINGS},

@@ -126,6 +126,6 @@ def _rebuilt(modal: Modal, listed: np.ndarray, values: np.ndarray, how: str) -> 
         first=of_kept(fitted.first, phases[:1]),
         last=of_kept(fitted.last, np.zeros(fitted.last.shape[1])),
         misfit=modal.as_data(vectors @ (readers @ misfit)),
-        errors=np.sqrt(fitted.errors**2 + lost),
+        errors=replace(fitted.errors, sizes=np.sqrt(fitted.errors.sizes**2 + lost)),
         training=record,
     )

@@ -85,7 +85,7 @@ def _doubts(sweep: Sweep, values: np.ndarray, steps: int) -> dict[str, str]:
 
 def _most_apart(parts: Parts, sweep: Sweep) -> float:
     """How far an initial state may be from what the model can take."""
-    most = watch.tolerance(parts.fitted.errors, parts.fitted.radius)
+    most = watch.tolerance(parts.fitted.errors.sizes, parts.fitted.radius)
     return most if sweep.flow else max(most, 3 * sweep.start_error * sweep.frame.size)
 
 
@@ -220,7 +220,7 @@ def _about_the_starts(
     fitted, frame = parts.fitted, sweep.frame
     if states is None:
         if (error := sweep.start_error * frame.size) <= watch.tolerance(
-            fitted.errors, fitted.radius
+            fitted.errors.sizes, fitted.radius
         ):
             return None
         return (

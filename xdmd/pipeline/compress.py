@@ -6,6 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from xdmd.compression.moments import Moments
 from xdmd.compression.result import Compression
 from xdmd.data.preparation import Prepared, prepare
 from xdmd.data.snapshots import pairs, series
@@ -67,6 +68,12 @@ def compress_snapshots(job: Job) -> None:
             compression.projections,
             {"leading": compression.leading},
         )
+    if (moments := compression.moments) is not None:
+        stored["variance"], stored["change"] = (
+            ("point", moments.variance),
+            ("point", moments.change),
+        )
+        stored["starts"] = "pair", moments.starts
     write(stored, job.outputs[0], "compressed")
     job.record_times(compress=seconds)
 
@@ -87,6 +94,8 @@ def read_compression(path: Path, budget: Budget) -> Compression:
             stored["projections"].values,
             int(stored["projections"].leading),
         )
+    if "variance" in stored:
+        found.moments = Moments(*(stored[name].values for name in ("variance", "change", "starts")))
     if "basis" in stored and stored["basis"].nbytes > budget.kept:
         found.basis = (
             stored["basis"].chunk(point=budget.block // (8 * len(found.coefficients))).data

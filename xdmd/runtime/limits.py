@@ -22,6 +22,8 @@ class Limit(NamedTuple):
 STEPS = Limit(10**7, "steps", "ask for fewer, or take longer ones")
 #: Bounds triple a forecast's size, and are a guess long before this.
 BOUNDED_STEPS = Limit(10**6, "steps with an interval", "ask for fewer, or leave the interval out")
+#: A million futures give a chance to a twentieth of a percent.
+SAMPLES = Limit(10**6, "samples", "ask for fewer; a thousand give a chance to within 2%")
 #: A year of hours. The regression is cubic in the delays.
 DELAYS = Limit(10**4, "delays", "use fewer, or thin the record")
 #: A cubic term has too many unknowns for any rank that is of use.

@@ -146,12 +146,10 @@ def _fitted(variant: str, choice: Choice, examiner: Examiner) -> Fitted:
     fields = learned(candidate, choice.window, task.last, choice.one_lag)
     tried = list(trials.scores) if variant == AUTO else [candidate, *BASELINES]
     training = record.raw if record.raw and fields["map"].delays == 1 else record
+    training = training if training.gauges is None else replace(training, gauges=None)
     fitted = Fitted(
         variant=variant,
-        spread=errors.spread,
-        leads=errors.leads,
-        errors=errors.sizes,
-        freedom=tuple(errors.freedom.tolist()),
+        errors=errors,
         table=_table(choice, fields["map"], tried, examiner.clock),
         doubts={},
         provenance=tuple(task.provenance(period) for period in candidate.cycle.periods),

@@ -1,6 +1,6 @@
 """The chosen candidate's held-out errors in detail, from which its intervals are made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,17 +14,56 @@ SKETCH = 48
 _FAR_SHARE, _FAR_STEPS = 0.3, 1000
 #: With fewer degrees of freedom Student's distribution has no variance.
 _LEAST_FREEDOM = 3
+#: The most patterns over the grid, and the most neighbouring leads that one is measured at.
+_PATTERNS, _POOLED = 8, 3
+#: A record with holes is forecast from so many times the origins.
+_CROWD = 3
+
+
+@dataclass(frozen=True)
+class Misses:
+    """The errors of the held-out forecasts at a few neighbouring leads."""
+
+    #: Their mean lead.
+    lead: float
+    #: One column a forecast, scaled to a mean square of 1 with what lies outside the basis.
+    columns: np.ndarray
+    #: If there are holes: the rows of the data that each forecast started from, and was made for.
+    rows: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Where on the grid the errors are."""
+
+    #: At each of some leads, each point's share of the squared errors, in the weighted units.
+    leads: np.ndarray
+    shares: np.ndarray
+    #: At each point, the part of its squared error that lies outside the basis.
+    outside: np.ndarray
 
 
 @dataclass(frozen=True)
 class Errors:
+    """All that a model's intervals are made from."""
+
     #: Lead times in steps, and the root mean square norm of the errors at each.
     leads: np.ndarray
     sizes: np.ndarray
-    #: How many independent errors each size is worth.
-    freedom: np.ndarray
-    #: Columns with the covariance of the errors, scaled to a total variance of 1.
-    spread: np.ndarray
+    #: How many independent errors each size is worth; none are given in files of version 1.
+    freedom: tuple[float, ...] = ()
+    #: Where the errors are. A fit finds `misses`, which give way to `patterns` once it has a basis.
+    misses: tuple[Misses, ...] = ()
+    patterns: Patterns | None = None
+    #: In old files, and with parameters, one pattern serves all leads: columns with the covariance
+    #: of the errors, scaled to a total variance of 1.
+    spread: np.ndarray | None = None
+
+    def rebased(self, forward: np.ndarray) -> "Errors":
+        """The same errors in the coordinates forward · z."""
+        misses = tuple(replace(each, columns=forward @ each.columns) for each in self.misses)
+        spread = None if self.spread is None else forward @ self.spread
+        return replace(self, misses=misses, spread=spread)
 
 
 def sketch(columns: np.ndarray, seed: int = 0) -> np.ndarray:
@@ -35,10 +74,28 @@ def sketch(columns: np.ndarray, seed: int = 0) -> np.ndarray:
     return columns @ draws / np.sqrt(SKETCH)
 
 
+def _groups(leads: np.ndarray) -> list[np.ndarray]:
+    """The places of neighbouring `leads`: alone at first, where errors change fastest."""
+    ratio = max(2.0, (leads[-1] + 1.0) ** (1 / (_PATTERNS - 1)))
+    number = np.ceil(np.log(leads) / np.log(ratio) - 1e-9)
+    return [spaced(np.flatnonzero(number == each), _POOLED) for each in np.unique(number)]
+
+
+def _pooled(found: list[tuple[np.ndarray, np.ndarray, np.ndarray]], record: Record) -> Misses:
+    """From each fold's errors (one a row), their leads, and their origins and targets."""
+    errors, leads, ends = (np.concatenate(part) for part in zip(*found, strict=True))
+    errors = np.where(np.isfinite(errors), errors, 0)
+    errors = errors / (abs(errors).max() or 1)
+    errors *= np.sqrt(len(errors)) / (np.linalg.norm(errors) or 1)
+    rows = None if record.gauges is None else record.gauges.rows[ends.T]
+    return Misses(float(leads.mean()), errors.T, rows)
+
+
 def held_out_errors(candidate: Candidate, record: Record, trials: Trials) -> Errors:
     """At the leads of the score, and further, as far as the record can tell.
 
-    The `trials` may be on a reduced copy of `record`.
+    The `trials` may be on a reduced copy of `record`. The sizes are those of whole states, holes
+    and all; the patterns then put each point right from its measured values.
     """
     horizon, length = trials.leads[-1], record.length
     held = [np.isin(record.member[o], record.member[train]).all() for train, o in trials.splits]
@@ -48,23 +105,33 @@ def held_out_errors(candidate: Candidate, record: Record, trials: Trials) -> Err
         spaced(np.arange(horizon, far + 1), LEADS),
     ).astype(int)
     totals, counts, shared, neighbours = np.zeros((4, len(leads)))
-    spread = np.zeros((len(record.coefficients), SKETCH))
-    for seed, (split, scored) in enumerate(zip(trials.splits, trials.folds, strict=True)):
-        fold = Fold(record, split, leads)
+    groups = _groups(leads)
+    found: list[list] = [[] for _ in groups]
+    whole = record if record.gauges is None else replace(record, gauges=None)
+    for (train, origins), scored in zip(trials.splits, trials.folds, strict=True):
+        if record.gauges is not None:  # only some of the forecasts count at each point
+            following = record.later(origins, np.arange(_CROWD)[:, None])
+            origins = record.with_history(np.unique(following[following >= 0]), candidate.history)
+        fold = Fold(whole, (train, origins), leads)
         window = scored.window if record is trials.record else fold.window
         (errors, squares), known = fold.errors(candidate.fit(window)), fold.known
         totals, counts = totals + squares.sum(axis=1), counts + known.sum(axis=1)
-        # Each lead within the horizon counts alike in the pattern, whatever its size.
-        sizes = np.sqrt(squares.sum(axis=1) / known.sum(axis=1).clip(1) + trials.floor)
         with np.errstate(over="ignore", invalid="ignore"):
             both = known[:, 1:] & known[:, :-1]
             shared += np.where(both, np.vecdot(errors[:, 1:], errors[:, :-1]).real, 0).sum(axis=1)
             neighbours += np.where(both, squares[:, 1:] + squares[:, :-1], 0).sum(axis=1) / 2
-            scaled = (errors / sizes[:, None, None])[known & (leads <= horizon)[:, None]]
-        spread = spread + sketch(np.nan_to_num(scaled, posinf=0, neginf=0).T, seed)
+        for group, parts in zip(groups, found, strict=True):
+            place, origin = np.nonzero(known[group])
+            lead = group[place]
+            if len(lead):
+                ends = np.column_stack([fold.origins[origin], fold.targets[lead, origin]])
+                parts.append((errors[lead, origin], leads[lead], ends))
     # Forecasts from neighbouring origins err alike, and so tell less than their number.
     alike = np.nan_to_num(shared / (neighbours + trials.floor)).clip(-1, 1) ** 2
-    freedom = np.maximum(counts * (1 - alike) / (1 + alike), _LEAST_FREEDOM)
+    measured = 1 if record.gauges is None else record.gauges.measured.mean() ** 2
+    freedom = np.maximum(counts * np.minimum((1 - alike) / (1 + alike), measured), _LEAST_FREEDOM)
     seen = counts > 0
-    sizes = np.sqrt(totals[seen] / counts[seen])
-    return Errors(leads[seen], sizes, freedom[seen], spread / (np.linalg.norm(spread) or 1))
+    # Resampled snapshots lack about half the held-out error of resampling, which true ones have.
+    sizes = np.sqrt(totals[seen] / counts[seen] + record.resampling / 2)
+    misses = tuple(_pooled(parts, record) for parts in found if parts)
+    return Errors(leads[seen], sizes, tuple(freedom[seen].tolist()), misses)

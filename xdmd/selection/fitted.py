@@ -8,6 +8,7 @@ from xdmd.data.cycle import Cycle
 from xdmd.dynamics.map import Map, change_basis
 from xdmd.dynamics.record import Record
 from xdmd.selection.candidates import Candidate
+from xdmd.selection.errors import Errors
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,8 @@ class Fitted:
     radius: float
     #: Columns with the covariance of the one-step training errors.
     misfit: np.ndarray
-    #: Columns with the covariance of the held-out errors, scaled to a total variance of 1.
-    spread: np.ndarray
-    #: Lead times in steps, and the root mean square norm of the held-out errors at each.
-    leads: np.ndarray
-    errors: np.ndarray
+    #: The held-out errors, from which intervals are made.
+    errors: Errors
     #: What was tried, as the columns of `Model.selection`.
     table: dict[str, list]
     #: Doubts about the fit, by kind.
@@ -43,8 +41,6 @@ class Fitted:
     #: other's bias is for a whole history of zeros, and grows with the length of that.
     one_lag: Map | None = None
     one_lag_candidate: Candidate | None = None
-    #: How many independent errors each of `errors` is worth; none are given in old files.
-    freedom: tuple[float, ...] = ()
     #: Where each period of the cycle came from: "given", "calendar" or "found".
     provenance: tuple[str, ...] = ()
     #: Whether `auto` chose the delays, so that the user may not know how many there are.
@@ -86,11 +82,12 @@ class Fitted:
     def rebased(self, forward: np.ndarray, backward: np.ndarray) -> "Fitted":
         if forward.shape[0] == forward.shape[1] and np.array_equal(forward, np.eye(len(forward))):
             return self
-        names = ("first", "last", "mean", "misfit", "spread", "directions")
+        names = ("first", "last", "mean", "misfit", "directions")
         columns = {name: getattr(self, name) for name in names}
         moved: dict = {n: change_basis(c, forward) for n, c in columns.items() if c is not None}
         if self.one_lag is not None:
             moved["one_lag"] = self.one_lag.rebased(forward, backward)
+        moved["errors"] = self.errors.rebased(forward)
         if self.training is not None:
             rows = forward @ self.training.coefficients
             moved["training"] = replace(

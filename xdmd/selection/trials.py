@@ -112,6 +112,15 @@ class Fold:
             self.known &= record.depth[targets] > leads[:, None]
         if record.measured is not None:
             self.known &= record.measured[targets]
+        #: If holes were filled: the weight of each gauge in each forecast's squared error.
+        self._weights = None
+        if record.gauges is not None:
+            # A value that was filled at the origin was filled from what came after it.
+            measured = record.gauges.measured.T
+            counted = measured[targets] & measured[self.origins] & self.known[..., None]
+            self.known = counted.any(axis=2)
+            share = self.known.sum(axis=1) / counted.sum(axis=(1, 2)).clip(1)
+            self._weights = counted * (record.points * share)[:, None, None]
         self.targets = targets
         self._truth = record.coefficients.T[targets]
 
@@ -129,7 +138,11 @@ class Fold:
             errors = (
                 fit.map.roll(fit.states(self.origins), self.leads, phases, signals) - self._truth
             )
-            squares = np.where(self.known, np.vecdot(errors, errors).real, 0)
+            if self._weights is None:
+                squares = np.where(self.known, np.vecdot(errors, errors).real, 0)
+            else:
+                at_gauges = np.tensordot(errors, self.window.record.to_gauges, 1)
+                squares = np.where(self.known, np.vecdot(self._weights, abs(at_gauges) ** 2), 0)
         return errors, np.where(squares < _HUGE, squares, _HUGE)
 
 

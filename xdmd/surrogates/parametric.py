@@ -16,7 +16,7 @@ from xdmd.options import Options
 from xdmd.selection.auto import Choice
 from xdmd.selection.candidates import BASELINES, Window
 from xdmd.selection.diagnostics import Examiner
-from xdmd.selection.errors import sketch
+from xdmd.selection.errors import Errors, sketch
 from xdmd.selection.fitted import Fitted
 from xdmd.selection.rule import pick
 from xdmd.selection.task import Task
@@ -96,12 +96,10 @@ def _held_out(search: Search, winner: Tried) -> tuple[np.ndarray, np.ndarray, di
     seen = counts > 0
     sizes = np.sqrt(squares[seen] / counts[seen])
     spread = spread / (np.linalg.norm(spread) or 1)
+    freedom = tuple(np.maximum(counts[seen], 3).tolist())
     learned = {
-        "leads": folds.leads[seen],
         # A forecast starts from the end of a simulated run, which has its own error.
-        "errors": np.hypot(sizes, sizes[-1]),
-        "freedom": tuple(np.maximum(counts[seen], 3).tolist()),
-        "spread": spread,
+        "errors": Errors(folds.leads[seen], np.hypot(sizes, sizes[-1]), freedom, spread=spread),
         "misfit": spread * sizes[0] * np.sqrt(record.length),
     }
     return errors, is_inner, learned

@@ -113,7 +113,7 @@ class _Refits:
             leads, inputs = parts.timeline.phases(times), self._dated_signals(origin)
             forecast = parts.at_any_times().forecast(None, inputs, self._dated(times))
         fields = [_in_bands(forecast, layout, self.options.budget)]
-        if len(parts.fitted.leads) and not np.iscomplexobj(parts.fitted.last):
+        if len(parts.fitted.errors.leads) and not np.iscomplexobj(parts.fitted.last):
             fields += intervals.bounds(fields[0], LEVEL, parts, leads)
         return [_flat(each, layout) for each in fields]
 
