@@ -202,6 +202,7 @@ def of_sweep(
     sweep = result.info("sweep")
     if sweep["train"]:
         text = "The error on runs that the models have not seen, and on those held out in training."
+        text += " The fit without parameters is given each test's first state."
         yield "parameters", text, errors_along_parameters(sweep)
     for key in _measures(sweep):
         text = "What is measured on the surrogate's runs, beside the solver's at the same values."
