@@ -115,7 +115,8 @@ def test_an_unknown_forcing_is_met_by_interpolating_the_runs(interpolated):
     model = interpolated.given(width=2.8)
     assert miss(model.predict(chirp(2.8)[0], 40), chirp(2.8)) < 1e-3
     # The state is zero at first, so the first step is the source alone.
-    assert miss(model.source_at(0), chirp(2.8)[1]) < 1e-2
+    with undoubted():
+        assert miss(model.source_at(0), chirp(2.8)[1]) < 1e-2
     with pytest.warns(xdmd.ModelWarning, match="differ from the runs' own"):
         model.predict(np.ones(len(X)), 5)
 
@@ -250,6 +251,7 @@ def test_values_in_the_wrong_order_and_untested_parameters_are_doubted():
         (lambda model: model.given(kappa=NEW).simulate([NEW]), "no parameters"),
         (lambda model: model.predict(ring(NEW)[0], 1), r"given\(kappa=...\)"),
         (lambda model: model.forecast(1), "depends on kappa"),
+        (lambda model: model.update(ring(NEW, steps=35)[31:]), "depends on kappa"),
         (lambda model: model.modes, "depends on kappa"),
         (lambda model: model.source, "depends on kappa"),
         (lambda model: model.at([0]).response(), "depends on kappa"),

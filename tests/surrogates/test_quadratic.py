@@ -99,6 +99,16 @@ def test_inputs_drive_a_quadratic_map():
     assert np.allclose(model.forecast(8, pushes[59:]), states[60:68], atol=1e-6)
 
 
+@pytest.mark.parametrize("refit", [False, True])
+def test_a_periodic_source_stays_in_phase_through_an_update(refit):
+    states = [0.3]
+    for step in range(80):
+        states.append(3.2 * states[-1] * (1 - states[-1]) + 0.08 * np.cos(2 * np.pi * step / 7.3))
+    states = np.array(states)[:, None]
+    model = xdmd.fit(states[:60], periods=[7.3], degree=2).update(states[60:70], refit=refit)
+    assert np.allclose(model.forecast(5), states[70:75], atol=1e-5)
+
+
 def test_a_linear_system_keeps_its_linear_map():
     states = affine_system()[2]
     linear, asked = xdmd.fit(states), xdmd.fit(states, degree=2)
@@ -109,9 +119,7 @@ def test_a_linear_system_keeps_its_linear_map():
 def test_a_backtest_takes_the_degree():
     run = predators([2, 0.4], 70)
     with undoubted():
-        errors = [
-            xdmd.backtest(run, 10, 2, degree=d)["rmse"].sel(method="xdmd").max() for d in (1, 2)
-        ]
+        errors = [xdmd.backtest(run, 10, 2, degree=d)["rmse"].loc["xdmd"].max() for d in (1, 2)]
     assert errors[1] < 1e-4 and errors[1] < errors[0]
 
 

@@ -15,7 +15,7 @@ from xdmd.dynamics.record import spaced
 from xdmd.selection.candidates import Candidate, Fit, Window, states_of
 from xdmd.surrogates.folds import Folds
 from xdmd.surrogates.frame import Frame, driven
-from xdmd.surrogates.space import Space, monomials
+from xdmd.surrogates.space import Space, monomials, on_scales
 
 #: A long record is fitted on stretches of this length, with about so many steps in all.
 _STRETCH, _MOST_STEPS = 512, 32768
@@ -60,7 +60,7 @@ class FlowCandidate(Candidate):
     def terms(self) -> list[str]:
         words = ["products of the patterns"] if self.degree == 2 else []
         if self.scales:
-            words.append(f"coefficients of degree {self.order} in the parameters")
+            words.append(f"coefficients of degree {self.order} in {on_scales(self.scales)}")
         return words
 
     def fit(self, window: Window) -> Fit:

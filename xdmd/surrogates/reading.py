@@ -53,7 +53,7 @@ def _listed(table: pd.DataFrame, file: Path | None) -> list[str]:
         folder = "" if file is None else str(file.parent)
         beside, pattern = (os.path.join(f, text) for f in (folder, glob.escape(folder)))
         if os.path.exists(beside):
-            text = beside
+            text = str(Path(beside))
         elif glob.glob(pattern, recursive=True):
             text = pattern
         paths.append(text)

@@ -11,7 +11,7 @@ from xdmd.selection.candidates import Candidate
 from xdmd.surrogates.folds import Folds
 from xdmd.surrogates.interpolation import Interpolant, phases, table_by_phase
 from xdmd.surrogates.path_map import followed
-from xdmd.surrogates.space import Kernel, Space
+from xdmd.surrogates.space import Kernel, Space, on_scales
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,11 @@ class RunsCandidate(Candidate):
     @property
     def method(self) -> str:
         return f"runs interpolated at equal {'phase' if self.by_phase else 'times'}"
+
+    def terms(self) -> list[str]:
+        lengths = " by ".join(f"{length / 2:g}" for length in self.kernel.lengths)
+        kernel = f"a Gaussian of {lengths} ranges" if lengths else "a cubic spline"
+        return [f"{kernel} in {on_scales(self.scales)}", f"a nugget of 1e{self.kernel.nugget}"]
 
 
 class Interpolation:

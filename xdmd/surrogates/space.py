@@ -133,6 +133,11 @@ class Space:
         )
 
 
+def on_scales(scales: tuple[str, ...]) -> str:
+    """The parameters, in words."""
+    return "the parameters" + ("" if set(scales) == {"linear"} else f" ({', '.join(scales)})")
+
+
 def monomials(points: np.ndarray, order: int) -> np.ndarray:
     """The products of up to `order` columns of `points`, as columns. The first is 1."""
     columns = range(points.shape[1])
