@@ -1,10 +1,9 @@
 """The two terms that a flow and an interpolated path add to the map."""
 
-from dataclasses import dataclass, replace, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from xdmd.dynamics.flow import Flow
 from xdmd.dynamics.map import Map
@@ -37,10 +36,6 @@ class Products(Term):
         blocks = (both[:, start : start + _BLOCK] for start in range(0, both.shape[1], _BLOCK))
         rows = [self._flow.step(b[count:], b[1:count]) - self.tangent @ b for b in blocks]
         return np.hstack(rows).T.reshape(past.shape)
-
-    def of_signals(self, mixing: np.ndarray) -> Term:
-        both = block_diag(mixing, np.eye(len(self.linear)))
-        return replace(self, linear=self.linear @ both, tangent=self.tangent @ both)
 
     def of_signals(self, mixing: np.ndarray) -> Term:
         whole = np.eye(self.linear.shape[1])

@@ -12,8 +12,9 @@ import xarray as xr
 from xdmd._version import __version__
 from xdmd.compression.basis import Basis
 from xdmd.data.layout import Layout
-from xdmd.errors import InputError
+from xdmd.errors import InputError, warn
 from xdmd.io.assembly.chunks import follow_storage
+from xdmd.io.conventions.meshes import COMPONENT
 from xdmd.io.held import HeldFile, Replaced
 from xdmd.io.writers.netcdf import conform
 from xdmd.io.writers.store import append_group
@@ -94,8 +95,19 @@ def read_parts(path: str | os.PathLike, memory: str | int | None) -> Parts:
             ) from error
         if isinstance(parts.basis.rows, np.ndarray):
             file.close()
+        _doubt_tensors(parts, int(root.attrs["format_version"]), path)
         return parts
     raise Replaced(path)
+
+
+def _doubt_tensors(parts: Parts, version: int, path: Path) -> None:
+    """An old file does not tell which format its data came from."""
+    if version < 3 and any(f"{COMPONENT}6" in field.dims for field in parts.layout.fields):
+        warn(
+            f"{path} is from an earlier xdmd, which read the symmetric tensors of OpenFOAM and "
+            "XDMF as xx xy xz yy yz zz, and they are now xx yy zz xy yz xz; if it was fitted to "
+            "such files, fit it again"
+        )
 
 
 def _check_version(attrs: dict, path: Path, sealed: bool) -> None:

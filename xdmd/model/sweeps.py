@@ -242,9 +242,10 @@ def simulate(parts: Parts, values: Any, steps: int | None, initial: Any, inputs:
     narrow = Basis(
         rows if isinstance(rows, np.ndarray) else rows.rechunk({0: -1}), basis.weights, basis.budget
     )
-    flat = narrow.lift(found.readings.reshape(-1, len(rows)))
+    count, length, _ = found.readings.shape
+    # With no states to add, this only makes each lazy block hold whole runs, as the result's do.
+    in_runs = np.empty((0, length, len(basis.weights))), np.empty((count, 0))
+    flat = narrow.lift(found.readings.reshape(-1, len(rows)), *in_runs)
     if found.initial is not None:
-        flat[:: found.readings.shape[1]] = np.where(
-            basis.weights > 0, found.initial.states[0], np.nan
-        )
+        flat[::length] = np.where(basis.weights > 0, found.initial.states[0], np.nan)
     return parts.layout.unstack(flat, found.sizes, found.coords)
