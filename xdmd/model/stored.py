@@ -44,6 +44,11 @@ _TRAINING = {
     "phase": (("snapshot",), "its steps from the last training snapshot"),
     "columns": (("present",), "the snapshots that are not missing, in order"),
 }
+#: The snapshots as they were, if the training record was resampled from them.
+_RAW = {
+    name: (tuple(f"raw_{dim}" for dim in dims), f"{text}, at uneven times")
+    for name, (dims, text) in _TRAINING.items()
+}
 _SETTINGS, _LATER_SETTINGS = (
     ("pairs", "radius", "table", "doubts"),
     ("provenance", "own_delays", "horizon", "variance", "first_phase", "follows"),
@@ -107,6 +112,8 @@ def to_root(parts: Parts) -> xr.Dataset:
         variables |= map_variables(fitted.one_lag, "one_lag_")
     if record is not None:
         variables |= _variables(record, _TRAINING, "training_")
+        if record.raw is not None:
+            variables |= _variables(record.raw, _RAW, "raw_")
         variables["training_times"] = (["xdmd_time"], _counted(timeline), {})
     variables["last_inputs"] = (
         ["xdmd_input", "xdmd_member"][: timeline.last_inputs.ndim],
@@ -136,6 +143,9 @@ def from_root(
     end, record, times = clock.parse(settings["end"]), None, None
     if settings.get("training"):
         record = Record(**_arrays(root, _TRAINING, "training_"), **settings["training"])
+        if "raw_phase" in root:
+            raw = Record(**_arrays(root, _RAW, "raw_"), **settings["training"])
+            record = replace(record, raw=raw)
         times = _times(root["training_times"].values, clock, end)
     if "map" in settings:
         own = {

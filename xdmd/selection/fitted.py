@@ -89,8 +89,10 @@ class Fitted:
             moved["one_lag"] = self.one_lag.rebased(forward, backward)
         moved["errors"] = self.errors.rebased(forward)
         if self.training is not None:
-            rows = forward @ self.training.coefficients
-            moved["training"] = replace(
-                self.training, coefficients=rows, projections=0, raw=None, series=None
-            )
+            moved["training"] = _rebased(self.training, forward)
         return replace(self, map=self.map.rebased(forward, backward), **moved)
+
+
+def _rebased(record: Record, forward: np.ndarray) -> Record:
+    rows, raw = forward @ record.coefficients, record.raw and _rebased(record.raw, forward)
+    return replace(record, coefficients=rows, projections=0, raw=raw, series=None)
