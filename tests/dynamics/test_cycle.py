@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 from records import record_of
 from support import VARIANTS, affine_system, close, undoubted
-from xdmd.data.find_clock import read_clock
 
 import xdmd
 from xdmd.data.cycle import Cycle, periods_in_steps
+from xdmd.data.find_clock import read_clock
 from xdmd.dynamics.periods import find_periods
 
 
