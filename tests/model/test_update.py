@@ -252,10 +252,11 @@ def test_holes_are_estimated_and_a_missing_snapshot_stays_a_gap(count):
         data.time != DAYS[64]
     )
     old = xdmd.fit(data[:60], "xdmd", 5)
-    with pytest.warns(xdmd.ModelWarning, match=r"in the newer data, .* missing value"):
+    holes = int(holed[60:].dropna("time", how="all").isnull().sum())
+    with pytest.warns(xdmd.ModelWarning, match=f"in the newer data, {holes} missing value"):
         new = old.update(holed[60:])
     whole = old.update(data[60:].where(data.time != DAYS[64]))
-    same(new, whole, 0.1)
+    assert rmse(new.forecast(5), whole.forecast(5)) < 0.1  # twice the noise
     assert parts_of(new).fitted.pairs == parts_of(whole).fitted.pairs
 
 

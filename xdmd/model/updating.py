@@ -24,6 +24,7 @@ from xdmd.model.fills import _filled
 from xdmd.model.parts import Parts
 from xdmd.runtime.progress import phase
 from xdmd.runtime.scheduling import small_matrices
+from xdmd.runtime.slabs import running
 from xdmd.selection.auto import principal_axes
 from xdmd.selection.candidates import Window, states_of
 from xdmd.selection.choice import learned
@@ -75,8 +76,11 @@ def _extension(parts: Parts, newer: Newer) -> Extension:
     matrix = snapshots.matrix.map_blocks(mask_default_fill, meta=snapshots.matrix._meta)
     with phase("filling the holes"):
         filled = _filled(parts, matrix, np.rint(apart).clip(1).cumsum().astype(int), True)
+    with running(matrix, parts.basis.budget):
+        absent = da.isnan(matrix).all(axis=1, keepdims=True).compute()
+    gaps = filled.total * int(absent.sum()) // len(absent)
+    filled = replace(filled, count=filled.count - gaps, total=filled.total - gaps)
     warn(f"in the newer data, {filled.describe()}")
-    absent = da.isnan(matrix).all(axis=1, keepdims=True)
     return take_in(replace(snapshots, matrix=da.where(absent, np.nan, filled.matrix)))
 
 
