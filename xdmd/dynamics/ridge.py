@@ -217,16 +217,11 @@ class Anomalies:
         shared = Autoregression(alpha, self.rate)
         return Map(shared, (), signals, read, drive, np.empty(0), self.record.floor, self.normal)
 
-    def fit(self, form: Structure, ridge: float, scale: float = 1.0) -> Map:
-        """The `ridge` on B is in units of the variance that α leaves in a direction.
-
-        All eigenvalues are multiplied by `scale`, before the signals are fitted to what is left.
-        """
+    def fit(self, form: Structure, ridge: float) -> Map:
+        """The `ridge` on B is in units of the variance that α leaves in a direction."""
         moments, rank = self._moments(form.axes, form.lags, form.offsets), form.rank
         directions, series = self._along(form.axes)
         alpha, alphas, squares = self._alphas(_uncoupled(form))
-        factors = scale ** np.arange(1, form.lags + 1)
-        alpha, alphas = alpha * factors, alphas * factors[:, None]
         explained = moments.explained[0] - np.einsum("jmk,jk->mk", moments.explained[1:], alphas)
         lift, left, terms = directions[:, :rank], squares.sum(), list[Term]()
         own = (alphas[:, :rank] - alpha[:, None]).ravel().astype(series.dtype)
@@ -236,7 +231,6 @@ class Anomalies:
             ridge, width = ridge * squares[:rank].mean() / len(moments.places), form.reach * rank
             weights = solve_definite(gram, sums, ridge)
             left -= np.vdot(weights, 2 * sums - gram @ weights).real
-            weights[:width] *= np.repeat(factors[: form.reach], rank)[:, None]
             explained[:, :rank] -= known @ weights
             matrix[:, :width] += weights[:width].T
             if form.season:
@@ -246,11 +240,6 @@ class Anomalies:
         pushes = (moments.whitening @ explained).T
         pushes = pushes if form.axes == "given" else directions @ pushes
         signals = self._signals(form.offsets)
-        if scale < 1:  # a bias on a mode that no longer decays would bring the growth back
-            means = moments.signals[:, signals.of_inputs].mean(axis=0)
-            pushes[:, 0] = -pushes[:, signals.of_inputs] @ means
-            if self.cycle.trend:
-                pushes[:, -1] = 0
         fitted = replace(
             self.fixed(alpha),
             terms=(*terms, Forcing(pushes)),

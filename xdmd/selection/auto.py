@@ -12,7 +12,6 @@ from xdmd.dynamics.periods import find_periods
 from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record, spaced
 from xdmd.dynamics.ridge import AMPLE
-from xdmd.dynamics.spectrum import radius
 from xdmd.selection.candidates import BASELINES, Candidate, CutSVD, Window
 from xdmd.selection.exact import exact
 from xdmd.selection.rule import pick
@@ -21,8 +20,6 @@ from xdmd.selection.sizes import Sizes
 from xdmd.selection.task import Task
 from xdmd.selection.trials import MOST_FOLDS, Trials, splits
 
-#: A map grows if a mode grows by more than this factor over the length of the record.
-_GROWTH = 1.1
 #: A record of this many directions or fewer is a few sensors: all of it may be signal.
 _FEW = 12
 #: A record with this share of the directions that it could have has noise.
@@ -91,8 +88,7 @@ def auto(record: Record, task: Task, like: Candidate | None = None) -> Choice:
     if like:
         return Choice(like.on_clock(*task.clock), whole, trials, turn)
     on_all = whole if scored is record else Window(scored, scored.starts())
-    most = _GROWTH ** (1 / max(1, record.length))
-    grows = cache(lambda candidate: radius(candidate.fit(on_all).map) > most)
+    grows = cache(lambda candidate: candidate.grows(on_all))
     search = Search(trials, task, sizes, grows)
     search.run()
     while not trials.scores[winner := pick(trials.scores, grows)].parts:

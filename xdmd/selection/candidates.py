@@ -21,6 +21,8 @@ from xdmd.runtime.caching import kept
 
 #: Only this variant gives the same forecast whatever the origin and the size of the units.
 CENTRED = Variant("centred", False)
+#: A map grows if a mode grows by more than this factor over the length of the record.
+_GROWTH = 1.1
 #: Above this many coefficients only the latest factorisation is kept.
 _LARGE = 3e6
 #: Eigenvalues are refined against this many of a run's latest snapshots.
@@ -109,6 +111,11 @@ class Candidate:
         if self.cycle.shifts and self.cycle.periods:
             words.append("the local clock")
         return words
+
+    def grows(self, window: Window) -> bool:
+        """A trend that drives a mode that hardly decays makes it grow too, as the time squared."""
+        most = 1 / np.e if self.cycle.trend else _GROWTH
+        return radius(self.fit(window).map) > most ** (1 / max(1, window.record.length))
 
     def on_clock(self, changes: tuple[float, ...], shifts: tuple[float, ...]) -> "Candidate":
         """For a record that ends at another time, if the cycle follows the local clock."""
@@ -239,8 +246,6 @@ class Ridge(Candidate):
     each: bool = False
     reach: int = 0
     season: float = 0.0
-    #: Whether all eigenvalues are scaled alike, if need be, so that none grows.
-    stabilized: bool = False
 
     @property
     def method(self) -> str:
@@ -264,8 +269,6 @@ class Ridge(Candidate):
             words.append(f"coupling over {self.reach} lags")
         if self.season:
             words.append("coupling that varies with the season")
-        if self.stabilized:
-            words.append("no growth")
         return words + super().terms()
 
     def of_one_lag(self) -> Candidate:
@@ -282,10 +285,7 @@ class Ridge(Candidate):
             form = replace(
                 form, rank=rank, axes=axes, each=self.each, reach=self.reach, season=self.season
             )
-        fitted = anomalies.fit(form, self.damping)
-        if self.stabilized and (largest := radius(fitted)) > 1:
-            fitted = anomalies.fit(form, self.damping, 1 / largest)
-        return _of_anomalies(fitted, anomalies)
+        return _of_anomalies(anomalies.fit(form, self.damping), anomalies)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -303,6 +303,9 @@ class Baseline(Candidate):
     @property
     def unknowns(self) -> float:
         return self.repeats / 2
+
+    def grows(self, window: Window) -> bool:
+        return False
 
     def fit(self, window: Window) -> Fit:
         anomalies = window.anomalies(self.cycle, self.rate)

@@ -185,7 +185,14 @@ class Examiner:
     def _skill(self, variant: str, choice: Choice) -> str | None:
         candidate, trials = choice.candidate, choice.trials
         if not trials.folds:
-            return None
+            if variant != AUTO or (
+                isinstance(candidate, CutSVD) and is_exact(choice.window, candidate)
+            ):
+                return None
+            return (
+                "there are too few snapshots in a row to hold any out, so the model is untested; "
+                "give at least five"
+            )
         score = trials.scores[candidate]
         beaten = [
             baseline.method
@@ -202,7 +209,9 @@ class Examiner:
         ):
             return None
         names = " or ".join("the mean" if name == "mean" else name for name in beaten)
-        remedy = "train on more data, or give a shorter horizon, as in --horizon 1 (horizon=1)"
+        remedy = "train on more data"
+        if self.task.horizon > 1:
+            remedy += ", or give a shorter horizon, as in --horizon 1 (horizon=1)"
         if variant != AUTO:
             remedy = "train on more data, or let variant 'auto' choose the rank"
         elif self.task.rule.is_fixed:

@@ -122,8 +122,6 @@ class Search:
         best = self._best([best, *(replace(best, rate=1 / steps) for steps in sizes.levels)])
         if len(self.trials.record.inputs):  # the footprints will be those of a map of one lag
             self._coupling(replace(first, cycle=best.cycle, offsets=best.offsets))
-        if self.grows(best):
-            self.trials.run([replace(best, stabilized=True)], whole=True)
         return best
 
     def _cycle(self, best: Ridge, patience: int) -> Ridge:
