@@ -1,6 +1,7 @@
 """Evaluate a sweep's models at values that they have not seen, and keep what the figures show."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,8 @@ def _simulated_cases(job: Job) -> tuple[Runs, list[Case]]:
         values = {name: value for name, value in point.items() if name != "seed"}
         cases.append(_case(label(point), values, run, runs, "seed" not in point))
         for name, test in SnapshotFile.open(path).tests().items():
-            cases.append(_case(f"{label(point)}, {name}", values, test, runs, False))
+            case = _case(f"{label(point)}, {name}", values, test, runs, False)
+            cases.append(replace(case, is_test_state=True))
     return runs, cases
 
 
@@ -76,12 +78,14 @@ def _evaluate(job: Job) -> tuple[Trial, dict[str, Any], dict[str, float]]:
         {
             "name": case.name,
             "values": case.values,
+            "is_test_state": case.is_test_state,
             "errors": {series: trial.score(series, case) for series in models},
             "measured": _measured(job, trial, case),
         }
         for case in cases
     ]
-    worst = max(range(len(cases)), key=lambda number: tests[number]["errors"][AUTO])
+    plain = [number for number, case in enumerate(cases) if not case.is_test_state]
+    worst = max(plain, key=lambda number: tests[number]["errors"][AUTO])
     trial.keep_fields(cases[worst])
     whole = load(folder / f"{AUTO}.nc", memory=job.memory)
     found = {"train": _training(whole, list(cases[0].values)), "test": tests, "shown": worst}

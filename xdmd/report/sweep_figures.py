@@ -47,13 +47,14 @@ def _errors_axis(axes: Axes) -> None:
 
 def errors_along_parameters(sweep: dict) -> Figure:
     names = list(sweep["test"][0]["values"])
+    tests = [test for test in sweep["test"] if not test["is_test_state"]]
     figure, (row,) = style.panels(1, len(names), 4.2, 3.0, sharey=True)
     for axes, name in zip(row, names, strict=True):
         _along(axes, sweep, name)
         held = [(run["values"][name], run["error"]) for run in sweep["train"]]
         axes.plot(*zip(*held, strict=True), ".", color=style.NEUTRAL, label="held out in training")
         for series in _series(sweep):
-            tested = [(test["values"][name], test["errors"][series]) for test in sweep["test"]]
+            tested = [(test["values"][name], test["errors"][series]) for test in tests]
             look = style.marker(series) | {"label": _label(sweep, series)}
             axes.plot(*zip(*tested, strict=True), **look)
         axes.set_title(f"errors along {style.plain(name)}")
@@ -77,11 +78,8 @@ def errors_in_time(result: Result, sweep: dict) -> Figure:
 def _measures(sweep: dict) -> list[str]:
     """What was measured on both sides, and does not follow from the settings alone."""
     pairs = [test["measured"] for test in sweep["test"] if test["measured"]]
-    keys = (
-        key for pair in pairs for key, value in pair[REFERENCE].items()
-        if pair[AUTO].get(key) != value
-    )  # fmt: skip
-    return list(dict.fromkeys(keys))
+    differing = (pair[REFERENCE].items() - pair[AUTO].items() for pair in pairs)
+    return sorted({key for items in differing for key, _ in items})
 
 
 def measured(sweep: dict, key: str) -> Figure:
@@ -210,7 +208,7 @@ def of_sweep(
     if "draws" in groups:
         yield from _of_draws(sweep, groups)
     for number, group in enumerate(groups["fields"].data_vars.values(), 1):
-        text = f"{group.name} in the test that is predicted worst: "
+        text = f"{group.name} at the test value that is predicted worst: "
         figure = beside_the_truth(group, groups["grid"], sweep, result.data.attrs["time"])
         yield f"field_{number}", f"{text}{sweep['test'][sweep['shown']]['name']}.", figure
     yield "errors", "The error at each step, a curve a test.", errors_in_time(result, sweep)

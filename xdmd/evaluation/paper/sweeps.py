@@ -30,6 +30,8 @@ class Case:
     inputs: xr.Dataset | None
     #: Whether the values alone decide the run, so that a model is not told its first state.
     is_decided: bool
+    #: Whether it starts from one of the problem's test states, which tries more than the values.
+    is_test_state: bool = False
 
 
 class Trial:
@@ -42,7 +44,7 @@ class Trial:
         first = cases[0].truth.isel({dim: 0}, drop=True).compute()
         self.frames = Frames(grid, first)
         self.curves = Curves(max(case.truth.sizes[dim] for case in cases))
-        self._valid = first.map(lambda field: np.isfinite(field.copy(data=_known(field))))
+        self._valid = first.map(_is_known)
         self.doubts = {series: list(model.diagnostics) for series, model in models.items()}
 
     @contextmanager
@@ -103,8 +105,8 @@ class Trial:
         return dict(zip(theirs["statistic"].values.tolist(), errors, strict=True)), seconds
 
 
-def _known(field: xr.DataArray) -> np.ndarray:
-    return mask_default_fill(field.values)
+def _is_known(field: xr.DataArray) -> xr.DataArray:
+    return field.copy(data=np.isfinite(mask_default_fill(field.values)))
 
 
 def _statistics(states: xr.Dataset) -> xr.Dataset:
