@@ -3,7 +3,7 @@
     python docs/refresh.py [PAGE...]
 
 A block marked `output` gets what the block before it printed. A picture gets the last figure of the
-code above it, or of the first code that draws if the picture leads the page.
+code above it. The README only shows the pictures of other pages.
 """
 
 import io
@@ -22,20 +22,23 @@ from xdmd.cli.command import main
 ROOT = Path(__file__).resolve().parents[1]
 #: These take a run of the pipeline, and are copied from its results.
 FROM_THE_PIPELINE = {"line_source.png": ROOT / "results/figures/groundwater/line_source.png"}
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PARTS = re.compile(
-    r"^```(?P<kind>\w*)\n(?P<code>.*?)^```|!\[[^]]*]\((?P<picture>[^):]+)\)", re.M | re.S
+    r"^```(?P<kind>\w*)\n(?P<code>.*?)^```|!\[[^]]*]\((?P<picture>[^)/]+)\)", re.M | re.S
 )
+#: These need a cluster or the pipeline, or are a file to add to the package.
+NOT_RUN = re.compile(r"Client\(|--scheduler|^xdmd run|class Decay")
 
 
 def run(kind: str, code: str, names: dict) -> str:
     """Run Python, or the lines of a shell block that call xdmd, and return what was printed."""
     with redirect_stdout(io.StringIO()) as printed:
-        if kind == "python":
+        if kind == "python" and not NOT_RUN.search(code):
             exec(code, names)
         elif kind == "sh":
-            for line in re.findall(r"^xdmd (?!run\b)(.*)", code, re.M):
-                if main(shlex.split(line, comments=True)):
-                    sys.exit(f"this failed: xdmd {line}")
+            for line in re.findall(r"^xdmd .*", code.replace("\\\n", ""), re.M):
+                if not NOT_RUN.search(line) and main(shlex.split(line, comments=True)[1:]):
+                    raise RuntimeError(f"this failed: {line}")
     return printed.getvalue()
 
 
@@ -48,29 +51,19 @@ def copy(picture: Path) -> None:
 
 
 def refresh(page: Path) -> None:
-    text, names = page.read_text("utf-8"), {}
-    parts = list(PARTS.finditer(text))
-    pictures = {
-        part: page.parent / part["picture"] for part in parts if part["picture"] is not None
-    }
-    for part in [part for part, path in pictures.items() if path.name in FROM_THE_PIPELINE]:
-        copy(pictures.pop(part))
-    wanted = [part for part in parts if part in pictures or part["kind"] == "output"]
-    printed, outputs, waiting = "", {}, []
-    for part in parts:
-        if not waiting and not any(later.start() >= part.start() for later in wanted):
-            break
-        if part in pictures:
-            waiting.append(pictures[part])
+    text, names, printed, outputs = page.read_text("utf-8"), {}, "", {}
+    for part in PARTS.finditer(text):
+        if part["picture"] in FROM_THE_PIPELINE:
+            copy(page.parent / part["picture"])
+        elif part["picture"]:
+            if not plt.get_fignums():
+                sys.exit(f"no code in {page.name} draws {part['picture']}")
+            plt.savefig(page.parent / part["picture"], dpi=110)
+            plt.close("all")
         elif part["kind"] == "output":
             outputs[part.span("code")] = printed
-        elif part["kind"]:
+        else:
             printed = run(part["kind"], part["code"], names)
-        if waiting and plt.get_fignums():
-            plt.savefig(waiting.pop(0), dpi=110)
-            plt.close("all")
-    if waiting:
-        sys.exit(f"no code in {page.name} draws {waiting[0].name}")
     for (start, end), printed in reversed(outputs.items()):
         text = text[:start] + printed + text[end:]
     page.write_text(text, "utf-8")
@@ -78,8 +71,7 @@ def refresh(page: Path) -> None:
 
 if __name__ == "__main__":
     plt.switch_backend("agg")
-    everything = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    for page in [Path(name).resolve() for name in sys.argv[1:]] or everything:
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             refresh(page)
         plt.close("all")
