@@ -270,6 +270,8 @@ class Parts:
         """
         fitted, weights = self.map, None
         if len(inside) < fitted.depth and (short := self._of_one_lag(len(inside))):
+            if drive is not None:
+                drive = drive[fitted.signals.before - short.map.signals.before :]
             path, carry = short.run(inside[:1], phases, steps, drive, watch, leads)
             return path, np.pad(carry, ((0, 0), (0, len(inside) - 1)))
         states = inside - fitted.normal_at(phases - np.arange(len(inside))[:, None])
@@ -379,7 +381,7 @@ class Parts:
     @property
     def _forcing(self) -> np.ndarray:
         """What each signal adds in a unit of time."""
-        return self.fitted.forcing() / self.timeline.clock.dt
+        return self.fitted.shortest.forcing() / self.timeline.clock.dt
 
     def bias(self) -> xr.Dataset:
         self._doubt("bias")
@@ -398,7 +400,7 @@ class Parts:
         times = timeline.read_times(given)
         self._doubt("bias", "source")
         terms = self.map.cycle.with_constant(timeline.phases(times))
-        columns = self._forcing[:, self.map.signals.of_cycle] @ terms
+        columns = self._forcing[:, self.fitted.shortest.signals.of_cycle] @ terms
         columns = columns + further_bias(self.map, timeline.phases(times)) / clock.dt
         coords = {timeline.dim: None} | timeline.dated(times)
         found = self.fields(columns, coords, "source", clock.units or None)
@@ -411,7 +413,7 @@ class Parts:
                 "this model was fitted without inputs; refit with inputs for footprints"
             )
         self._doubt("footprints")
-        columns = self.map.signals.footprints(self._forcing)
+        columns = self.fitted.shortest.signals.footprints(self._forcing)
         return self.fields(columns, {"input": names}, "footprint", None)
 
     def modes(self, which: np.ndarray) -> xr.Dataset:

@@ -132,7 +132,7 @@ def learned(
         "strengths": strengths,
         "one_lag_candidate": one_lag,
         "one_lag": (one_lag or candidate.of_one_lag()).fit(window).map
-        if fitted.delays > 1
+        if one_lag or fitted.delays > 1
         else None,
         "variance": float(np.mean(record.distances**2)),
     }

@@ -70,10 +70,11 @@ class Examiner:
 
     def _forcing(self, fitted: Fitted, turn: np.ndarray | None) -> dict[str, str | None]:
         """The doubts about the source and the footprints, unless a graver one covers them."""
-        hidden, signals = self._bias(fitted.cycle), fitted.map.signals
+        hidden, signals = self._bias(fitted.cycle), fitted.shortest.signals
         if hidden and (self.record.projections or not self.inputs):
             return {}
-        forcing = fitted.forcing() if turn is None else turn.conj().T @ fitted.forcing()
+        forcing = fitted.shortest.forcing()
+        forcing = forcing if turn is None else turn.conj().T @ forcing
         width = min(self.record.directions, max(_SOURCE_DIRECTIONS, fitted.map.rank))
         plain = self._reference(signals, width)
         return {

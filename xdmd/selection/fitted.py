@@ -60,9 +60,10 @@ class Fitted:
     def cycle(self) -> Cycle:
         return self.map.cycle
 
-    def forcing(self) -> np.ndarray:
-        """What each signal adds to the state in a step, whatever the number of delays."""
-        return (self.one_lag or self.map).forcing()
+    @property
+    def shortest(self) -> Map:
+        """The map whose forcing is the source, whatever the number of delays."""
+        return self.one_lag or self.map
 
     def needed(self) -> list[np.ndarray]:
         """Columns that the basis must span."""

@@ -23,6 +23,8 @@ _BEHIND = 2
 _AT_NOISE = 1.05
 #: Nor is one below this share of the variance worth more time, with so many coefficients.
 _GOOD, _LARGE = 1e-4, 200_000
+#: An input acts strongly at the offsets where it has this share of its greatest effect.
+_STRONG = 0.4
 _RIDGES = (1e4, 1e3, 1e2, 10.0, 1.0, 1e-2, 1e-4)
 
 
@@ -49,12 +51,27 @@ class Search:
                 self._climb(ladder[0], ladder[1:])
 
     def of_one_lag(self, chosen: Candidate) -> Candidate | None:
-        """The best that has the signals of `chosen`, and reads only the newest snapshot."""
-        if chosen.delays == 1 and not chosen.rate:
+        """The best with the cycle of `chosen` that reads one snapshot; None if `chosen` will do.
+
+        Inputs that act late can stand in for a state that noise has blurred, which spoils their
+        footprints. So it keeps only the offsets at which they act strongly.
+        """
+        offsets = self._strong_offsets(chosen) if len(chosen.offsets) > 1 else chosen.offsets
+        if (chosen.delays, chosen.rate, chosen.offsets) == (1, 0, offsets):
             return None
-        alike, scores = (chosen.cycle, chosen.offsets, 1, 0), self.trials.scores
+        if len(self.trials.record.inputs) and self.sizes.ranks and self.task.history == 1:
+            self._coupling(replace(self._first_ridge(), cycle=chosen.cycle, offsets=offsets))
+        alike, scores = (chosen.cycle, offsets, 1, 0), self.trials.scores
         short = {c: scores[c] for c in scores if (c.cycle, c.offsets, c.delays, c.rate) == alike}
-        return pick(short, self.grows) if short else None
+        return pick(short, self.grows) if short else replace(chosen.of_one_lag(), offsets=offsets)
+
+    def _strong_offsets(self, chosen: Candidate) -> tuple[int, ...]:
+        fitted = chosen.of_one_lag().fit(self.trials.folds[-1].window).map
+        sizes = np.linalg.norm(fitted.forcing()[:, fitted.signals.of_inputs], axis=0)
+        sizes = sizes.reshape(len(chosen.offsets), -1) * self.trials.record.inputs.std(axis=1)
+        # An input that does next to nothing has no offset of its own.
+        peaks = np.maximum(sizes.max(axis=0), _STRONG**2 * sizes.max())
+        return tuple(np.array(chosen.offsets)[(sizes >= _STRONG * peaks).any(axis=1)].tolist())
 
     def _best(self, candidates: Iterable[Kind]) -> Kind:
         listed = list(candidates)
@@ -102,7 +119,7 @@ class Search:
 
     # For measured records: one term after another, each through the best so far.
 
-    def _ridges(self) -> Ridge:
+    def _first_ridge(self) -> Ridge:
         task, sizes = self.task, self.sizes
         cycle = Cycle.of(() if task.may_drop_periods else sizes.periods, 1, bool(task.trend))
         # Data that come with a zone follow its clock, unless they show otherwise.
@@ -110,8 +127,11 @@ class Search:
         best = Ridge(cycle=cycle, delays=sizes.lags[0])
         if rank := sizes.ranks[0]:
             best = replace(best, rank=rank, reach=1, damping=1.0)
-        first = best = self._cycle(self._inputs(best), 3)
-        if not rank and not task.delays:
+        return best
+
+    def _ridges(self) -> Ridge:
+        sizes, best = self.sizes, self._cycle(self._inputs(self._first_ridge()), 3)
+        if not best.rank and not self.task.delays:
             repeats = (Baseline(repeats=True, delays=steps) for steps in sizes.whole_periods)
             self.trials.run([Baseline(cycle=best.cycle), *repeats], whole=True)
         # B and long lags do each other's work in part, so B is grown both with and without them.
@@ -119,10 +139,7 @@ class Search:
         if self.trials.error(best) > _BEHIND * self.trials.least:
             return best
         best = self._season(self._cycle(self._inputs(self._lags(best)), 1))
-        best = self._best([best, *(replace(best, rate=1 / steps) for steps in sizes.levels)])
-        if len(self.trials.record.inputs):  # the footprints will be those of a map of one lag
-            self._coupling(replace(first, cycle=best.cycle, offsets=best.offsets))
-        return best
+        return self._best([best, *(replace(best, rate=1 / steps) for steps in sizes.levels)])
 
     def _cycle(self, best: Ridge, patience: int) -> Ridge:
         for period in self.sizes.periods:
