@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import xdmd
-from xdmd.compression import basis
+from xdmd.compression import basis, exact
 from xdmd.model.model import parts_of
 from xdmd.runtime.memory import Budget
 
@@ -70,6 +70,15 @@ def test_points_outside_a_bounded_basis_have_their_own_growth():
     slow, white = np.median(found[:, :300], axis=1), np.median(found[:, 300:], axis=1)
     assert slow[-1] > 2 * slow[0] and white[-1] < 1.1 * white[0]
     np.testing.assert_allclose([slow[-1], white[-1]], [2.7, 1.15], rtol=0.2)
+
+
+@pytest.mark.parametrize("shape", [(200, 300), (300, 200)])
+def test_what_a_given_rank_drops_is_in_the_interval(monkeypatch, shape):
+    monkeypatch.setattr(exact, "stops_early", lambda *_: True)
+    sizes = np.geomspace(0.5, 2, shape[1])
+    model = xdmd.fit(50 + red(*shape, 0) * sizes, "gdmd", rank=2, horizon=3)
+    assert len(parts_of(model).basis.rows) < 100
+    assert np.sqrt(np.mean(np.log(spread(model, 1)[0] / sizes) ** 2)) < 0.2
 
 
 def with_holes(values, share):

@@ -205,7 +205,8 @@ def realise(
     source = compression.source or Source(cut(prepared.matrix, budget), complete)
     part = _part_to_build(values, needed, len(weights))
     mixing = (part / values[:, None]).T @ (coefficients / values[:, None]).conj()
-    starts = pair_starts(compression.present) if len(mixing) < len(values) else None
+    leaves_out = len(mixing) < min(compression.present.sum(), compression.valid.sum())
+    starts = pair_starts(compression.present) if leaves_out else None
     rough = keep(source.project(mixing, starts), budget)
     if starts is not None:
         rough, sums = rough[: len(mixing)], np.asarray(rough[len(mixing) :])

@@ -13,12 +13,13 @@ import dask
 import dask.array as da
 import numpy as np
 
-from xdmd.compression import refusals
+from xdmd.compression import moments, refusals
 from xdmd.compression.factor import EPS, Target, factor
 from xdmd.compression.projection import Source, whole
 from xdmd.compression.result import Compression
 from xdmd.compression.svd import thin_svd
-from xdmd.compression.totals import Totals, clean
+from xdmd.compression.sweeps import total
+from xdmd.compression.totals import Totals, clean, zero_filled
 from xdmd.data.preparation import Prepared
 from xdmd.data.rounding import Rounding
 from xdmd.options import Options
@@ -159,7 +160,16 @@ def compress_exactly(prepared: Prepared, options: Options, most: float = np.inf)
             coefficients = source.project(basis.conj()).compute()
     valid, present = totals.column_missing < steps, totals.row_missing < points
     noise = rounding.noise(totals.row_energy, totals.column_energy)
-    return Compression(coefficients, basis, valid, present, noise, source)
+    found = Compression(coefficients, basis, valid, present, noise, source)
+    if not tall and rank is not None and len(coefficients) < valid.sum():
+        starts, sums = total(_step_sums, sliced, 0, budget, present)
+        found.moments = moments.moments_of(sums, int(present.sum()), np.concatenate(starts))
+    return found
+
+
+def _step_sums(block: np.ndarray, start: int, present: np.ndarray) -> tuple:
+    starts = moments.pair_starts(present[start : start + len(block)])
+    return [start + starts], moments.sums(zero_filled(block), starts)
 
 
 def _require_coefficients(rank: int, steps: int, budget: Budget) -> None:

@@ -1,5 +1,6 @@
 """Bring a fit's held-out errors to the grid: each point's share of them, at a few leads."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,8 @@ from xdmd.selection.fitted import Fitted
 _CHEAP = 1e8
 #: A smaller share of the errors outside the basis is rounding.
 _NEGLIGIBLE = 1e-9
+#: So is less than this share of the snapshots' squares, outside the compression.
+_ROUNDING = 1e-11
 #: The points that are worked on at a time.
 _BAND = 2048
 #: What all points show of the errors in holes counts as so many values of each point's own.
@@ -68,8 +71,8 @@ def _squares(basis: Basis, groups: list[np.ndarray]) -> np.ndarray:
 def _band_measured(
     rows: np.ndarray, weights: np.ndarray, values: np.ndarray, misses: tuple, ends: np.ndarray
 ) -> np.ndarray:
-    """For each of `misses`, the squared errors that were measured and their number; then the share
-    of the values that were measured, and the steps since the last of them among the rows `ends`.
+    """For each of `misses`, the squared errors that were measured and their number; then how many
+    values were measured, and how many of the rows `ends` come before the first with one.
 
     A forecast from a filled value does not count either: that was filled from what came after it.
     """
@@ -86,13 +89,18 @@ def _band_measured(
 
 
 def _from_measured(
-    inside: np.ndarray, misses: tuple[Misses, ...], basis: Basis, prepared: Prepared
+    inside: np.ndarray,
+    misses: tuple[Misses, ...],
+    basis: Basis,
+    prepared: Prepared,
+    present: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The shares `inside` the basis, from measured values alone; how many values each point has;
     and for how many steps it has had none at the end."""
     assert prepared.measured is not None
     snapshots = prepared.snapshots
     order = np.lexsort((snapshots.step, snapshots.member))[::-1]
+    order = order[present[order]]
     measured = slabs(prepared.measured, basis.budget)
     height = 2 * len(misses) + 2
     found = _over_bands(_band_measured, basis, height, measured, misses=misses, ends=order)
@@ -103,6 +111,47 @@ def _from_measured(
     return (squares + _PRIOR * ratio * inside) / (counts + _PRIOR), found[-2], found[-1]
 
 
+def _anomalies_and_changes(compression: Compression, rows: np.ndarray) -> list[np.ndarray]:
+    """Columns whose sums of squares are the moments of what has the coefficients `rows`."""
+    assert compression.moments is not None
+    states, starts = rows[:, compression.present], compression.moments.starts
+    both = states - states.mean(axis=1, keepdims=True), rows[:, starts + 1] - rows[:, starts]
+    return [each / np.sqrt(max(1, each.shape[1])) for each in both]
+
+
+def _growth(fitted: Fitted, leads: np.ndarray, correlation: np.ndarray) -> Iterator[np.ndarray]:
+    """At each lead, the squared error outside the basis, over the variance there.
+
+    There the map only carries a part of the last states along. The truth is taken for an
+    autoregression of one lag, with this `correlation` in a step.
+    """
+    steps = np.maximum(leads.round().astype(int), 1)
+    carried = np.nan_to_num(fitted.map.carried(steps).sum(axis=1)).clip(-1, 1)
+    for step, weight in zip(steps, carried, strict=True):
+        yield 1 + weight**2 - 2 * weight * correlation ** int(step)
+
+
+def _with_the_rest(fitted: Fitted, compression: Compression) -> Errors:
+    """The errors, with those in what a compression to a given rank has dropped."""
+    errors, moments, rows = fitted.errors, compression.moments, compression.coefficients
+    if moments is None or compression.projections is not None:
+        return errors
+    held = [np.linalg.norm(each) ** 2 for each in _anomalies_and_changes(compression, rows)]
+    variance = moments.variance.sum(dtype=float) - held[0]
+    change = moments.change.sum(dtype=float) - held[1]
+    if variance <= _ROUNDING * np.linalg.norm(rows) ** 2 / rows.shape[1]:
+        return errors
+    correlation = np.clip(1 - change / (2 * variance), 0, 1)
+    dropped = variance * np.array(list(_growth(fitted, errors.leads, correlation)))
+    sizes = np.sqrt(errors.sizes**2 + dropped)
+    kept = np.divide(errors.sizes, sizes, out=np.ones(len(sizes)), where=sizes > 0)
+    misses = tuple(
+        replace(each, columns=each.columns * np.interp(each.lead, errors.leads, kept))
+        for each in errors.misses
+    )
+    return replace(errors, sizes=sizes, misses=misses)
+
+
 def _left_out(
     compression: Compression, basis: Basis, forward: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -111,10 +160,7 @@ def _left_out(
     if moments is None:
         return basis.weights**2, np.zeros(1)
     inside, unit = forward @ compression.coefficients, float(moments.variance.max()) or 1.0
-    states = inside[:, compression.present]
-    states = states - states.mean(axis=1, keepdims=True)
-    changes = inside[:, moments.starts + 1] - inside[:, moments.starts]
-    held = [_factor(each) / np.sqrt(unit * max(1, each.shape[1])) for each in (states, changes)]
+    held = [_factor(each) / np.sqrt(unit) for each in _anomalies_and_changes(compression, inside)]
     held_variance, held_change = _squares(basis, held)
     change = (moments.change / unit - held_change).clip(0)
     # No series changes by more than twice its size.
@@ -127,13 +173,10 @@ def _left_out(
 def _outside(
     fitted: Fitted, leads: np.ndarray, variance: np.ndarray, correlation: np.ndarray
 ) -> np.ndarray:
-    """Each point's share of the errors outside the basis, where the map only carries a part of the
-    last states along. Each point is taken for an autoregression of one lag."""
-    steps = np.maximum(leads.round().astype(int), 1)
-    carried = np.nan_to_num(fitted.map.carried(steps).sum(axis=1)).clip(-1, 1)
+    """Each point's share of the errors outside the basis."""
     shares = np.empty((len(leads), len(variance)), np.float32)
-    for row, step, weight in zip(shares, steps, carried, strict=True):
-        squares = variance * (1 + weight**2 - 2 * weight * correlation ** int(step))
+    for row, growth in zip(shares, _growth(fitted, leads, correlation), strict=True):
+        squares = variance * growth
         row[:] = squares / (squares.sum() or 1)
     return shares
 
@@ -154,9 +197,10 @@ def with_patterns(
     fitted: Fitted, basis: Basis, forward: np.ndarray, prepared: Prepared, compression: Compression
 ) -> Fitted:
     """`fitted` is in the coordinates of `basis`, which `forward` takes the compression's to."""
-    errors, misses = fitted.errors, fitted.errors.misses
-    if not misses or np.iscomplexobj(misses[0].columns):
-        return replace(fitted, errors=replace(errors, misses=()))
+    if not fitted.errors.misses or np.iscomplexobj(compression.coefficients):
+        return replace(fitted, errors=replace(fitted.errors, misses=()))
+    errors = _with_the_rest(fitted, compression)
+    misses = errors.misses
     leads = np.array([each.lead for each in misses])
     groups = [each.columns / np.sqrt(each.columns.shape[1]) for each in misses]
     rest = np.array([1 - np.linalg.norm(group) ** 2 if group.any() else 0 for group in groups])
@@ -172,7 +216,7 @@ def with_patterns(
         outside *= rest.clip(0)[:, None]
     ages = np.zeros(0)
     if misses[0].rows is not None:
-        shares, counts, ages = _from_measured(shares, misses, basis, prepared)
+        shares, counts, ages = _from_measured(shares, misses, basis, prepared, compression.present)
         # Filled values have next to nothing outside the basis.
         outside *= compression.present.sum() / counts.clip(1)
     shares += outside
