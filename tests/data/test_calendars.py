@@ -12,8 +12,9 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 from support import close, field, waves
 
 import xdmd
-from xdmd.data.clock import Clock, read_clock
+from xdmd.data.clock import Clock
 from xdmd.data.durations import period_length
+from xdmd.data.find_clock import read_clock
 from xdmd.io.conventions.times import ZONE
 
 OFFSETS = {

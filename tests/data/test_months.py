@@ -7,7 +7,7 @@ from support import close, field
 
 import xdmd
 from xdmd.data import months
-from xdmd.data.clock import read_clock
+from xdmd.data.find_clock import read_clock
 
 DAY = pd.Timedelta(days=1)
 STAMPS = {

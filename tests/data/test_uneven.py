@@ -6,7 +6,7 @@ import xarray as xr
 from support import close, undoubted
 
 import xdmd
-from xdmd.data.clock import read_clock
+from xdmd.data.find_clock import read_clock
 from xdmd.data.uneven import held_means
 
 DISTANCES = {

@@ -154,7 +154,10 @@ def test_hdf5_with_a_group_or_a_file_for_each_step(apart, tmp_path):
 def test_a_vector_named_space_is_the_axis(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["u"], file["time"], file["space"] = U.T, TIMES, np.arange(12) / 2
-    close(open_snapshots(tmp_path)["u"].swap_dims(dim_0="space").sel(space=2), U[:, 4])
+    for variables in None, "u":
+        data = open_snapshots(tmp_path, variables)
+        close(data["u"].swap_dims(dim_0="space").sel(space=2), U[:, 4])
+        assert data["space"].attrs["axis"] == "X"
 
 
 def test_an_uncompressed_npz(tmp_path):

@@ -1,3 +1,4 @@
+import gzip
 import warnings
 
 import numpy as np
@@ -147,3 +148,12 @@ def test_a_mistyped_label_is_doubted(row, slip, read):
     table.loc[row, "city"] = slip
     with pytest.warns(xdmd.ModelWarning, match=f"'{slip}' and 'Berlin'"):
         read(table.to_csv(index=False))
+
+
+def test_a_compressed_table_is_read_and_other_compressed_files_are_named(read):
+    packed = gzip.compress(CLEAN.encode())
+    assert read(packed, "table.csv.gz").identical(read(CLEAN))
+    with pytest.raises(xdmd.InputError, match="truncated"):
+        read(packed[:-20], "cut.csv.gz")
+    with pytest.raises(xdmd.InputError, match="gunzip"):
+        read(packed, "field.nc.gz")

@@ -94,3 +94,11 @@ LARGE = xr.DataArray(np.zeros((4, 800, 800)), {"t": range(4), "y": range(800), "
 def test_refusals(data, options, words):
     with pytest.raises(xdmd.InputError, match=words):
         xdmd.recover_source(data, **options)
+
+
+def test_a_count_that_changes_only_at_a_wall_has_no_source_elsewhere():
+    counts = np.zeros((13, 20, 20))
+    counts[:, 0, 8:11] = np.random.default_rng(0).integers(0, 9, (13, 3)).cumsum(axis=0)
+    coords = {"time": np.arange(13.0), "y": np.linspace(0, 1, 20), "x": np.linspace(0, 1, 20)}
+    source = xdmd.recover_source(xr.DataArray(counts, coords, name="count"))["count_source"]
+    assert abs(source[3:]).max() < 1e-6 and (source[0, 8:11] > 1).all()

@@ -10,8 +10,9 @@ from support import field, undoubted, waves
 
 import xdmd
 from xdmd.cli.command import main
-from xdmd.data.clock import read_clock
+from xdmd.data.find_clock import read_clock
 from xdmd.model.description import as_html, selection_rows
+from xdmd.model.details import details
 from xdmd.model.model import parts_of
 
 
@@ -116,3 +117,19 @@ def test_a_backtest_counts_its_leads_in_natural_units(times, start):
     with undoubted():
         result = xdmd.backtest(field().assign_coords(time=times), 2, 1, variant="dmd")
     assert result.attrs["headline"].startswith(start)
+
+
+@pytest.mark.filterwarnings("ignore::xdmd.ModelWarning")
+def test_many_variables_are_told_in_few_words():
+    values = waves(12, 40)
+    gauges = {f"g{n}": ("time", values[:, n]) for n in range(30)}
+    fields = {"u": (("time", "x"), values[:, 30:35]), "v": (("time", "x"), values[:, 35:])}
+    text = words(xdmd.fit(xr.Dataset(fields | gauges), "dmd"))
+    assert "state: u and v, each (x: 5); g0, g1, " in text and " g10, 19 more step:" in text
+
+
+@pytest.mark.filterwarnings("ignore::xdmd.ModelWarning")
+def test_persistence_lists_no_modes():
+    walk = np.random.default_rng(0).standard_normal((40, 60)).cumsum(axis=0)
+    model = xdmd.fit(walk, horizon=1)
+    assert model.method == "persistence" and "leading modes" not in details(model)

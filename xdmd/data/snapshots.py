@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xdmd.data import tables
-from xdmd.data.clock import Clock, read_clocks
+from xdmd.data.clock import Clock
+from xdmd.data.find_clock import read_clocks
 from xdmd.data.layout import TABLES, UNNAMED, Kind, Layout, as_dataset, kind_of
 from xdmd.data.members import member_dim, split
 from xdmd.data.rounding import Rounding

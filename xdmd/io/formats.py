@@ -45,6 +45,7 @@ class Format:
     lists: Callable[[Path], list[Path]] = lambda path: []
 
 
+GZIP = b"\x1f\x8b"
 _HDF5 = rb"(.{512}|.{1024})?\x89HDF\r\n"
 #: The header of a record: counts and times, then a right-aligned name in capitals.
 _MODFLOW = rb"(.{4})?.{2}\0\0.{2}\0\0.{8}(.{8})?(?=[ -`]{16}.{3}\0) *(HEAD|DRAWDOWN|CONC|TEMP)"
@@ -154,6 +155,10 @@ def format_of(path: Path) -> Format:
     for signature, advice in _REFUSED.items():
         if re.match(signature, start):
             raise InputError(f"xdmd does not read {path}, which is {advice}")
+    if start.startswith(GZIP):
+        if Path(path.stem).suffix.lower() in (*TEXT.suffixes, ".txt"):
+            return TEXT
+        raise InputError(f"{path} is compressed, which only a CSV may be; unpack it with gunzip")
     suffix = path.suffix.lower()
     named = next((kind for kind in FORMATS if suffix in kind.suffixes and not kind.borrows), None)
     signed = [k for k in FORMATS if k.signature and re.match(k.signature, start, re.S)]

@@ -25,6 +25,8 @@ _SIMPLE = {
     "climatology": "predicts the bias alone, whatever the state",
 }
 _WIDTH = 100
+#: Of variables with one shape, so many are named.
+_NAMED = 12
 _CELL = "text-align: left; vertical-align: top; padding: .15em .6em"
 
 
@@ -55,13 +57,21 @@ def verdict(ours: float, theirs: float, rival: str, units: str) -> str:
     return f"RMS error {_size(ours)}{'' if units in ('', '1') else f' {units}'}, {comparison}"
 
 
-def _shape(field: Field) -> str:
-    sizes = (f"{dim}: {size}" for dim, size in zip(field.dims, field.shape, strict=True))
-    return f"{field.name}({', '.join(sizes)})" if field.dims else str(field.name)
+def _shape(alike: list[Field]) -> str:
+    """Variables of one shape, which is told once."""
+    first, names = alike[0], [str(field.name) for field in alike]
+    if len(names) > _NAMED:
+        names = [*names[: _NAMED - 1], f"{len(names) - _NAMED + 1} more"]
+    sizes = (f"{dim}: {size}" for dim, size in zip(first.dims, first.shape, strict=True))
+    shape = f"({', '.join(sizes)})" if first.dims else ""
+    return f"{listed(names)}, each {shape}" if shape and alike[1:] else ", ".join(names) + shape
 
 
 def _state(parts: Parts) -> str:
-    fields = ", ".join(map(_shape, parts.layout.fields))
+    by_dims: dict[tuple, list[Field]] = {}
+    for field in parts.layout.fields:
+        by_dims.setdefault(field.dims, []).append(field)
+    fields = "; ".join(map(_shape, by_dims.values()))
     masked = int((parts.basis.weights == 0).sum())
     return f"{fields}, {counted(masked, 'point')} masked" if masked else fields
 

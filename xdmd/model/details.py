@@ -45,6 +45,8 @@ def growth_of(model: Model, row: dict) -> float:
 def _modes(model: Model) -> list[str]:
     if not len(model.eigenvalues):
         return ["The map has no modes."]
+    if model.method == "persistence":
+        return ["The map leaves every pattern as it is, so its modes say nothing of the data."]
     table = [["mode", "share", "period", "frequency", "growth rate", "amplitude", "residual"]]
     for row in leading_rows(parts_of(model), _SHOWN_MODES):
         share = "" if np.isnan(row["share"]) else f"{row['share']:.2%}"

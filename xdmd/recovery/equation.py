@@ -238,7 +238,7 @@ def fit_equation(space: Space, local: Local, bumps: Bumps, size: int, vary: bool
     noises, rate_noises = weights @ samples, samples[:, [0, 0]] * [[0], [1]]
     of_values, of_rates = bumps.values @ bumps.values.T, bumps.rates @ bumps.rates.T
     independent = places * (len(bumps) - bumps.drives.shape[1])
-    tiny = 1e-12 * np.mean(rates[:, 0] ** 2) + 1e-300
+    tiny = 1e-12 * (np.mean(rates[:, 0] ** 2) or 1)  # if no centre changes, any scale will do
 
     def regress(trust: np.ndarray, contrasts: np.ndarray) -> _Regression:
         def products(parts: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from xdmd.report import fields, style
 from xdmd.report.snapshots import Track
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import MB, Budget
+from xdmd.runtime.progress import phase
 
 #: The most variables in one figure, and the most frames in an animation.
 _VARIABLES, _FRAMES = 6, 300
@@ -158,7 +159,7 @@ class Film:
 
 
 def write_gif(tracks: list[Track], grid: xr.Dataset, path: Path, budget: Budget) -> None:
-    with style.styled():
+    with phase("laying out the animation"), style.styled():
         film = Film(tracks, grid, Figure)
     canvas = FigureCanvasAgg(film.figure)
     # matplotlib's own, and the frames, which Pillow holds at a byte a pixel until the last.
@@ -166,9 +167,10 @@ def write_gif(tracks: list[Track], grid: xr.Dataset, path: Path, budget: Budget)
     budget.require(size, f"an animation of {len(film.steps)} frames", "ask for fewer steps")
 
     def frames() -> Iterator[Image.Image]:
-        for step in film.steps:
-            film.show(step)
-            canvas.draw()
+        for number, step in enumerate(film.steps, 1):
+            with phase(f"drawing frame {number} of {len(film.steps)}"):
+                film.show(step)
+                canvas.draw()
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
             yield picture.quantize(method=Image.Quantize.MAXCOVERAGE)
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdmd.data.clock import Clock, read_clock
+from xdmd.data.clock import Clock
+from xdmd.data.find_clock import read_clock
 from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
 from xdmd.errors import InputError, ModelWarning
 from xdmd.evaluation.paper import measures, theorems

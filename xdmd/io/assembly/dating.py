@@ -24,7 +24,8 @@ def _starred(name: str) -> str:
 
 def _stems(paths: Sequence[Path]) -> list[str]:
     """The names, with folders that are numbered or needed, and a suffix that is a number."""
-    stems = [path.name if path.suffix[1:].isdigit() else path.stem for path in paths]
+    names = [Path(path.name.removesuffix(".gz")) for path in paths]
+    stems = [name.name if name.suffix[1:].isdigit() else name.stem for name in names]
     folders = [path.parent.as_posix() for path in paths]
     numbered = len(set(map(_starred, folders))) == 1 < len(set(folders))
     if numbered or len(set(stems)) < len(stems):

@@ -124,10 +124,11 @@ def _arrays(path: Path, datasets: dict[str, Any], clock: Any, options: Options) 
             )
         arrays = {name: a for name, a in arrays.items() if datasets[name].size <= max(sizes)}
     data = assemble(arrays, options.to_read, options.dim, path, attrs)
-    for name in set(_AXES) & set(arrays) - set(data.variables):
+    for name in set(_AXES) & set(arrays) - set(options.to_read or ()):
         dims = [dim for dim, size in data.sizes.items() if (size,) == arrays[name].shape]
         if len(dims) == 1 and dims != ["time"]:
-            data.coords[name] = (dims, as_variable(arrays[name], ["n"]).values, {"axis": "X"})
+            values = as_variable(arrays[name], ["n"]).values
+            data.coords[name] = dims, values, attrs[name] | {"axis": "X"}
     for name in datasets.keys() & data.data_vars.keys():
         doubt_packing(datasets[name])
     return data

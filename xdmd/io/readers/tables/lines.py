@@ -2,11 +2,13 @@
 
 import codecs
 import csv
+import gzip
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 from xdmd.errors import InputError, warn
+from xdmd.io.formats import GZIP
 from xdmd.io.readers.tables.cells import JOINT, NUMBER, plain
 
 #: Not a spreadsheet's #N/A or #DIV/0!.
@@ -33,6 +35,8 @@ def _wrong_encoding(path: Path, cause: str) -> str:
 
 def read_text(path: Path) -> str:
     raw = path.read_bytes()
+    if raw.startswith(GZIP):
+        raw = gzip.decompress(raw)
     marks = {
         "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
         "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
