@@ -9,13 +9,14 @@ import pytest
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
-from support import undoubted
+from support import counted, undoubted
 
 import xdmd
 from xdmd.cli.command import main
 from xdmd.filling import blend, matrix, stage
 from xdmd.filling.likelihood import Covariance, Likelihood, autoregression
 from xdmd.filling.rivals import Axis
+from xdmd.runtime.memory import Budget
 
 
 @pytest.fixture(autouse=True)
@@ -144,9 +145,10 @@ def test_units_and_offsets_change_nothing():
     np.testing.assert_allclose((theirs.b - 1e5) / 30, ours.b, atol=0.01)
 
 
-def test_rain_is_not_negative():
-    rain = TRUTH.clip(0)
-    assert fit(rain).fill(outages(rain)).min() == 0
+def test_a_bound_and_a_sign_are_kept():
+    capped, positive = TRUTH.clip(max=0.5), np.exp(TRUTH)
+    assert fit(capped).fill(outages(capped)).max() == 0.5
+    assert fit(positive).fill(outages(positive)).min() >= 0
 
 
 def test_complex_values():
@@ -224,3 +226,17 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert filled.units == "K"
     assert is_filled(filled, labelled(HOLED), labelled(TRUTH))
     assert main(["fill", "model.nc", "u.nc", "-o", "u.nc"]) == 1
+
+
+def test_a_record_beyond_memory_is_filled_from_one_more_read(monkeypatch):
+    monkeypatch.setattr(Budget, "planned", 1_000_000)
+    truth = weather(60, 600)
+    holed = truth.copy()
+    holed[20:30, :40] = holed[-3:, 500] = np.nan
+    lazy, reads = counted(holed, (10, 600))
+    model = fit(lazy)
+    assert max(reads.values()) == 2
+    assert rms(model.forecast(1) - fit(truth).forecast(1)) < 0.05
+    filled = model.fill(lazy)
+    assert isinstance(filled, da.Array)
+    assert is_filled(filled, holed, truth)

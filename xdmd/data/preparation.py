@@ -17,6 +17,7 @@ from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
 from xdmd.io.conventions.grids import on_grid
 from xdmd.io.conventions.missing import SentinelWatch, mask_default_fill
+from xdmd.io.conventions.units import spelled
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.slabs import cut, running, slabs, views
@@ -90,7 +91,10 @@ def variables_of(layout: Layout, by_units: bool = False) -> np.ndarray:
     """For each point, the number of its variable; or `by_units`, of its variable's units."""
     if layout.kind == "DataFrame":  # its columns are its variables
         return np.arange(layout.size)
-    keys = [(by_units and f.attrs.get("units")) or (n,) for n, f in enumerate(layout.fields)]
+    keys = [
+        (by_units and spelled(f.attrs.get("units", ""))) or (n,)
+        for n, f in enumerate(layout.fields)
+    ]
     return layout.per_point([keys.index(key) for key in keys])
 
 

@@ -18,7 +18,7 @@ _UNEXPLAINED = 1e-8
 _PRIOR = 10
 #: Conjugate gradients stop at this share of the residual, or once they have passed over so many
 #: values, but within these numbers of rounds.
-_TOLERANCE, _WORK, _ROUNDS = 0.02, 2_000_000, (4, 40)
+_TOLERANCE, _WORK, _ROUNDS = 0.02, 2_000_000, (3, 40)
 #: Directions searched beyond those wanted.
 _SPARE = 8
 
@@ -93,6 +93,7 @@ class Likelihood:
         self, values: np.ndarray, holes: np.ndarray, depth: np.ndarray, filters: np.ndarray
     ) -> None:
         order, steps = filters.shape[1] - 1, values.shape[1]
+        self._order = order
         values, depth = np.where(holes, 0, values), depth.clip(max=order)
         self._fixed = values * filters[:, depth, 0]
         for lag in range(1, order + 1):
@@ -127,6 +128,8 @@ class Likelihood:
         return errors
 
     def _solve_each(self, pull: np.ndarray) -> np.ndarray:
+        if not self._order:  # all filters are 1
+            return pull
         return cho_solve_banded((self._factor, True), pull, check_finite=False)
 
     def alone(self) -> np.ndarray:

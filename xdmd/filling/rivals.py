@@ -11,7 +11,7 @@ from xdmd.filling.likelihood import Covariance, Likelihood, autoregression
 #: An autoregression reaches across so many absent steps; a longer gap ends it.
 _BRIDGED = 8
 #: The ranks of the errors' covariance. Each is found from the estimates of the one before.
-RANKS = (2, 4, 8, 16, 32, 64)
+RANKS = (3, 10, 32, 80)
 #: A variable that is at its least or greatest value so often, such as rain, is bounded by it.
 _AT_BOUND = 0.02
 
@@ -123,12 +123,13 @@ class Block:
             yield mean + scale * estimates
 
     def bounded(self, estimates: np.ndarray) -> np.ndarray:
-        """`estimates` of the holes, kept within the bounds that their variables show."""
+        """`estimates` of the holes, kept within any bound or sign that their variables show."""
         known = np.bincount(self.variables, (~self.holes).sum(axis=1))
         for further, nearer in ((np.fmin, np.fmax), (np.fmax, np.fmin)):
             bounds = np.full(len(known), np.nan)
             further.at(bounds, self.variables, further.reduce(self.values, axis=1))
             reached = (self.values == bounds[self.variables, None]).sum(axis=1)
-            bounds[np.bincount(self.variables, reached) < 2 + _AT_BOUND * known] = np.nan
+            often = np.bincount(self.variables, reached) >= 2 + _AT_BOUND * known
+            bounds = np.where(often, bounds, np.where(further(bounds, 0) == 0, 0, np.nan))
             estimates = nearer(estimates, self.at_holes(bounds[self.variables]))
         return estimates

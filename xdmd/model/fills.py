@@ -52,7 +52,7 @@ def _helping(parts: Parts, steps: np.ndarray, dated: bool) -> np.ndarray:
     return columns[-_HELPING:]
 
 
-def _filled(parts: Parts, matrix: da.Array, steps: np.ndarray, dated: bool) -> Filled:
+def fill_rows(parts: Parts, matrix: da.Array, steps: np.ndarray, dated: bool) -> Filled:
     """Fill `matrix`, whose rows are the `steps` of one run after those of another."""
     budget, runs, rows = parts.basis.budget, len(matrix) // len(steps), len(matrix)
     holed = Holed.of(matrix, budget)
@@ -78,7 +78,10 @@ def _filled(parts: Parts, matrix: da.Array, steps: np.ndarray, dated: bool) -> F
     return replace(filled, matrix=filled.matrix[:rows], count=total - known, total=total)
 
 
-def fill_states(parts: Parts, given: Any) -> tuple[xr.Dataset, Filled]:
+_filled = fill_rows
+
+
+def _fill_states(parts: Parts, given: Any) -> tuple[xr.Dataset, Filled]:
     """The state's variables out of `given`, filled and on the model's grid."""
     layout, budget, dim = parts.layout, parts.basis.budget, parts.layout.dim
     aligned = layout.align(given, "the data")
@@ -98,7 +101,7 @@ def fill_states(parts: Parts, given: Any) -> tuple[xr.Dataset, Filled]:
     matrix = da.concatenate(runs)
     with phase("filling the holes"):
         matrix = matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
-        filled = _filled(parts, matrix, *_steps(parts, data))
+        filled = fill_rows(parts, matrix, *_steps(parts, data))
     flat = filled.matrix.compute() if filled.matrix.nbytes <= budget.kept else filled.matrix
     fields = layout.unstack(flat, batch | {dim: data.sizes[dim]})
     for name, own in data.data_vars.items():
@@ -151,7 +154,7 @@ def fill_run(parts: Parts, given: Any) -> tuple[Any, Filled]:
     """One run, or the files of one, with its holes estimated; and how many, and how well."""
     with reading():
         given = _read(parts, given)
-        states, filled = fill_states(parts, given)
+        states, filled = _fill_states(parts, given)
     kind, names = kind_of(given), [field.name for field in parts.layout.fields]
     if isinstance(given, tables.Table):
         return _into_table(parts.layout, given, states), filled
