@@ -81,6 +81,14 @@ def test_an_undeclared_sentinel_is_named_once(value):
     assert [text.split(",")[0] for text in told] == [f"'v' holds the value {value:g}"]
 
 
+def test_a_round_negative_is_a_sentinel_if_it_recurs_among_measurements():
+    readings = np.linspace(-2, 45, 60)
+    for value in -200, -7777:
+        assert sentinel_in(np.append(readings, [value, value])) == value
+        assert sentinel_in(np.append(readings, value)) is None
+        assert sentinel_in(np.tile([0, value], 30)) is None
+
+
 def test_a_round_extreme_among_its_like_is_no_sentinel():
     for values in np.arange(1000), np.geomspace(1, 1e20, 50), np.array([0, 0.1, 0.999]):
         assert sentinel_in(values) is None

@@ -15,6 +15,9 @@ from xdmd.errors import warn
 MARKS = ("valid_range", "valid_min", "valid_max", "_FillValue", "missing_value")
 #: What people write for "no value": nines, a large power of ten, the ends of a short integer.
 _SENTINEL = re.compile(r"9\.99+0*e\+(0[1-9]|[1-9]\d)|1\.0+e\+[1-9]\d|3\.276[78]0e\+04")
+#: Loggers also write such as -200 or -7777. These may be true, as the low of a switch is, so they
+#: count only if they recur among measurements of so many values.
+_ROUND, _VARIED = re.compile(r"-([1-9])(00+|\1\1+)"), 20
 #: A sentinel lies so many times the range of the other values away from them. Huge values that
 #: are true span decades, and are far apart by nature.
 _APART, _APART_IF_HUGE = 1, 1000
@@ -130,11 +133,16 @@ def sentinel_in(values: np.ndarray) -> float | None:
     if values.dtype.kind not in "fiu" or not values.size:
         return None
     for extreme in np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None):
-        if _SENTINEL.fullmatch(f"{abs(float(extreme)):.5e}"):
-            rest = values[(values != extreme) & np.isfinite(values)].astype(float)
-            apart = _APART if abs(float(extreme)) < 1e10 else _APART_IF_HUGE
-            if not rest.size or abs(rest - float(extreme)).min() > apart * np.ptp(rest):
-                return float(extreme)
+        value = float(extreme)
+        usual = _SENTINEL.fullmatch(f"{abs(value):.5e}")
+        if not usual and not _ROUND.fullmatch(f"{value:.12g}"):
+            continue
+        rest = values[(values != extreme) & np.isfinite(values)].astype(float)
+        apart = _APART if abs(value) < 1e10 else _APART_IF_HUGE
+        if rest.size and abs(rest - value).min() <= apart * np.ptp(rest):
+            continue
+        if usual or ((values == extreme).sum() > 1 and len(np.unique(rest)) >= _VARIED):
+            return value
     return None
 
 
