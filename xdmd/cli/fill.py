@@ -26,6 +26,8 @@ def run(arguments: argparse.Namespace) -> None:
         parts = parts_of(load(arguments.model, memory=arguments.memory))
         data, filled = fill_run(parts, arguments.files)
         names, dim = [field.name for field in parts.layout.fields], parts.layout.dim
+        if parts.layout.kind == "DataFrame":
+            data, names = data.rename_axis(dim).to_xarray(), list(data.columns)
         along = (dim, parts.timeline.clock.name or dim) if dim in data.dims else ()
         outputs.write(Result(data, names, *along), arguments, parts.basis.budget)
     if not arguments.quiet:

@@ -124,12 +124,17 @@ def _into_dataset(given: xr.Dataset, states: xr.Dataset, names: dict) -> xr.Data
     return result
 
 
+def _columns(layout: Layout) -> list[str]:
+    """Those of a wide table that hold the state."""
+    dims = layout.fields[0].dims
+    return list(map(str, layout.grid[dims[0]].values if dims else [f.name for f in layout.fields]))
+
+
 def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
     """A wide table keeps its form. A tidy one gains the rows that it lacked."""
     if tables.is_tidy(layout.grid):
         return layout.present(layout.grid.assign(states.data_vars))
-    values, dims = layout.stack(states, layout.extra_dims(states)), layout.fields[0].dims
-    names = layout.grid[dims[0]].values if dims else [field.name for field in layout.fields]
+    values, names = layout.stack(states, layout.extra_dims(states)), _columns(layout)
     if isinstance(given, pd.Series):
         is_row = len(names) > 1
         frame = given.to_frame().T.infer_objects() if is_row else given.to_frame()
@@ -138,7 +143,7 @@ def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
     frame, table = given.copy(), Table.of_frame(given, "the data")
     labels = list(table.kinds)[len(table.levels) :]
     for name, column in zip(names, values.T, strict=True):
-        place = labels.index(str(name)) if len(labels) > 1 else 0
+        place = labels.index(name) if len(labels) > 1 else 0
         own = frame.iloc[:, place]
         if own.hasnans:
             frame.isetitem(place, pd.array(column, own.dtype) if own.dtype.kind == "f" else column)
@@ -146,8 +151,12 @@ def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
 
 
 def _read(parts: Parts, given: Any) -> Any:
-    names = [str(field.name) for field in parts.layout.fields]
-    return read_run(given, Options(variables=names, memory=parts.basis.budget.limit)).data
+    """`given`, opened if it is files; as a table if the model was fitted to a wide one."""
+    layout = parts.layout
+    is_wide = layout.kind == "DataFrame"
+    names = _columns(layout) if is_wide else [str(field.name) for field in layout.fields]
+    data = read_run(given, Options(variables=names, memory=parts.basis.budget.limit)).data
+    return data[names].to_dataframe()[names] if is_wide and data is not given else data
 
 
 def fill_run(parts: Parts, given: Any) -> tuple[Any, Filled]:
