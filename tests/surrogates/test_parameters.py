@@ -45,6 +45,7 @@ def test_the_model_at_a_value_has_the_pdes_spectrum_and_source(flow):
     rate = -NEW * k[0] ** 2 - 0.5j * k[0]
     wave = np.exp(2j * np.pi * X)
     assert miss(model.bias, (np.expm1(0.05 * rate) / rate * wave).real) < 1e-3
+    assert miss(model.source * 0.05, model.bias) < 1e-12
     assert miss(model.steady_state(), (-wave / rate).real) < 1e-3
     assert miss(model.reconstruct(), ring(NEW)) < 1e-4
 

@@ -7,7 +7,7 @@ terms are integrated over the step, at Gauss points of a spline through the snap
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.linalg import cholesky_banded, solve_banded
 
 from xdmd.dynamics.flow import products
@@ -15,7 +15,7 @@ from xdmd.dynamics.flow import products
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
-def spline_through(times: np.ndarray, rows: np.ndarray):  # type: ignore[no-untyped-def]
+def spline_through(times: np.ndarray, rows: np.ndarray) -> BSpline:
     """A quintic, or what fewer than six rows allow."""
     return make_interp_spline(times, rows, min(5, len(rows) - 1))
 
@@ -54,7 +54,7 @@ class Equations:
         linear = np.vstack([ones, self.inputs, np.tensordot(weights, points, 1)])
         if degree == 1:
             return linear, linear[:0]
-        return linear, sum(w * products(p) for w, p in zip(weights, points, strict=True))
+        return linear, np.tensordot(weights, products(points), 1)
 
     def changes(self, rank: int) -> np.ndarray:
         return self.after[:rank] - self.before[:rank]

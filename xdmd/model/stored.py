@@ -148,7 +148,7 @@ def from_root(
             record = replace(record, raw=raw)
         times = _times(root["training_times"].values, clock, end)
     if "map" in settings:
-        own = {
+        own: dict[str, Any] = {
             "map": map_from(root, settings["map"]),
             "one_lag": settings["one_lag"] and map_from(root, settings["one_lag"], "one_lag_"),
             "candidate": candidate_from(settings["candidate"]),

@@ -1,6 +1,6 @@
 """A map, and the candidate that it was fitted as, in the model file."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ def map_from(root: xr.Dataset, settings: dict, prefix: str = "") -> Map:
             kind(*(root[f"{prefix}term_{number}_{entry.name}"].values for entry in fields(kind)))
             for number, kind in enumerate(kinds)
         ),
-        signals=Signals(**signals | {"cycle": cycle_from(signals["cycle"])}),
+        signals=replace(Signals(**signals), cycle=cycle_from(signals["cycle"])),
         floor=settings["floor"],
         stacked=settings["stacked"],
         **{name: root[prefix + name].values for name in _ARRAYS},

@@ -64,7 +64,7 @@ class Folds:
     @cached_property
     def seen(self) -> "Folds":
         """Roll-outs for a fit to all the data, which also reach the runs never held out."""
-        if self.held.any(axis=0)[self.record.starts()].all():
+        if self.held[:, self.record.starts()].any(axis=0).all():
             return self
         every = np.ones((1, self.record.member.max() + 1), bool)
         return Folds.of_runs(self.record, self.frame, every, self.horizon, _ROLL_OUTS)

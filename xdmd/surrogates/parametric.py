@@ -38,7 +38,7 @@ _POOR = 0.25
 
 
 def _merged(groups: np.ndarray) -> list[np.ndarray]:
-    return [groups[n::_FINAL_FOLDS].any(axis=0) for n in range(min(len(groups), _FINAL_FOLDS))]
+    return [groups[n::_FINAL_FOLDS].max(axis=0) for n in range(min(len(groups), _FINAL_FOLDS))]
 
 
 def _winner(search: Search, degree: int, has_inputs: bool) -> Tried:
@@ -75,7 +75,7 @@ def _held_out(search: Search, winner: Tried) -> tuple[np.ndarray, np.ndarray, di
     """Each run's relative error, which runs are inner ones, and what a `Fitted` holds of errors."""
     space, record, frame = search.space, search.folds.record, search.folds.frame
     inner, settings = space.inner(), space.settings()
-    is_inner, narrow = inner.any(axis=0), frame.leading(winner.rank)
+    is_inner, narrow = inner.max(axis=0), frame.leading(winner.rank)
     groups = np.array(_merged(inner) + _merged(settings[~settings[:, is_inner].any(axis=1)]))
     folds = Folds.of_runs(record, frame, groups, search.folds.horizon)
     paths = Search(folds, space, winner.cycle, None).held_out([winner])[0][..., 0]

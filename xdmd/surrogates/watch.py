@@ -80,8 +80,7 @@ def about_the_source(fitted: Fitted) -> str | None:
     assert axes is not None
     bias, mean = (own.forcing()[:, :1] + further_bias(own))[:, 0], own.normal[:, 0]
     unknown = np.linalg.norm(mean - axes @ (axes.conj().T @ mean))
-    far = max(1.0, float(np.linalg.norm(mean)) / (fitted.radius or 1)) ** (
-        1 if own.is_linear else 2
-    )
-    off = float(np.hypot(unknown, far * np.linalg.norm(fitted.misfit) / fitted.pairs))
-    return doubt_about_source(bias, Reference(bias, off, 1e-4 * fitted.radius))
+    far = max(1.0, float(np.linalg.norm(mean)) / (fitted.radius or 1))
+    error = np.linalg.norm(fitted.misfit) / fitted.pairs * (far if own.is_linear else far**2)
+    reference = Reference(float(np.hypot(unknown, error)), bias[None], 1e-4 * fitted.radius)
+    return doubt_about_source(bias, reference)
