@@ -123,7 +123,7 @@ def _best(study: Study, guesses: Iterator[np.ndarray]) -> str:
 
 def _predicted(study: Study, model: xdmd.Model) -> str:
     steps = study.truth.shape[1] - 1
-    return _percent(study.error(model.predict(study.truth[:, 0], steps).swapaxes(0, 1)))
+    return _percent(study.error(np.array([model.predict(run[0], steps) for run in study.truth])))
 
 
 def sweeps() -> None:

@@ -206,8 +206,9 @@ def swept(
     )
     unscored = Choice(winner, Window(record, record.starts()), Trials(record, [], task.leads))
     examiner = Examiner(record, replace(task, rule=RankRule()), prepared, record, options)
-    doubts = examiner.doubts(fitted, unscored) | _doubts(search, winner, options.degree or 1)
-    doubts.pop("source", None)  # it was compared with that of one map for all runs
-    fitted = replace(fitted, doubts=doubts)
+    # These two are about one map for all runs, and about folds in time.
+    doubts = examiner.doubts(fitted, unscored)
+    doubts = {kind: text for kind, text in doubts.items() if kind not in ("source", "skill")}
+    fitted = replace(fitted, doubts=doubts | _doubts(search, winner, options.degree or 1))
     real = np.eye(record.directions, len(record.coefficients))
     return fitted.rebased(real, real.T), sweep.rebased(real, real.T), timeline
