@@ -109,8 +109,8 @@ def simulate_draws(job: Job) -> None:
     """The solver's last state at each of a sweep's random values."""
     settings, draws = job.settings["problem"], job.settings["draws"]
     random = np.random.default_rng(draws["seed"])
-    ranges = np.array(list(draws["ranges"].values()))
-    values = random.uniform(*ranges.T, (draws["count"], len(ranges)))
+    low, high = np.array(list(draws["ranges"].values())).T
+    values = random.uniform(low, high, (draws["count"], len(low)))
 
     def last_state(row: np.ndarray) -> dict:
         drawn = from_settings(settings | dict(zip(draws["ranges"], row.tolist(), strict=True)))

@@ -101,7 +101,7 @@ class Trial:
         self.frames.add("draws", REFERENCE, theirs)
         self.frames.add("draws", series, ours)
         misfit, size = (_squares(part) for part in (ours - theirs, theirs))
-        errors = np.sqrt(misfit / size).values.tolist()
+        errors = np.sqrt((misfit / size).values).tolist()
         return dict(zip(theirs["statistic"].values.tolist(), errors, strict=True)), seconds
 
 
