@@ -67,10 +67,8 @@ def widths(parts: Parts, patterns: Patterns, steps: np.ndarray, level: float) ->
     known, wanted = (_norms(errors, leads, level) for leads in (patterns.leads, steps))
     unit = known[-1] or wanted.max() or 1.0
     known, wanted = np.maximum((known / unit) ** 2, 1e-100), (wanted / unit) ** 2
-    # Between two patterns, a point's errors grow half as the whole does and half evenly. The ramp
-    # tells leads apart at which the whole has stopped growing.
-    by_size = _between(wanted * (1 + 1e-9 * steps), known * (1 + 1e-9 * patterns.leads))
-    mixing = (by_size + _between(steps, patterns.leads)) / 2
+    mixing = _between(steps, patterns.leads)
+    # Past the last pattern, every point grows as the whole does.
     mixing *= np.maximum(1, wanted / known[-1])[:, None]
     used = np.flatnonzero(mixing.any(axis=0))
     # A point's errors fall with the lead only by chance. Raising them all would widen the bounds,

@@ -102,7 +102,7 @@ def held_out_errors(candidate: Candidate, record: Record, trials: Trials) -> Err
     far = min(_FAR_STEPS, round(_FAR_SHARE * length) if all(held) else length)
     leads = np.union1d(
         [*trials.leads, *spaced(np.arange(horizon) + 1, LEADS), *range(1, min(horizon, 3))],
-        spaced(np.arange(horizon, far + 1), LEADS),
+        np.geomspace(horizon, max(horizon, far), LEADS).round(),
     ).astype(int)
     totals, counts, shared, neighbours = np.zeros((4, len(leads)))
     groups = _groups(leads)
