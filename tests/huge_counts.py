@@ -30,7 +30,7 @@ def commands():
         flags = flags_of(module) if hasattr(module, "add_flags") else []
         words = [found.name]
         for flag in flags:
-            if flag.required or flag.dest == "horizon":
+            if flag.required or not flag.option_strings or flag.dest == "horizon":
                 words += [*flag.option_strings[:1], NEEDED.get(flag.dest, "u.nc")]
         for flag in flags:
             if flag.type is int or flag.dest == "rank":
