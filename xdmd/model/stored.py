@@ -51,7 +51,7 @@ _RAW = {
 }
 _SETTINGS, _LATER_SETTINGS = (
     ("pairs", "radius", "table", "doubts"),
-    ("provenance", "own_delays", "horizon", "variance", "first_phase", "follows"),
+    ("provenance", "own_delays", "horizon", "variance", "first_phase", "follows", "asked"),
 )
 _MICROSECOND = timedelta(microseconds=1)
 

@@ -89,7 +89,7 @@ def _describe(cycle: Cycle, clock: Clock) -> str:
     return ", ".join([*words, "trend"] if cycle.trend else words)
 
 
-def _table(choice: Choice, fitted: Map, tried: list[Candidate], clock: Clock) -> dict[str, list]:
+def table_of(choice: Choice, fitted: Map, tried: list[Candidate], clock: Clock) -> dict[str, list]:
     trials, chosen, scores = choice.trials, choice.candidate, choice.trials.scores
     rows = sorted(tried if trials.folds else [], key=trials.error)
     return {
@@ -101,6 +101,20 @@ def _table(choice: Choice, fitted: Map, tried: list[Candidate], clock: Clock) ->
         "chosen": [row == chosen for row in rows],
         "cycle": [_describe(row.cycle, clock) for row in rows],
         "terms": [", ".join(row.terms()) for row in rows],
+    }
+
+
+def asked_of(task: Task) -> dict[str, Any]:
+    """The parts of `task` that do not follow from the data, as plain values for the model file."""
+    rule = task.rule
+    return {
+        "rank": rule.count or rule.rank,
+        "rtol": rule.rtol and float(rule.rtol),
+        "energy": rule.energy and float(rule.energy),
+        "delays": task.delays and int(task.delays),
+        "leads": task.leads.tolist(),
+        "periods": None if task.may_drop_periods else [float(steps) for steps in task.periods],
+        "trend": None if task.trend is None else bool(task.trend),
     }
 
 
@@ -150,11 +164,12 @@ def _fitted(variant: str, choice: Choice, examiner: Examiner) -> Fitted:
     fitted = Fitted(
         variant=variant,
         errors=errors,
-        table=_table(choice, fields["map"], tried, examiner.clock),
+        table=table_of(choice, fields["map"], tried, examiner.clock),
         doubts={},
         provenance=tuple(task.provenance(period) for period in candidate.cycle.periods),
         own_delays=variant == AUTO and task.delays is None,
         horizon=task.horizon,
+        asked=asked_of(task) if variant == AUTO else None,
         training=None if task.paired else training,
         **fields,
     )

@@ -47,6 +47,8 @@ class Fitted:
     own_delays: bool = False
     #: The steps ahead that the table's errors are for.
     horizon: int | None = None
+    #: What the user fixed, as `asked_of` gives it, so that an update can search again.
+    asked: dict | None = None
     #: The training snapshots; None for pairs, and in files of version 1.
     training: Record | None = None
     #: Their mean squared distance from the mean, with what lies outside the basis.
