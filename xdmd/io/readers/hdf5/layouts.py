@@ -137,7 +137,9 @@ def _arrays(path: Path, datasets: dict[str, Any], clock: Any, options: Options) 
 def _open(path: Path, options: Options, alone: bool) -> Opened | Steps:
     with opened(path) as file:
         if "VTKHDF" in file or "CGNSLibraryVersion" in file:
-            return (open_vtkhdf if "VTKHDF" in file else open_cgns)(path, options)
+            opener = open_vtkhdf if "VTKHDF" in file else open_cgns
+            file.close()  # under conda VTK shares h5py's library, which opens a file in one way
+            return opener(path, options)
         datasets = datasets_in(file)
         for mark, (kind, remedy) in _OTHERS.items():
             if not options.to_read and any(re.match(mark, name) for name in datasets):
