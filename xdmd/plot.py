@@ -122,7 +122,7 @@ def source(
     ]
     with style.styled():
         figure = mode_figures.draw(strips, parts.layout.grid, plt.subplots, ax)
-        if "bias" in parts.fitted.doubts:
+        if parts.fitted.doubts.keys() & {"bias", "source"}:
             style.note_unidentifiable(ax or figure.axes[0])
     return figure
 

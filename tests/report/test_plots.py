@@ -76,6 +76,14 @@ def test_modes_come_by_share_with_their_period_and_every_variable():
     plt.close("all")
 
 
+def test_a_source_that_noise_puts_in_doubt_says_so_on_the_figure():
+    with undoubted():
+        model = xdmd.fit(5 + np.random.default_rng(0).standard_normal((40, 3)), "xdmd")
+    with pytest.warns(xdmd.ModelWarning, match="source may be off"):
+        assert "not identifiable" in xdmd.plot.source(model).axes[0].texts[0].get_text()
+    plt.close("all")
+
+
 def test_a_source_that_is_not_identifiable_says_so_on_the_figure():
     with undoubted():
         doubtful, sound = (

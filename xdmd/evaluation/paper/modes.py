@@ -140,7 +140,8 @@ class Evaluation:
             return
         if parts_of(model).map.has_bias:
             self.frames.add("source", series, source)
-            self.models[series]["unidentifiable"] = "bias" in parts_of(model).fitted.doubts
+            doubts = parts_of(model).fitted.doubts
+            self.models[series]["unidentifiable"] = "bias" in doubts or "source" in doubts
             if self.simulated and "source" in grid:
                 error = measures.relative_error(source[self.state[0]], grid["source"])
                 self.models[series]["source_error"] = error
