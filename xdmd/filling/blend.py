@@ -102,7 +102,7 @@ def choose(block: Block, real: np.ndarray, tried: list[Dynamics], interpolates: 
     if not masks:
         return Blend(tried, line, mean, np.nan, interpolates)
     errors = np.vstack([_trial(block, hidden, tried) for hidden in masks])
-    errors = np.linalg.qr(errors / np.sqrt(len(errors)), mode="r")
+    errors = np.linalg.qr(errors / np.sqrt(len(errors))).R
 
     def error(allowed: np.ndarray) -> float:
         return float(np.linalg.norm(errors @ _weights(errors, allowed)))
