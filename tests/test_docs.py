@@ -86,9 +86,10 @@ def test_the_reference_has_every_subcommand_and_flag(capsys):
             main([*words, "--help"])
         return capsys.readouterr().out
 
-    text = (ROOT / "docs/reference.md").read_text("utf-8")
+    page = ROOT / "docs/reference.md"
+    text, (usage,) = page.read_text("utf-8"), blocks(page, "text")
     commands = re.findall(r"^ {4}(\w+)", help_of(), re.M)
-    assert set(commands) == set(re.findall(r"^xdmd (\w+)", text, re.M))
+    assert set(commands) == set(re.findall(r"^xdmd (\w+)", usage, re.M))
     for command in set(commands) - {"run"}:
         flags = re.findall(r"--[a-z-]+", help_of(command).partition("\n\n")[0])
         assert set(flags) - set(re.findall(r"--[a-z-]+", text)) == set()
