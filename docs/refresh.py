@@ -27,7 +27,7 @@ PARTS = re.compile(
     r"^```(?P<kind>\w*)\n(?P<code>.*?)^```|!\[[^]]*]\((?P<picture>[^)/]+)\)", re.M | re.S
 )
 #: These need a cluster or the pipeline, or are a file to add to the package.
-NOT_RUN = re.compile(r"Client\(|--scheduler|^xdmd run|class Decay|runs.csv|draws.csv")
+NOT_RUN = re.compile(r"Client\(|--scheduler|^xdmd run|class Decay")
 
 
 def run(kind: str, code: str, names: dict) -> str:
