@@ -86,6 +86,20 @@ def test_the_map_follows_dynamics_that_change_unless_it_is_kept():
     close(old.update(data[100:], refit=False).eigenvalues, old.eigenvalues)
 
 
+def test_auto_searches_again_within_what_was_asked_once_its_form_is_outdated(tmp_path):
+    data = np.random.default_rng(0).standard_normal((240, 8))
+    for step in range(100, 240):
+        data[step] += 0.9 * data[step - 1]
+    options = {"horizon": 3, "delays": 1, "periods": (), "trend": False}
+    (old := xdmd.fit(data[:100], **options)).save(tmp_path / "m.nc")
+    new, fresh = xdmd.load(tmp_path / "m.nc").update(data[100:]), xdmd.fit(data, **options)
+    assert old.method == "mean" != new.method
+    same(new, fresh)
+    assert set(new.selection["delays"]) == {1} and set(new.selection["cycle"]) == {""}
+    widths = [np.subtract(*model.interval(3)).mean(axis=1) for model in (new, fresh)]
+    close(widths[0], widths[1], 0.1)
+
+
 @pytest.mark.parametrize(("variant", "delays"), [("xdmd", None), ("gdmd", 2), ("auto", None)])
 def test_without_a_refit_only_the_start_moves(variant, delays):
     data = seasonal(DAYS[:240], 7, 4)[0] + 0.01 * np.arange(240)[:, None]
