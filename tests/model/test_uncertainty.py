@@ -49,6 +49,12 @@ def test_each_series_has_its_own_growth(unlike):
     assert (np.diff(spread(unlike, 200), axis=0) > -1e-9).all()
 
 
+def test_a_small_series_grows_steadily_beside_large_noise():
+    """The walk is hardly any of the whole error, so the whole's chance bumps must not move it."""
+    model = xdmd.fit(red(1000, 2, np.array([1, 0])) * [1, 13], horizon=10)
+    np.testing.assert_allclose(spread(model, 10)[:, 0], np.sqrt(np.arange(1, 11)), rtol=0.3)
+
+
 def test_a_bounded_basis_has_the_right_width_at_each_point_and_at_the_poles(globe):
     model, sizes = globe
     assert len(parts_of(model).basis.rows) < 200
