@@ -22,8 +22,9 @@ def test_a_stored_model_gives_its_stored_answers(folder, name, tmp_path):
     model = xdmd.load(folder / f"{name}.xdmd")
     model.save(tmp_path / "again.nc")
     for opened in model, xdmd.load(tmp_path / "again.nc"):
-        for key, values in answers(name, opened).items():
-            np.testing.assert_allclose(values, stored[key], rtol=1e-8, atol=1e-9, err_msg=key)
+        found = answers(name, opened)
+        for key, values in stored.items():
+            np.testing.assert_allclose(found[key], values, rtol=1e-8, atol=1e-9, err_msg=key)
 
 
 def test_a_snapshot_file_of_version_1_opens_whole():
