@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import netCDF4
@@ -74,11 +75,14 @@ def test_a_range_from_before_a_conversion_is_ignored():
 def test_an_undeclared_sentinel_is_named_once(value):
     data = xr.Dataset({"u": field(), "v": field().astype("f4")})
     data["v"][[7, 17], 1, 1] = value
+    data["w"] = data["v"].astype(float)
     with undoubted(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         xdmd.fit(data.chunk(time=5), "dmd", 2)
     told = [str(w.message) for w in caught if "missing_value" in str(w.message)]
-    assert [text.split(",")[0] for text in told] == [f"'v' holds the value {value:g}"]
+    assert len(told) == 1 and re.match(
+        f"'[vw]' holds the value {re.escape(f'{value:g}')},", told[0]
+    )
 
 
 def test_a_round_negative_is_a_sentinel_if_it_recurs_among_measurements():

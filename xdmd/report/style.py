@@ -161,7 +161,7 @@ def note_doubt(axes: Axes, text: str) -> None:
 
 def note_unidentifiable(axes: Axes, estimate: str = "b / dt") -> None:
     """Mark the picture of an `estimate` of a source that the data cannot tell from the dynamics."""
-    note_doubt(axes, f"{estimate} is not identifiable here,\nand may be far from the source")
+    note_doubt(axes, f"{estimate}\nis not identifiable from these data")
 
 
 def legend(figure: Figure) -> None:

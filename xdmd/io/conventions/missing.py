@@ -157,11 +157,12 @@ class SentinelWatch:
 
     def __call__(self, block: np.ndarray, block_id: Any = (0, 0)) -> np.ndarray:
         name, turn = self.names[block_id[1]], object()
-        value = None if name in self._told or block_id in self._seen else sentinel_in(block)
+        value = None if block_id in self._seen else sentinel_in(block)
         self._seen.add(block_id)
-        if value is not None and self._told.setdefault(name, turn) is turn:
+        if value is not None and self._told.setdefault(f"{value:g}", turn) is turn:
             warn(
                 f"{name!r} holds the value {value:g}, far from all others, and it is fitted as "
-                "data; if it marks what is missing, declare it as missing_value, or set it to NaN"
+                "data; if it marks what is missing, in this variable or others, set it to NaN, "
+                "empty its cells, or declare it as missing_value"
             )
         return block
