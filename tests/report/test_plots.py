@@ -56,7 +56,8 @@ def test_modes_come_by_share_with_their_period_and_every_variable():
     values = np.cos(x - 2 * np.pi * time / 5) + 3 * 0.99**time * np.cos(
         2 * x - 2 * np.pi * time / 12
     )
-    model = xdmd.fit(xr.Dataset({"u": (("time", "x"), values), "v": (("time", "x"), 2 * values)}))
+    data = xr.Dataset({"u": (("time", "x"), values), "v": (("time", "x"), 2 * values)})
+    model = xdmd.fit(data, scale=False)
     figure = xdmd.plot.modes(model, 2, polar=True)
     first, second = (axes.get_title() for axes in figure.axes[:2])
     assert "period 12, growth -0.01" in first and "period 5, growth 0" in second
