@@ -175,9 +175,10 @@ def test_the_last_of_several_runs_is_continued():
     same(old.update(data[40:]), xdmd.fit([data**2, data], "xdmd"))
 
 
-def test_members_are_matched_by_their_labels():
+def test_members_are_matched_by_their_labels(tmp_path):
     data = KINDS["members"](noisy())
-    old, newer = xdmd.fit(data[:, :40], "xdmd"), data[::-1, 40:]
+    xdmd.fit(data[:, :40], "xdmd").save(tmp_path / "m.nc")
+    old, newer = xdmd.load(tmp_path / "m.nc"), data[::-1, 40:]
     same(old.update(newer[:, 0]).update(newer), xdmd.fit(data, "xdmd"))
     with pytest.raises(xdmd.InputError, match="member"):
         old.update(newer.assign_coords(member=["a", "c"]))
@@ -216,6 +217,13 @@ def test_inputs_that_act_late_reach_back_into_the_old_record(again):
     data = 0.02 * seasonal(DAYS, 7, 3, amplitude=0)[0] + pump.shift(time=3, fill_value=0)
     model = xdmd.fit(data[:300], inputs=pump).update(data[300:301], again, inputs=pump)
     assert rmse(model.forecast(9, pump[301:]), data[301:310]) < 0.04
+
+
+def test_members_keep_their_own_inputs():
+    (data, pump), labels = pumped(), pd.Index(["a", "b"], name="member")
+    data, pump = (xr.concat([each, each**2], labels) for each in (data, pump))
+    new = xdmd.fit(data[:, :40], "xdmd", inputs=pump).update(data[::-1, 40:], inputs=pump)
+    same(new, xdmd.fit(data, "xdmd", inputs=pump), inputs=pump[:, 60:])
 
 
 def test_inputs_that_are_missing_or_unwanted_are_refused():
@@ -305,6 +313,16 @@ def test_uneven_times_are_continued(delays):
         model = model.update(data[:end], again)
         close(model.forecast(times=times[end : end + 9]), data[end : end + 9], 1e-3)
     assert model.reconstruct()["time"][-1] == pytest.approx(times[99])
+
+
+def test_updates_do_not_smooth_a_record_at_uneven_times(tmp_path):
+    times = np.cumsum(np.random.default_rng(0).uniform(0.6, 1.4, 60))
+    data = noisy(times=times)
+    xdmd.fit(data[:50], "xdmd", delays=2).save(tmp_path / "m.nc")
+    model = old = xdmd.load(tmp_path / "m.nc")
+    for step in range(50, 60):
+        model = model.update(data[step])
+    same(model, old.update(data[50:]))
 
 
 def test_a_basis_grows_by_what_is_new_and_no_more():

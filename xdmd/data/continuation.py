@@ -73,10 +73,11 @@ def _snapshots(run: Run, layout: Layout, timeline: Timeline, options: Options) -
     entry = conform(Run(data, run.dim), layout, _WHAT, options, options.signals)
     runs, labels = entry.runs, [None]
     if members is not None and entry.members is not None:
-        ours, theirs = members.values.tolist(), entry.members.values.tolist()
+        own = members[members.name]  # a loaded model has its labels only as a coordinate
+        ours, theirs = own.values.tolist(), entry.members.values.tolist()
         if sorted(ours) != sorted(theirs):
             raise InputError(f"{_WHAT} have the members {theirs}, but the model {ours}; match them")
-        runs, labels = [runs[theirs.index(label)] for label in ours], list(members)
+        runs, labels = [runs[theirs.index(label)] for label in ours], list(own)
     times = _times(runs[0], entry.time, timeline)
     ranks = order(times)
     steps = np.argsort(ranks) if clock.uneven else clock.steps_to(times, timeline.end)
