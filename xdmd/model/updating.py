@@ -28,9 +28,10 @@ from xdmd.model.parts import Parts
 from xdmd.runtime.progress import phase
 from xdmd.runtime.scheduling import small_matrices
 from xdmd.runtime.slabs import running
-from xdmd.selection.auto import auto, principal_axes
+from xdmd.selection.auto import auto
 from xdmd.selection.candidates import BASELINES, Fit, Window, states_of
 from xdmd.selection.choice import learned, table_of
+from xdmd.selection.directions import principal_axes
 from xdmd.selection.errors import held_out_errors
 from xdmd.selection.fitted import Fitted
 from xdmd.selection.task import Task, last_columns, local_clock

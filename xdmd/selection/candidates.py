@@ -114,7 +114,7 @@ class Candidate:
 
     def grows(self, window: Window) -> bool:
         """A trend that drives a mode that hardly decays makes it grow too, as the time squared."""
-        most = 1 / np.e if self.cycle.trend else _GROWTH
+        most = np.exp(-1) if self.cycle.trend else _GROWTH
         return radius(self.fit(window).map) > most ** (1 / max(1, window.record.length))
 
     def on_clock(self, changes: tuple[float, ...], shifts: tuple[float, ...]) -> "Candidate":

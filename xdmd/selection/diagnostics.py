@@ -1,7 +1,6 @@
 """Reasons to doubt a fit or a prediction, each with what to do about it."""
 
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 
@@ -134,8 +133,9 @@ class Examiner:
 
     def _periods(self) -> str | None:
         """A number that shows no cycle in the unit of dt, but does as a count of steps."""
-        numbers = [p for p in self._options.given_periods or () if isinstance(p, Real)]
-        for period, dt in ((float(p), self.clock.dt) for p in numbers):
+        numbers = [p for p in self._options.given_periods or () if isinstance(p, float)]
+        dt = self.clock.dt
+        for period in numbers:
             if (
                 dt != 1
                 and period >= 2

@@ -70,17 +70,12 @@ class Fitted:
     def needed(self) -> list[np.ndarray]:
         """Columns that the basis must span."""
         states = np.hstack([self.first, self.last])
-        optional = [
-            each
-            for each in (self.directions, self.one_lag and self.one_lag.needed())
-            if each is not None
-        ]
-        return [
-            self.map.needed(),
-            *np.split(states, len(states) // self.map.size),
-            self.mean,
-            *optional,
-        ]
+        needed = [self.map.needed(), *np.split(states, len(states) // self.map.size), self.mean]
+        if self.directions is not None:
+            needed.append(self.directions)
+        if self.one_lag is not None:
+            needed.append(self.one_lag.needed())
+        return needed
 
     def rebased(self, forward: np.ndarray, backward: np.ndarray) -> "Fitted":
         if forward.shape[0] == forward.shape[1] and np.array_equal(forward, np.eye(len(forward))):

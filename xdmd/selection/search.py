@@ -97,7 +97,9 @@ class Search:
         for first, *_ in sizes.refined(self.task.given_cycle)[:1]:
             # A mode that is fitted to half the snapshots takes in this share of the noise.
             fitted = 2 * (first.rank + 1) / len(sizes.record.columns)
-            return self.trials.error(first) <= (_AT_NOISE + fitted) * sizes.noise
+            at_noise = self.trials.error(first) <= (_AT_NOISE + fitted) * sizes.noise
+            # What is white at each point may yet move from one point to the next.
+            return at_noise and self._best([first, *sizes.uncut(self.task.cut_svd())]) == first
         return False
 
     def _is_good_enough(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from xdmd.compression.compress import LAST_SNAPSHOTS
 from xdmd.data.cycle import ALL_HARMONICS, MOST_HARMONICS, Cycle
 from xdmd.dynamics.rank import RankRule
-from xdmd.dynamics.record import Record, spaced
+from xdmd.dynamics.record import Record
 from xdmd.selection.candidates import Candidate, CutSVD, Refined, Ridge
 from xdmd.selection.task import Task
 
@@ -28,10 +28,12 @@ _LAG_SHARE, _PAIRS_LEFT = 0.2, 0.6
 _PAIRS_USED = 0.6
 #: Weak signal may reach this many directions into the noise.
 _PAST_SIGNAL = 4
-#: Noise that is correlated less than this from one snapshot to the next is white.
+#: Noise that is correlated less than this at every lag is white.
 _WHITE = 0.2
 #: The most eigenvalues that are refined: of the search's own accord, and if the rank is given.
 _REFINED, _REFINED_GIVEN = 24, 48
+#: A run of fewer snapshots shows no exponentials.
+_SHORT_RUN = 12
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,12 @@ class Sizes:
     def noise(self) -> float:
         """The mean square of a snapshot's noise, if all past the signal is white; else 0."""
         record, rank = self.record.raw or self.record, self.task.rule.count or self.signal
-        starts, past = spaced(record.starts(), 4096), slice(rank, min(rank + 12, record.directions))
-        now, then = (
-            record.coefficients[past][:, columns] - record.mean[past, None]
-            for columns in (starts, record.later(starts, 1))
-        )
-        if not abs(np.vdot(now, then)) < _WHITE * np.vdot(now, now).real:
+        past = slice(rank, min(rank + 12, record.directions))
+        series = record.coefficients[past][:, record.columns[-4096:]] - record.mean[past, None]
+        power = (abs(np.fft.fft(series, 2 * series.shape[1])) ** 2).sum(axis=0)
+        correlations = abs(np.fft.ifft(power))
+        most = max(_WHITE, 4 / np.sqrt(series.size or 1))
+        if not correlations[1:].max() < most * correlations[0]:
             return 0.0
         rest = (record.distances**2).sum() - (self.values[:rank] ** 2).sum()
         return (
@@ -203,14 +205,12 @@ class Sizes:
         """Ladders of ranks: up and down from the signal's, and with delays at uneven times."""
         record, rule = self.record, self.task.rule
         each = len(record.columns) // len(record.run_starts())
-        if len(record.inputs) or (self.task.delays or 1) > 1 or each < 12 or cycle.size > 13:
+        smooth = cycle.size <= 2 * MOST_HARMONICS + 1
+        if len(record.inputs) or self.task.history > 1 or each < _SHORT_RUN or not smooth:
             return []
         if rule.is_fixed:
-            return (
-                [[Refined(rank=rule.count, cycle=cycle)]]
-                if 0 < (rule.count or 0) <= _REFINED_GIVEN
-                else []
-            )
+            count = rule.count or 0
+            return [[Refined(rank=count, cycle=cycle)]] if 0 < count <= _REFINED_GIVEN else []
         # What lies past the signal may be weather, and then no few modes are all that there is.
         weather = self.signal < record.directions and not (self.noise or record.raw)
         if weather or not 0 < self.signal <= _REFINED:
