@@ -240,3 +240,16 @@ def test_a_record_beyond_memory_is_filled_from_one_more_read(monkeypatch):
     filled = model.fill(lazy)
     assert isinstance(filled, da.Array)
     assert is_filled(filled, holed, truth)
+
+
+@pytest.mark.parametrize("source", ["table", "file"])
+def test_the_command_fills_a_column_that_is_empty_today(source, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    truth = pd.DataFrame(TRUTH, pd.date_range("2020", periods=160, name="date")).add_prefix("s")
+    truth[:-2].to_csv("past.csv")
+    today = truth[-2:].assign(s3=np.nan)
+    today.to_csv("today.csv")
+    fit(truth[:-2] if source == "table" else "past.csv").save("model.nc")
+    assert main(["fill", "model.nc", "today.csv", "-o", "filled.csv"]) == 0
+    filled = pd.read_csv("filled.csv", index_col=0)
+    np.testing.assert_allclose(filled[truth.columns], truth[-2:], atol=0.25)

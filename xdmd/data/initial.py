@@ -110,7 +110,7 @@ def read_initial(
         bad = ~np.isfinite(states).all(axis=(0, 1))
         raise InputError(
             f"the initial state is missing or infinite at {bad.sum()} point(s) that the model "
-            f"needs, first in {layout.locate(int(np.argmax(bad)))}; fill them"
+            f"needs, first in {layout.locate(int(np.argmax(bad)))}; fill them with model.fill"
         )
     if uneven is not None:
         states = interpolated(uneven, states[::-1], -np.arange(steps))

@@ -21,9 +21,11 @@ from xdmd.evaluation.paper.curves import BLIND, Curves
 from xdmd.evaluation.paper.dense import LITERAL, REORDERED, SMALL, DenseMap
 from xdmd.evaluation.paper.frames import REFERENCE, Frames
 from xdmd.evaluation.paper.subset import random_pairs
+from xdmd.filling.matrix import LEAST_KNOWN
 from xdmd.io.conventions.missing import mask_default_fill
 from xdmd.io.snapshot_file import SnapshotFile
 from xdmd.model.analysis import leading_rows
+from xdmd.model.fills import fill_data
 from xdmd.model.model import Model, parts_of
 from xdmd.model.parts import Parts
 from xdmd.problems import Evolution, from_settings
@@ -177,29 +179,43 @@ class Evaluation:
         held = inputs.isel({self.dim: np.searchsorted(axis.values, times, "right") - 1})
         return held.assign_coords({self.truth.time: (self.dim, times, axis.attrs)})
 
-    def _first(self, data: xr.Dataset, delays: int, clock: Clock) -> slice:
-        """The first rows of complete snapshots that span `delays` steps of `clock` with no gap."""
+    def _first(self, data: xr.Dataset, delays: int, clock: Clock, least: float) -> slice | None:
+        """The first rows that span `delays` steps of `clock` with no gap, and that each have at
+        `least` this share of their values."""
         start, times = 0, data[self.truth.time].values
+        points = sum(int(self._valid[n].sum()) for n in self.state)
         for row in range(self.train):
             state = data[self.state].isel({self.dim: row})
             holes = (
                 np.isnan(mask_default_fill(state[n].values)) & self._valid[n].values
                 for n in self.state
             )
-            if any(hole.any() for hole in holes):
+            if sum(hole.sum() for hole in holes) > (1 - least) * points:
                 start = row + 1
                 continue
             start = start if self.follows[row] else row
             span = clock.phases(times[[row]], times[start])[0] if clock.uneven else row - start
             if span >= delays - 1:
                 return slice(start, row + 1)
-        raise InputError("no training snapshot is complete enough to start from; use missing: drop")
+        return None
+
+    def _start(self, predictor: Predictor, data: xr.Dataset) -> tuple[xr.Dataset, int]:
+        """The first complete snapshots, or else the first that can be filled; and the last row."""
+        parts = predictor.parts
+        clock = parts.timeline.clock if parts else self.clock
+        complete = self._first(data, predictor.delays, clock, 1)
+        rows = complete or self._first(data, predictor.delays, clock, LEAST_KNOWN)
+        if rows is None:
+            raise InputError(
+                "no training snapshot is complete enough to start from; use missing: drop"
+            )
+        initial = data[self.state].isel({self.dim: rows})
+        return (fill_data(parts, initial) if parts and not complete else initial), rows.stop - 1
 
     def _run(self, predictor: Predictor, data: xr.Dataset, stop: int) -> Prediction:
-        """From the first complete snapshots of `data`, up to the row before `stop`."""
+        """From the first snapshots of `data`, up to the row before `stop`."""
         parts = predictor.parts
-        rows = self._first(data, predictor.delays, parts.timeline.clock if parts else self.clock)
-        initial, row = data[self.state].isel({self.dim: rows}), rows.stop - 1
+        initial, row = self._start(predictor, data)
         if self.clock.uneven and parts:
             parts, inputs = parts.at_any_times(), self._inputs(data)
             times, given = data[self.truth.time].values[row:stop], parts.initial(initial)

@@ -67,7 +67,7 @@ def _moving(first: Table, last: Table) -> list[str]:
 def _sensors(table: Table, times: Times | None, wanted: list[str], options: Options) -> xr.Dataset:
     wide = read_wide(table, times, wanted, "time")
     table, counts = wide.table, wide.table.columns[wide.sensors].count()
-    sensors = list(counts.index[counts > 0])
+    sensors = list(counts.index[(counts > 0) | counts.index.isin(wanted)])
     if not sensors:
         raise InputError(
             f"{table.title} has no column of numbers beside its times; give one. Its columns are "
