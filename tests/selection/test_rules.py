@@ -13,7 +13,7 @@ from xdmd.dynamics.rank import RankRule
 from xdmd.model.model import parts_of
 from xdmd.selection.auto import auto
 from xdmd.selection.candidates import MEAN, PERSISTENCE, CutSVD, Ridge
-from xdmd.selection.errors import held_out_errors
+from xdmd.selection.errors import Errors, held_out_errors
 from xdmd.selection.rule import pick
 from xdmd.selection.search import Search
 from xdmd.selection.task import Task
@@ -66,7 +66,7 @@ def test_persistence_is_scored_on_what_follows_each_cut():
     assert all(0 <= f.origins.min() - f.window.starts.max() - 1 < 5 for f in trials.folds)
     errors = held_out_errors(PERSISTENCE, trials.record, trials)
     close(errors.sizes, errors.leads)
-    assert errors.leads[-1] == 300 and (errors.freedom == 3).all()
+    assert errors.leads[-1] == 300 and set(errors.freedom) == {3}
 
 
 def test_independent_errors_are_worth_their_number():
@@ -76,8 +76,9 @@ def test_independent_errors_are_worth_their_number():
 
 def test_an_interval_follows_students_quantile_and_then_a_random_walk():
     parts = parts_of(xdmd.fit(0.9 ** np.arange(20)))
-    held_out = {"leads": np.array([1, 2, 4]), "errors": np.array([2.0, 1, 3]), "freedom": (9, 9, 4)}
-    model = xdmd.Model(replace(parts, fitted=replace(parts.fitted, **held_out)))
+    held_out = {"leads": np.array([1, 2, 4]), "sizes": np.array([2.0, 1, 3]), "freedom": (9, 9, 4)}
+    errors = Errors(**held_out, spread=np.ones((1, 1)))
+    model = xdmd.Model(replace(parts, fitted=replace(parts.fitted, errors=errors)))
     with undoubted():
         lower, upper = model.interval(16, 0.8)
     near, far = 2 * stats.t.ppf(0.9, 9), 3 * stats.t.ppf(0.9, 4)
