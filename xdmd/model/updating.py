@@ -11,13 +11,10 @@ import numpy as np
 from xdmd.compression.extension import Extension, extend
 from xdmd.compression.refusals import HolesFound
 from xdmd.data.continuation import Newer, read_newer
-from xdmd.data.cycle import periods_in_steps, week_in_steps
 from xdmd.data.inputs import require_complete
 from xdmd.data.timeline import Timeline
 from xdmd.data.uneven import outages
-from xdmd.dynamics.rank import RankRule
-from xdmd.dynamics.record import FEW_SERIES, ON_STEP, Record, held_inputs, series_of, spaced
-from xdmd.dynamics.ridge import AMPLE
+from xdmd.dynamics.record import FEW_SERIES, ON_STEP, Record, held_inputs, series_of
 from xdmd.dynamics.uneven import resampled
 from xdmd.errors import InputError, warn
 from xdmd.io.conventions.missing import mask_default_fill
@@ -25,24 +22,15 @@ from xdmd.io.conventions.times import show
 from xdmd.io.runs import reading
 from xdmd.model.fills import fill_rows
 from xdmd.model.parts import Parts
+from xdmd.model.rechoosing import chosen_again, is_outdated
 from xdmd.runtime.progress import phase
 from xdmd.runtime.scheduling import small_matrices
 from xdmd.runtime.slabs import running
-from xdmd.selection.auto import auto
-from xdmd.selection.candidates import BASELINES, Fit, Window, states_of
-from xdmd.selection.choice import learned, table_of
+from xdmd.selection.candidates import Window, states_of
+from xdmd.selection.choice import learned
 from xdmd.selection.directions import principal_axes
-from xdmd.selection.errors import held_out_errors
 from xdmd.selection.fitted import Fitted
-from xdmd.selection.task import Task, last_columns, local_clock
-from xdmd.selection.trials import Fold
-
-#: A form is outdated if its squared errors are this many times those that it was chosen with.
-_WORSE = 1.5
-#: They are measured from so many origins, over at least so many of the latest steps.
-_ORIGINS = 32
-#: The first search after a change has seen little of it, so another follows at this much growth.
-_LONGER = 1.1
+from xdmd.selection.task import last_columns, local_clock
 
 
 def _require_updatable(parts: Parts, refit: bool) -> None:
@@ -161,72 +149,14 @@ def _continued(timeline: Timeline, newer: Newer, present: np.ndarray) -> Timelin
     )
 
 
-def _is_outdated(moved: Fitted, record: Record, steps: float) -> bool:
-    """Whether the old map forecasts the last `steps` of `record` clearly worse than it used to."""
-    own, errors = moved.map, moved.errors
-    scored = errors.leads <= (moved.horizon or 1)
-    usable = record.starts(own.depth)
-    origins = spaced(usable[record.phase[usable] >= -max(steps, _ORIGINS)], _ORIGINS)
-    if not (moved.asked and own.is_linear and scored.any() and len(origins)):
-        return False
-    if len(record.columns) >= _LONGER * moved.asked.get("searched_at", np.inf):
-        return True
-    fold = Fold(record, (usable, origins), errors.leads[scored])
-    squares = fold.errors(Fit(own, partial(states_of, own, record)))[1]
-    expected = errors.sizes[scored, None] ** 2 + record.floor**2
-    return bool(np.sum(squares / expected) > _WORSE * fold.known.sum())
-
-
-def _task(fitted: Fitted, record: Record, timeline: Timeline, last: np.ndarray) -> Task:
-    asked, clock, length = fitted.asked, timeline.clock, np.ptp(record.phase) + 1
-    assert asked is not None and fitted.horizon is not None
-    given = asked["periods"]
-    return Task(
-        rule=RankRule(asked["rank"], asked["rtol"], asked["energy"]),
-        delays=asked["delays"],
-        horizon=fitted.horizon,
-        leads=np.array(asked["leads"]),
-        periods=periods_in_steps(None, clock, length) if given is None else tuple(given),
-        may_drop_periods=given is None,
-        trend=asked["trend"],
-        last=last,
-        paired=False,
-        week=week_in_steps(clock, length),
-        dated=bool(clock.periods),
-        clock=local_clock(clock, timeline.end, length),
-    )
-
-
-def _chosen_again(fitted: Fitted, record: Record, timeline: Timeline, last: np.ndarray) -> Fitted:
-    """The result of a search on `record`, for a forecast from its columns `last`."""
-    task = _task(fitted, record, timeline, last)
-    choice = auto(record, task)
-    candidate, trials = choice.candidate, choice.trials
-    trials.run([candidate, *BASELINES], whole=True)
-    old, new = fitted.errors, held_out_errors(candidate, choice.window.record.latest(AMPLE), trials)
-    # The record lacks what lay outside the basis, so its errors may only widen the intervals.
-    sizes = np.maximum(new.sizes, np.interp(new.leads, old.leads, old.sizes))
-    fields = learned(candidate, choice.window, last, choice.one_lag)
-    turn = np.eye(record.directions) if choice.turn is None else choice.turn
-    return replace(
-        replace(fitted, training=None).rebased(turn, turn.conj().T),
-        errors=replace(old.rebased(turn), leads=new.leads, sizes=sizes, freedom=new.freedom),
-        table=table_of(choice, fields["map"], list(trials.scores), timeline.clock),
-        asked={**(fitted.asked or {}), "searched_at": len(record.columns)},
-        provenance=tuple(task.provenance(period) for period in candidate.cycle.periods),
-        doubts={kind: text for kind, text in fitted.doubts.items() if kind != "skill"},
-        **fields,
-    ).rebased(turn.conj().T, turn)
-
-
 def _refitted(parts: Parts, record: Record, runs: np.ndarray, steps: float) -> Fitted:
     """The map fitted to `record`, whose last `steps` are new; in the same form, if that suits."""
     fitted, timeline, basis = parts.fitted, parts.timeline, parts.basis
     assert fitted.candidate is not None
     if record.points <= FEW_SERIES and isinstance(basis.rows, np.ndarray):
         record = replace(record, series=series_of(basis.rows * basis.weights, basis.weights > 0))
-    if _is_outdated(fitted, record, steps):
-        return _chosen_again(fitted, record, timeline, last_columns(record, runs))
+    if is_outdated(fitted, record, steps):
+        return chosen_again(fitted, record, timeline, last_columns(record, runs))
     turn = np.eye(record.directions) if record.leading is None else principal_axes(record)[0]
     clock = local_clock(timeline.clock, timeline.end, np.ptp(record.phase) + 1)
     window = Window(turned := record.turned(turn), turned.starts())
