@@ -41,7 +41,7 @@ def _weeks(table: Table, names: list[str], year: str, years: np.ndarray) -> Time
     if not (week := _part(table, names, "week")):
         return None
     weeks = table.columns[week].to_numpy(np.int64)
-    fourths = (years - 1970).astype("M8[Y]").astype("M8[D]") + 3
+    fourths = (years - 1970).astype("M8[Y]").astype("M8[D]") + np.timedelta64(3, "D")
     mondays = np.busday_offset(fourths, weeks - 1, "backward", "Mon")
     distinct = len(set(mondays)) == len(set(zip(years, weeks, strict=True)))
     return Times(pd.Index(mondays.astype("M8[us]")), [year, week]) if distinct else None
@@ -67,7 +67,9 @@ def split_days(table: Table, names: list[str]) -> Times | None:
     elif not (day := _part(table, names, "day of year")):
         return _weeks(table, names, year, years)
     starts = (12 * (years - 1970) + months - 1).astype("M8[M]")
-    days = starts.astype("M8[D]") + (columns[day].to_numpy(np.int64) - 1 if day else 0)
+    days = starts.astype("M8[D]")
+    if day:
+        days = days + (columns[day].to_numpy(np.int64) - 1).astype("m8[D]")
     whole = "M8[M]" if finer else "M8[Y]"
     if (beyond := days.astype(whole) != starts.astype(whole)).any():
         raise InputError(
