@@ -95,3 +95,20 @@ def test_a_period_that_was_meant_in_steps_is_doubted_and_the_remedy_works():
     with pytest.warns(xdmd.ModelWarning, match="12 steps"):
         xdmd.fit(data, "xdmd", periods=[12])
     assert xdmd.fit(data, "xdmd", periods=[3]).periods == (3,)
+
+
+def test_coupling_that_varies_with_the_season():
+    def step(time):
+        return np.array([[0.5, 0.9 * np.cos(2 * np.pi * time / 12)], [0, 0.8]])
+
+    values = weather(720, 2, 0)
+    for time in range(719):
+        values[time + 1] += step(time) @ values[time]
+    data = dated(values, "MS")
+    model = xdmd.fit(data, horizon=2)
+    assert "varies with the season" in chosen(model)["terms"]
+    for time in 600, 603, 606:
+        pushed = [model.predict(data[time].copy(data=[0.0, push]), 1)[1] for push in (0, 1)]
+        close(pushed[1] - pushed[0], step(time)[:, 1], 0.15)
+
+

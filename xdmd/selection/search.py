@@ -201,8 +201,12 @@ class Search:
 
     def _season(self, best: Ridge) -> Ridge:
         period = max(best.cycle.periods or self.sizes.periods, default=0)
-        if not (best.reach and period > 2):
+        if not (self.sizes.ranks[-1] and period > 2):
             return best
         cycle = best.cycle if best.cycle.periods else best.cycle.with_harmonics(period, 1)
         seasonal = replace(best, cycle=cycle, season=period)
+        if not best.reach:
+            # Coupling that changes its sign over the year gains nothing as a constant.
+            rank = best.rank or next(filter(None, self.sizes.ranks))
+            seasonal = replace(seasonal, rank=rank, reach=1, damping=1e2, by_series=False)
         return self._best([best, self._ridge(seasonal)]) if self.sizes.allows(seasonal) else best
