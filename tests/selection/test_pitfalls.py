@@ -146,3 +146,14 @@ def test_a_named_variant_does_not_interpolate_across_an_outage():
     )
     with undoubted():
         close(xdmd.fit(data[:160], "dmd", 2).forecast(times=times[160:]), data[160:], 1e-3)
+
+
+def test_the_period_of_a_kicked_oscillation_is_that_of_least_squares():
+    random = np.random.default_rng(0)
+    kicks = random.standard_normal((800, 2)) @ [1, 1j]
+    swing = lfilter([1], [1, -0.92 * np.exp(0.2j)], kicks)
+    data = np.column_stack([swing.real, swing.imag]) @ random.standard_normal((2, 15))
+    table = xdmd.fit(data + 0.1 * random.standard_normal(data.shape)).mode_table
+    swing -= swing.mean()
+    period = 2 * np.pi / np.angle(np.vdot(swing[:-1], swing[1:]))
+    assert abs(table["period"][table["share"].idxmax()]) == pytest.approx(period, rel=0.05)

@@ -110,5 +110,3 @@ def test_coupling_that_varies_with_the_season():
     for time in 600, 603, 606:
         pushed = [model.predict(data[time].copy(data=[0.0, push]), 1)[1] for push in (0, 1)]
         close(pushed[1] - pushed[0], step(time)[:, 1], 0.15)
-
-

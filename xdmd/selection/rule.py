@@ -7,6 +7,8 @@ from xdmd.selection.trials import Score
 
 #: Squared errors within this factor of the least are a tie, unless they are surely above it.
 _TIE = 1.01
+#: A ridge or lags distort the eigenvalues, and gain this much by chance on the same directions.
+_TIE_OF_PLAIN = 1.035
 #: The squared error of a map that grows counts this many times: then the data must really grow.
 _GROWING = 2
 
@@ -21,7 +23,11 @@ def pick(
     errors = {candidate: score.error for candidate, score in scores.items()}
     while True:
         best = min(errors, key=errors.__getitem__)
-        near = (c for c in errors if errors[c] <= _TIE * errors[best])
+        plain = {c for c in errors if (c.damping, c.delays) == (0, 1)} if grows else set()
+        plain = {c for c in plain if 0 < scores[c].rank == scores[best].rank}
+        near = (
+            c for c in errors if errors[c] <= (_TIE_OF_PLAIN if c in plain else _TIE) * errors[best]
+        )
         tied = (c for c in near if not scores[c].is_surely_above(scores[best]))
         winner = min(tied, key=lambda candidate: (candidate.complexity, errors[candidate]))
         if errors[winner] > scores[winner].error or not (grows and grows(winner)):

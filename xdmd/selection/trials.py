@@ -197,7 +197,7 @@ class Trials:
             first = self._sums(candidate, self.folds[self._first])
             if self.scores and not whole:
                 best = min(self.scores.values(), key=lambda score: score.error)
-                ratio = (first[0].sum() / first[1].sum() + self.floor) / best.first
+                ratio = float(first[0].sum() / first[1].sum() + self.floor) / float(best.first)
                 if ratio > _FAR_BEHIND:
                     self.scores[candidate] = Score(
                         min(ratio, _HUGE / best.error) * best.error, int(first[2, 0])
