@@ -30,7 +30,7 @@ def _factor(columns: np.ndarray) -> np.ndarray:
     """No more columns than rows, with the same sum of squares at every point."""
     if columns.shape[1] <= len(columns):
         return columns
-    return np.linalg.qr(columns.T, mode="r").T
+    return np.asarray(np.linalg.qr(columns.T, mode="r")).T
 
 
 def _band_squares(rows: np.ndarray, weights: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
@@ -46,10 +46,10 @@ def _band_squares(rows: np.ndarray, weights: np.ndarray, groups: list[np.ndarray
 
 def _over_bands(work: Any, basis: Basis, height: int, *more: Any, **given: Any) -> np.ndarray:
     """`height` rows from work(the basis's rows, its weights, *more), band by band."""
-    rows = basis.rows
+    rows: Any = basis.rows
     if isinstance(rows, np.ndarray) and not more:
         return work(rows, basis.weights, **given)
-    widths = (more[0] if more else rows).chunks[1]
+    widths = da.asarray(more[0] if more else rows).chunks[1]
     rows = views(rows, (-1, widths)) if isinstance(rows, np.ndarray) else rows.rechunk((-1, widths))
     found = da.blockwise(
         *(lambda *blocks: work(*blocks, **given), "gp"),

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from xdmd.selection.candidates import Candidate
+from xdmd.selection.candidates import Candidate, CutSVD
 from xdmd.selection.trials import Score
 
 #: Squared errors within this factor of the least are a tie, unless they are surely above it.
 _TIE = 1.01
-#: A ridge or lags distort the eigenvalues, and gain this much by chance on the same directions.
+#: A ridge or lags distort the eigenvalues, and gain this much on plain least squares by chance.
 _TIE_OF_PLAIN = 1.035
 #: The squared error of a map that grows counts this many times: then the data must really grow.
 _GROWING = 2
@@ -19,15 +19,14 @@ def pick(
     """The simplest of those that tie for the least error.
 
     Whether a map `grows` takes a fit to the whole record, so only the winners are asked.
+    It is given for the final choice, and not for the steps of a search.
     """
     errors = {candidate: score.error for candidate, score in scores.items()}
+    plain = {c for c in scores if isinstance(c, CutSVD) and (c.damping, c.delays) == (0, 1)}
+    ties = {c: _TIE_OF_PLAIN if grows and c in plain else _TIE for c in scores}
     while True:
         best = min(errors, key=errors.__getitem__)
-        plain = {c for c in errors if (c.damping, c.delays) == (0, 1)} if grows else set()
-        plain = {c for c in plain if 0 < scores[c].rank == scores[best].rank}
-        near = (
-            c for c in errors if errors[c] <= (_TIE_OF_PLAIN if c in plain else _TIE) * errors[best]
-        )
+        near = (c for c in errors if errors[c] <= ties[c] * errors[best])
         tied = (c for c in near if not scores[c].is_surely_above(scores[best]))
         winner = min(tied, key=lambda candidate: (candidate.complexity, errors[candidate]))
         if errors[winner] > scores[winner].error or not (grows and grows(winner)):
