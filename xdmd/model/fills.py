@@ -78,9 +78,6 @@ def fill_rows(parts: Parts, matrix: da.Array, steps: np.ndarray, dated: bool) ->
     return replace(filled, matrix=filled.matrix[:rows], count=total - known, total=total)
 
 
-_filled = fill_rows
-
-
 def _fill_states(parts: Parts, given: Any) -> tuple[xr.Dataset, Filled]:
     """The state's variables out of `given`, filled and on the model's grid."""
     layout, budget, dim = parts.layout, parts.basis.budget, parts.layout.dim

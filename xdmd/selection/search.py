@@ -25,6 +25,8 @@ _AT_NOISE = 1.05
 _GOOD, _LARGE = 1e-4, 200_000
 #: An input acts strongly at the offsets where it has this share of its greatest effect.
 _STRONG = 0.4
+#: In fewer periods, coupling that exists only in some seasons cannot be told from chance.
+_SEASONS = 10
 _RIDGES = (1e4, 1e3, 1e2, 10.0, 1.0, 1e-2, 1e-4)
 
 
@@ -201,7 +203,8 @@ class Search:
 
     def _season(self, best: Ridge) -> Ridge:
         period = max(best.cycle.periods or self.sizes.periods, default=0)
-        if not (self.sizes.ranks[-1] and period > 2):
+        often = self.sizes.ranks[-1] and self.trials.record.length >= _SEASONS * period
+        if period <= 2 or not (best.reach or often):
             return best
         cycle = best.cycle if best.cycle.periods else best.cycle.with_harmonics(period, 1)
         seasonal = replace(best, cycle=cycle, season=period)
