@@ -52,7 +52,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("module", "function", "forever", "number"),
     [
-        ("xdmd.fitting", "compress", "sum(range(10**18))", signal.SIGINT),
+        ("xdmd.fitting", "fill_and_compress", "sum(range(10**18))", signal.SIGINT),
         ("xdmd.model.file", "append_group", "while True: time.sleep(0.01)", signal.SIGINT),
         ("xdmd.model.file", "append_group", "while True: time.sleep(0.01)", signal.SIGTERM),
     ],
