@@ -22,7 +22,7 @@ from xdmd.runtime.caching import kept
 #: Only this variant gives the same forecast whatever the origin and the size of the units.
 CENTRED = Variant("centred", False)
 #: A map grows if a mode grows by more than this factor over the length of the record.
-_GROWTH = 1.1
+_GROWTH = 3
 #: Above this many coefficients only the latest factorisation is kept.
 _LARGE = 3e6
 #: Eigenvalues are refined against this many of a run's latest snapshots.
