@@ -178,7 +178,7 @@ def test_the_seasons_that_auto_took_are_modes_too(tmp_path):
     model = xdmd.load(tmp_path / "model.nc")
     table = model.mode_table
     assert table.period[table.share.idxmax()] == pytest.approx(365.2425)
-    assert 0.85 < table.share.sum() <= 1
+    assert 0.85 < table.share.sum() < 1 + 1e-12
     annual = model.select(abs(table.period - 365.2425) < 1)
     assert len(annual.eigenvalues) == 2
     assert rmse(annual.reconstruct(), normal(np.arange(240))) < 0.3

@@ -147,6 +147,8 @@ def compress_exactly(prepared: Prepared, options: Options, most: float = np.inf)
         left, values = np.eye(len(left), 1, dtype=left.dtype), np.zeros(1)
     totals = totals if tall else totals.transposed()
     refusals.check(totals, prepared)
+    valid, present = totals.column_missing < steps, totals.row_missing < points
+    dropped = None
     if tall:
         coefficients, basis = (left * values).T, None
     else:
@@ -156,20 +158,21 @@ def compress_exactly(prepared: Prepared, options: Options, most: float = np.inf)
             left = left[:, : max(rank, min(affordable, budget.kept // (8 * steps)))]
         _require_coefficients(left.shape[1], steps, budget)
         basis = np.ascontiguousarray(left.T)
-        with running(source.slabs, budget):
-            coefficients = source.project(basis.conj()).compute()
-    valid, present = totals.column_missing < steps, totals.row_missing < points
+        if rank is not None and len(basis) < valid.sum():
+            blocks, starts, sums = total(_with_sums, sliced, 0, budget, basis.conj(), present)
+            coefficients = np.hstack(blocks)
+            dropped = moments.moments_of(sums, int(present.sum()), np.concatenate(starts))
+        else:
+            with running(source.slabs, budget):
+                coefficients = source.project(basis.conj()).compute()
     noise = rounding.noise(totals.row_energy, totals.column_energy)
-    found = Compression(coefficients, basis, valid, present, noise, source)
-    if not tall and rank is not None and len(coefficients) < valid.sum():
-        starts, sums = total(_step_sums, sliced, 0, budget, present)
-        found.moments = moments.moments_of(sums, int(present.sum()), np.concatenate(starts))
-    return found
+    return Compression(coefficients, basis, valid, present, noise, source, moments=dropped)
 
 
-def _step_sums(block: np.ndarray, start: int, present: np.ndarray) -> tuple:
-    starts = moments.pair_starts(present[start : start + len(block)])
-    return [start + starts], moments.sums(zero_filled(block), starts)
+def _with_sums(block: np.ndarray, start: int, rows: np.ndarray, present: np.ndarray) -> tuple:
+    """The coefficients of some snapshots, and the sums that tell what the basis leaves out."""
+    starts, values = moments.pair_starts(present[start : start + len(block)]), zero_filled(block)
+    return [rows @ values.T], [start + starts], moments.sums(values, starts)
 
 
 def _require_coefficients(rank: int, steps: int, budget: Budget) -> None:
