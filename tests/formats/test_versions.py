@@ -16,6 +16,12 @@ FOLDERS = sorted((ROOT / "tests/formats").glob("version_*"))
 STORED = [(f, name) for f in FOLDERS for name in json.loads((f / "answers.json").read_text())]
 
 
+def unique_modes(real, imag):
+    """The modes of a repeated eigenvalue are not unique, and each LAPACK picks its own."""
+    gaps = abs(np.subtract.outer(real + 1j * imag, real + 1j * imag))
+    return np.flatnonzero((gaps < 1e-6).sum(axis=0) == 1)
+
+
 @pytest.mark.parametrize(("folder", "name"), STORED, ids=lambda part: getattr(part, "name", part))
 def test_a_stored_model_gives_its_stored_answers(folder, name, tmp_path):
     stored = json.loads((folder / "answers.json").read_text())[name]
@@ -24,7 +30,10 @@ def test_a_stored_model_gives_its_stored_answers(folder, name, tmp_path):
     for opened in model, xdmd.load(tmp_path / "again.nc"):
         found = answers(name, opened)
         for key, values in stored.items():
-            np.testing.assert_allclose(found[key], values, rtol=1e-8, atol=1e-9, err_msg=key)
+            pair = np.array([found[key], values])
+            if key in ("amplitudes", "residuals"):
+                pair = pair[:, unique_modes(*np.split(np.array(stored["eigenvalues"]), 2))]
+            np.testing.assert_allclose(*pair, rtol=1e-8, atol=1e-9, err_msg=key)
 
 
 def test_a_snapshot_file_of_version_1_opens_whole():

@@ -25,9 +25,9 @@ def trials_of(record, leads, dated=False):
 
 
 @pytest.mark.parametrize(
-    ("growth", "rival", "kept"), [(1.09, 1.5, True), (1.11, 1.9, False), (1.11, 2.1, True)]
+    ("growth", "rival", "kept"), [(2.9, 1.5, True), (3.1, 1.9, False), (3.1, 2.1, True)]
 )
-def test_growth_by_a_tenth_over_the_record_must_halve_the_error(growth, rival, kept, monkeypatch):
+def test_tripling_over_the_record_must_halve_the_error(growth, rival, kept, monkeypatch):
     growing, rows = CutSVD(rule=RankRule(1)), growth ** np.linspace(0, 1, 101)[None]
     scores = {growing: Score(1, 1, parts=(0,)), PERSISTENCE: Score(rival, 0, parts=(0,))}
     monkeypatch.setattr(Search, "run", lambda search: search.trials.scores.update(scores))
