@@ -28,7 +28,7 @@ dependencies:
   - python-eccodes>=2.43
   - pyyaml>=6.0
   - scikit-fem>=10.0
-  - scipy>=1.15
+  - scipy>=1.15.3
   - threadpoolctl>=3.5
   - tifffile>=2024.8.30
   - vtk>=9.4
