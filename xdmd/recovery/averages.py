@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import dask.array as da
 import numpy as np
-from scipy import ndimage, sparse
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
 
 from xdmd.data.snapshots import Snapshots
 from xdmd.errors import InputError
@@ -101,7 +102,8 @@ def _heights(steps: np.ndarray, most: int) -> Iterator[np.ndarray]:
     # The bumps are shorter at the start, where a field that settles does all its changing.
     graded = middles / len(steps) + np.log1p(middles / 4) / np.log1p(len(steps) / 4)
     place = np.minimum(middles, graded / 2 * (count + 1))
-    whole = steps < _GAP * ndimage.median_filter(steps, 9, mode="mirror")
+    # scipy's median filter reads and writes past the ends of a short series, in some versions.
+    whole = steps < _GAP * np.median(sliding_window_view(np.pad(steps, 4, "reflect"), 9), axis=1)
     for centre in range(1, count + 1):
         if (inside := whole & (abs(place - centre) < 1)).any():
             yield np.where(inside, np.cos(np.pi / 2 * (place - centre)) ** 2, 0)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import threading
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -39,8 +40,11 @@ def check_codec(page: Any) -> None:
 def complaints() -> Iterator[None]:
     """Raise the errors that tifffile only logs, before it goes on with the pages that it has."""
     errors: list[str] = []
+    thread = threading.get_ident()
 
     def noted(record: logging.LogRecord) -> bool:
+        if record.thread != thread:
+            return True
         if record.levelno >= logging.ERROR:
             errors.append(re.sub(r"^<.*?> ", "", record.getMessage()))
         return False
@@ -48,6 +52,8 @@ def complaints() -> Iterator[None]:
     logging.getLogger("tifffile").addFilter(noted)
     try:
         yield
+    except library().TiffFileError as error:  # no ValueError in earlier versions
+        raise ValueError(str(error)) from error
     finally:
         logging.getLogger("tifffile").removeFilter(noted)
     if errors:
@@ -68,7 +74,7 @@ class _Bands(Rows):
     def _read(self, key: tuple) -> np.ndarray:
         wanted = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
         block = np.full([axis.size for axis in wanted], np.nan, self.dtype)
-        with explaining(self.path, "TIFF"), library().TiffFile(self.path) as file:
+        with explaining(self.path, "TIFF"), complaints(), library().TiffFile(self.path) as file:
             file.filehandle.seek(self.offset)
             page = library().TiffPage(file, index=0)
             if np.isnan(self.nodata):

@@ -49,7 +49,7 @@ def _read(
     if names is not None and not names:
         return Frame({})
     tifffile, planes = library(), []
-    with tifffile.TiffFile(path) as file:
+    with complaints(), tifffile.TiffFile(path) as file:
         for place in places.ravel().tolist():
             file.filehandle.seek(place)
             if packed:
