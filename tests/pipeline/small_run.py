@@ -30,7 +30,8 @@ def rows(results, **wanted):
 
 def test_every_rule_ran_with_a_log_and_a_benchmark(results):
     for kind in ("logs", "benchmarks"):
-        ran = {re.sub(r"_\d+$", "", path.stem) for path in (results / kind).rglob("*.*")}
+        files = (path for path in (results / kind).rglob("*") if path.is_file())
+        ran = {re.sub(r"_\d+$", "", path.stem) for path in files}
         assert ran == set(MODULES)
 
 
