@@ -62,6 +62,14 @@ def growth() -> None:
     row("16,200 x 1,460", f"{base:.1f}", *(f"{seconds / base:.1f}" for seconds in more))
 
 
+def update() -> None:
+    header("1 GB in memory", "fit (s)", "update by 1% (s)", "share")
+    steps, data = 16_000, weather.in_memory(16_160)
+    fitting, model = timed(partial(xdmd.fit, data[:steps]), 2)
+    updating = timed(partial(model.update, data[steps:]), 2)[0]
+    row(f"16,200 x {steps:,}", f"{fitting:.1f}", f"{updating:.2f}", f"{updating / fitting:.0%}")
+
+
 def _read(path: Path, columns: int) -> None:
     """The plainest read there is, and if there are `columns`, a product with that many."""
     with netCDF4.Dataset(path) as file:
@@ -126,4 +134,5 @@ def start_up() -> None:
 def run() -> None:
     against_pydmd()
     growth()
+    update()
     start_up()
