@@ -85,8 +85,7 @@ def profiles(groups: dict[str, xr.DataArray], time: str, simulated: bool) -> Fig
             shown = "\n" + (shown if len(shown) < 32 else f"{moments[0]} to\n{moments[-1]}")
         low, high = fields.limits(reference, margin=0.25)
         axes.set_ylim(low, high)
-        states = {series: group.sel(series=series).real for series in compared}
-        gone = [s for s, state in states.items() if ((state < low) | (state > high)).mean() > 0.2]
+        gone = [s for s in compared if _is_off_scale(group.sel(series=s), low, high)]
         style.note(axes, [f"{style.label(series)} leaves the axes" for series in gone])
         axes.set_title(title(*name.partition(".")[::2]) + shown)
     row[0].set_ylabel(style.caption(group))
@@ -201,20 +200,45 @@ def recovered(
         figure.suptitle(style.caption(estimates), size=9.5)
         figure.colorbar(drawn, ax=row, aspect=10, extend="both")
         return figure
-    figure, (row,) = style.panels(1, 1 + (truth is not None), 3.6, 2.7)
+    return _recovered_lines(estimates, truth, doubted)
+
+
+def _is_off_scale(values: xr.DataArray, low: float, high: float) -> bool:
+    """Whether so much of a curve lies beyond these limits that it cannot be read within them."""
+    return bool(((values.real < low) | (values.real > high)).mean() > 0.2)
+
+
+def _recovered_lines(
+    estimates: xr.DataArray, truth: xr.DataArray | None, doubted: Sequence[str]
+) -> Figure:
+    """Estimates that are far from the truth get a panel of their own, or they would hide it."""
+    curves = {str(name): estimates.sel(series=name) for name in estimates["series"].values}
+    near, far = list(curves), []
     if truth is not None:
-        fields.draw_line(row[0], truth, **style.line("reference") | {"label": "truth"})
-        row[0].set_ylim(fields.limits(truth, 0 * truth, margin=0.2))
-    for name in series:
-        estimate = estimates.sel(series=name)
-        fields.draw_line(row[0], estimate, **style.line(name, estimate.size))
+        limits = fields.limits(truth, 0 * truth, margin=0.2)
+        far = [name for name, curve in curves.items() if _is_off_scale(curve, *limits)]
+        near = [name for name in curves if name not in far]
+    groups = [names for names in (near, far) if names]
+    columns = len(groups) + (truth is not None)
+    figure, (row,) = style.panels(1, columns, 3.6 if columns < 3 else 3.2, 2.7)
+    for axes, names in zip(row, groups, strict=False):
         if truth is not None:
-            error = np.log10(np.maximum(abs(estimate - truth) / abs(truth).max(), 1e-16))
-            fields.draw_line(row[1], error, **style.line(name, estimate.size))  # type: ignore[arg-type]
-            row[1].set(title="its error", ylabel=r"log$_{10}$(|error| / max |truth|)")
-    row[0].set(title="the estimate", ylabel=style.caption(estimates))
-    if names := [style.label(name) for name in series if name in doubted]:
-        style.note_unidentifiable(row[0], f"b / dt of {', '.join(names)}")
+            fields.draw_line(axes, truth, **style.line("reference") | {"label": "truth"})
+        for name in names:
+            fields.draw_line(axes, curves[name], **style.line(name, curves[name].size))
+        if truth is not None and names is near:
+            axes.set_ylim(limits)
+        axes.set_title("the estimate" if names is near else "estimates far from the truth")
+        if labels := [style.label(name) for name in names if name in doubted]:
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, high + 0.25 * (high - low))  # room for the note
+            style.note_unidentifiable(axes, f"b / dt of {', '.join(labels)}")
+    row[0].set_ylabel(style.caption(estimates))
+    if truth is not None:
+        for name, curve in curves.items():
+            error = np.log10(np.maximum(abs(curve - truth) / abs(truth).max(), 1e-16))
+            fields.draw_line(row[-1], error, **style.line(name, curve.size))  # type: ignore[arg-type]
+        row[-1].set(title="the errors", ylabel=r"log$_{10}$(|error| / max |truth|)")
     style.legend(figure)
     return figure
 
