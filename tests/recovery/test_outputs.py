@@ -19,12 +19,13 @@ def test_the_command_prints_and_writes_what_it_finds(tmp_path, capsys):
     assert main(["source", str(path), "-o", str(path)]) == 1
 
 
-def test_a_plate_is_written_for_paraview_and_drawn_beside_its_error(tmp_path):
+def test_a_plate_is_written_for_paraview_and_drawn_beside_its_error(tmp_path, capsys):
     pytest.importorskip("vtk")
     field = on_axes(16, 16, start=0.45)[0]
     field.to_netcdf(path := tmp_path / "plate.nc")
     for name in "found.pvd", "found.nc":
-        assert main(["source", str(path), "-q", "-o", str(tmp_path / name)]) == 0
+        assert main(["source", str(path), "-o", str(tmp_path / name)]) == 0
+    assert ") along (x, y)\n" in capsys.readouterr().out
     found = xr.load_dataset(tmp_path / "found.nc")
     seen = xdmd.open_snapshots(tmp_path / "found.pvd")
     np.testing.assert_allclose(seen["u_source"].values.ravel(), found["u_source"].values.ravel())
@@ -43,3 +44,13 @@ def test_a_line_is_drawn_in_its_band():
     plt.close(axes.figure)
     with pytest.raises(xdmd.InputError, match="choose from"):
         xdmd.plot.source(found, "v")
+
+
+def test_a_wide_table_is_refused_briefly_and_works_in_the_form_advised(tmp_path, capsys):
+    field, truth = on_axes(61)
+    field.to_pandas().to_csv(path := tmp_path / "rod.csv")
+    assert main(["source", str(path)]) == 1
+    message = capsys.readouterr().err
+    assert "and 58 more" in message and "a row for each time and point" in message
+    field.to_dataframe().to_csv(path)
+    assert miss(xdmd.recover_source(path).swap_dims(node="x"), truth) < 0.01

@@ -80,5 +80,8 @@ def summary(found: xr.Dataset) -> str:
             text = f"about {np.sqrt(float((values**2).mean())):.2g}"
         else:
             text = _span(values)
-        lines[str(name)] = f"{text} {values.attrs.get('units', '')}".rstrip()
+        text = f"{text} {values.attrs.get('units', '')}".rstrip()
+        if "components" in values.attrs:
+            text += f" along ({', '.join(values.attrs['components'].split())})"
+        lines[str(name)] = text
     return "\n".join(f"{name:{max(map(len, lines))}}  {text}" for name, text in lines.items())

@@ -25,6 +25,8 @@ from xdmd.runtime.progress import phase
 
 #: A field may have so many components or layers that lie at no position.
 _LAYERS = 32
+#: A message names at most this many variables.
+_LISTED = 3
 
 
 def recover_source(
@@ -101,15 +103,22 @@ def _placed(snapshots: Snapshots) -> dict[Hashable, dict[str, xr.DataArray]]:
                     f"{field.name!r} has no positions along {dim!r}, so nothing is taken to move "
                     "along it; give it a coordinate with units, or name it as members"
                 )
-    others = ", ".join(repr(f.name) for f in snapshots.layout.fields if f.name not in placed)
+    names = [repr(field.name) for field in snapshots.layout.fields if field.name not in placed]
+    others = ", ".join(names[:_LISTED])
+    if len(names) > _LISTED:
+        others += f" and {len(names) - _LISTED} more"
     if not placed:
         raise InputError(
             f"the points of {others} have no positions, which recovering a source needs; give "
-            "each dimension a coordinate such as x, y, z, or lat and lon, or use model.source of "
-            "a fit, which needs none"
+            "each dimension a coordinate such as x, y, z, or lat and lon (in a table, give these "
+            "as columns, with a row for each time and point), or use model.source of a fit, which "
+            "needs none"
         )
     if others:
-        warn(f"{others} left out, for want of positions; name the others in variables")
+        warn(
+            f"no source is recovered for {others}, whose points have no positions; to avoid this "
+            "warning, name only the others in variables"
+        )
     return placed
 
 
