@@ -123,3 +123,31 @@ def test_points_make_a_long_table(tmp_path):
     table = pd.read_csv("f.tsv", sep="\t").query("x == 1 and y == 2")
     close(table[["time", "u"]], np.column_stack([[2.25, 2.5, 2.75], FUTURE[:, 9]]))
     close(xdmd.open_snapshots("f.tsv")["v"], FUTURE[:, 12:48].reshape(3, 12, 3))
+
+
+def test_a_table_keeps_the_local_time_across_summer_time():
+    hours = pd.date_range("2023-03-25 12:00", periods=20, freq="h", tz="Europe/Berlin")
+    pd.DataFrame(waves(20, 4), hours, list("abcd")).to_csv("a.csv", index_label="time")
+    run("a.csv", "f.csv")
+    assert pd.read_csv("f.csv")["time"][0] == "2023-03-26 09:00:00+02:00"
+    assert main(["fill", "m.nc", "a.csv", "-qo", "f.csv"]) == 0
+    assert list(pd.read_csv("f.csv")["time"]) == list(pd.read_csv("a.csv")["time"])
+
+
+def test_dates_from_a_year_and_a_month_are_not_headed_year():
+    table = pd.DataFrame(waves(20, 4), columns=list("abcd"))
+    table = table.assign(year=2000 + table.index // 12, month=1 + table.index % 12)
+    table.to_csv("a.csv", index=False)
+    run("a.csv", "f.csv")
+    assert pd.read_csv("f.csv")["time"][0] == "2001-09-01"
+    assert xdmd.fit(table, "dmd").forecast(1).index.name == "time"
+
+
+@pytest.mark.parametrize("flag", ["--var", "--input"])
+def test_a_column_with_a_slash_is_refused_with_the_name_to_give(flag, capsys):
+    flow = np.random.default_rng(0).random(20)
+    pd.DataFrame({"level": np.cumsum(flow), "Flow (m3/s)": flow}).to_csv("a.csv", index_label="t")
+    words = ["fit", "a.csv", "--variant", "dmd", "-qo", "m.nc", flag]
+    assert main([*words, "Flow (m3/s)"]) == 1
+    assert "'Flow (m3/s)' is called 'Flow (m3_s)'" in capsys.readouterr().err
+    assert main([*words, "Flow (m3_s)"]) == 0

@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -72,6 +73,26 @@ def test_a_source_that_is_not_identifiable_says_so(estimates):
         figure = field_figures.recovered(estimates, None, xr.Dataset(), doubted)
         notes = [text.get_text() for axes in figure.axes for text in axes.texts]
         assert sum("not identifiable" in note for note in notes) == len(doubted)
+
+
+def test_an_estimate_far_from_the_truth_gets_a_panel_of_its_own():
+    truth = xr.DataArray(np.linspace(0, 1, 30), {"x": np.linspace(0, 1, 30)}, name="source")
+    wild = truth + 5 * np.random.default_rng(0).standard_normal(30)
+    estimates = xr.concat([wild, 1.01 * truth], "series")
+    estimates["series"] = ["xdmd", "recovered"]
+    near, far, errors = field_figures.recovered(estimates, truth, xr.Dataset(), ["xdmd"]).axes
+    assert [line.get_label() for line in near.lines] == ["truth", "recover_source"]
+    assert [line.get_label() for line in far.lines] == ["truth", "xDMD"]
+    assert far.get_ylim()[0] < wild.min() and far.texts and not near.texts
+    assert len(errors.lines) == 2
+
+
+def test_a_backtest_is_drawn_in_local_time():
+    hours = pd.date_range("2024-01-01", periods=20, freq="h", tz="Asia/Tokyo")
+    with undoubted():
+        result = xdmd.backtest(pd.DataFrame(waves(20, 4), hours), 2, 1, variant="dmd")
+    truth = skill_figures.forecast(result).axes[0].lines[0]
+    assert truth.get_xdata()[-1] == np.datetime64("2024-01-01T19:00")
 
 
 def test_every_panel_has_a_title_and_the_model_its_own_name(result):

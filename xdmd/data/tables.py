@@ -73,7 +73,7 @@ def _time_form(frame: pd.DataFrame, table: typed.Table, times: Times | None) -> 
     periods = isinstance(dtype, pd.PeriodDtype)
     frequency = getattr(frame.index, "freqstr", None) if name in table.levels else None
     return {
-        "index": _labels(frame, table)[name] if len(times.columns) <= 2 else "time",
+        "index": "time" if times.heading is None else _labels(frame, table)[name],
         "unit": getattr(times.values, "unit", None),
         "frequency": pd.PeriodIndex([], dtype=dtype).freqstr if periods else frequency,
         "periods": periods,

@@ -114,7 +114,7 @@ class Timeline:
         if inputs is None:
             raise InputError(
                 f"this model is driven by the input(s) {', '.join(map(repr, self.inputs))}; "
-                "give their future values as inputs"
+                "give their future values as inputs (--inputs FILE)"
             )
         every = np.arange(-before, max(1, steps + after))
         each = self._for_each_state(inputs, self.members if from_end else states)

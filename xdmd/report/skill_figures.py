@@ -133,7 +133,7 @@ def forecast(
     name = _name(result, variable)
     example = result.sel(field=name)
     figure, axes = _one_panel(ax, panels, 6.5, 2.6)
-    times, label = style.time_axis(example["example_time"])
+    times, label = style.time_axis(style.local(example["example_time"]))
     later, truth = times[example["step"].values > 0], example["example_truth"].real
     look: Any = style.line("reference") | {"label": "data", "lw": 2.5}
     axes.plot(times, truth, **look)
@@ -159,8 +159,9 @@ def forecast_maps(
     """The whole field at the end of the last origin's forecast: data, forecast and difference."""
     name = _name(result, variable)
     truth, guess = result[f"{name}_truth"], result[f"{name}_forecast"]
-    moment = style.when(result["example_time"].sel(step=truth.attrs["lead"]).values[()])
-    titles = f"data, {moment}", style.plain(f"forecast, {ahead(result, truth.attrs['lead'])} ahead")
+    lead = truth.attrs["lead"]
+    moment = style.when(style.local(result["example_time"].sel(step=[lead])).values[0])
+    titles = f"data, {moment}", style.plain(f"forecast, {ahead(result, lead)} ahead")
     if not fields.is_map(truth):
         figure, axes = _one_panel(None, panels, 6.5, 2.6)
         fields.draw_line(axes, truth, **style.line("reference") | {"label": titles[0]})

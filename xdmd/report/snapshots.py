@@ -12,7 +12,6 @@ from xdmd.data import tables
 from xdmd.errors import InputError
 from xdmd.io.conventions import cf, dialects, meshes
 from xdmd.io.conventions.places import places
-from xdmd.io.conventions.times import ZONE, to_wall
 from xdmd.io.runs import read_run
 from xdmd.options import Options
 from xdmd.report import fields, style
@@ -139,9 +138,7 @@ def tracks_of(
 ) -> list[Track]:
     """The variables `names`, of which NAME_lower and NAME_upper go with NAME."""
     sides = {f"{name}_{side}" for name in names for side in ("lower", "upper")}
-    times = data[time or along]
-    if ZONE in times.attrs:
-        times = xr.DataArray(to_wall(times.values, times.attrs[ZONE]), name=times.name)
+    times = style.local(data[time or along])
     return [_track(data, name, along, times) for name in names if name not in sides]
 
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xdmd.dynamics.variants import VARIANTS
+from xdmd.io.conventions.times import ZONE, to_wall
 from xdmd.runtime.atomic import atomic
 
 SEQUENTIAL, DIVERGING, ERRORS = "viridis", "RdBu_r", "magma"
@@ -111,6 +112,14 @@ def thin_ticks(axes: Axes, times: np.ndarray) -> None:
 
 def rounded(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def local(times: xr.DataArray) -> xr.DataArray:
+    """Dates that are held in UTC as the clocks of their zone show them; other times as they are."""
+    if ZONE not in times.attrs:
+        return times
+    wall = to_wall(times.values, times.attrs[ZONE])
+    return xr.DataArray(wall, dims=times.dims, name=times.name)
 
 
 def when(time: Any, units: str = "", name: object = "t") -> str:

@@ -13,7 +13,7 @@ from xdmd.dynamics.variants import AUTO
 from xdmd.evaluation.backtest.origins import Origin, rows_at
 from xdmd.evaluation.backtest.rivals import RIVALS
 from xdmd.evaluation.backtest.scoring import Scores, at_rows, columns
-from xdmd.io.conventions.times import seconds_in
+from xdmd.io.conventions.times import ZONE, seconds_in
 from xdmd.model.description import verdict
 
 MODEL = "xdmd"
@@ -89,13 +89,12 @@ def _examples(scores: Scores, errors: np.ndarray, origin: Origin, forecast: list
     times = (
         snapshots.times[rows] if clock.uneven else clock.after(snapshots.times[origin.row], steps)
     )
+    attrs = {"units": clock.units} if times.dtype.kind in "fiu" else {}
+    if ZONE in clock.attrs:
+        attrs[ZONE] = clock.attrs[ZONE]
     coords: dict[str, Any] = {
         "step": ("step", steps, {"long_name": "steps after the last origin"}),
-        "example_time": (
-            "step",
-            times,
-            {"units": snapshots.clock.units} if times.dtype.kind in "fiu" else {},
-        ),
+        "example_time": ("step", times, attrs),
         "example_point": ("field", [snapshots.layout.locate(point) for point in points]),
     }
     return xr.Dataset({f"example_{kind}": value for kind, value in found.items()}, coords)

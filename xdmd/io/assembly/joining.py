@@ -15,6 +15,7 @@ from xdmd.io.assembly.matching import Grid
 from xdmd.io.assembly.orientation import doubt_columns, doubt_frames
 from xdmd.io.assembly.parts import Company, Part, part_of
 from xdmd.io.assembly.stepping import as_datasets
+from xdmd.io.conventions import cf
 from xdmd.io.conventions.dialects import MOVED
 from xdmd.io.formats import Opened
 from xdmd.io.steps import Steps
@@ -77,12 +78,9 @@ def _parts(datasets: Iterator[Opened], grid: Grid, options: Options) -> Iterator
 
 def _require(wanted: Sequence[str], taken: list[Hashable], parts: list[Part]) -> None:
     if absent := [name for name in wanted if name not in taken]:
-        choices = dict.fromkeys(str(name) for part in parts for name in part.on_offer)
+        on_offer = [name for part in parts for name in part.on_offer]
         where = f"{parts[0].path}{' or the files beside it' if len(parts) > 1 else ''}"
-        raise InputError(
-            f"the variable {absent[0]!r} does not exist in {where}; those that can be fitted: "
-            f"{', '.join(choices) or 'none'}"
-        )
+        raise cf.not_on_offer(absent[0], f"does not exist in {where}", on_offer)
 
 
 def _stretches(track: timeline.Track) -> tuple[dict[int, Any], Any]:

@@ -248,6 +248,20 @@ def fields_on_offer(data: xr.Dataset, dim: str, time: str | None) -> list[Hashab
     ]
 
 
+def not_on_offer(name: str, cause: str, on_offer: Sequence[Hashable]) -> InputError:
+    """The refusal of a variable that the user has named."""
+    choices = list(dict.fromkeys(map(str, on_offer)))
+    stored = str(name).replace("/", "_")
+    if "/" in str(name) and stored in choices:
+        return InputError(
+            f"the variable {name!r} is called {stored!r} here, since netCDF allows no slash in a "
+            "name; give that name"
+        )
+    return InputError(
+        f"the variable {name!r} {cause}; those that can be fitted: {', '.join(choices) or 'none'}"
+    )
+
+
 def fields_in_time(
     data: xr.Dataset, dim: str, time: str | None, wanted: Sequence[str] | None
 ) -> list[Hashable]:
@@ -256,8 +270,7 @@ def fields_in_time(
     for name in wanted or ():
         if name not in numeric:
             cause = f"is not a numeric field along {dim!r}" if name in data else "does not exist"
-            choices = ", ".join(map(str, fields_on_offer(data, dim, time))) or "none"
-            raise InputError(f"the variable {name!r} {cause}; those that can be fitted: {choices}")
+            raise not_on_offer(name, cause, fields_on_offer(data, dim, time))
     if wanted:
         return list(dict.fromkeys(wanted))
     if fields := fields_on_offer(data, dim, time):

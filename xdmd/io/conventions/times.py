@@ -180,18 +180,19 @@ def with_zones(data: xr.Dataset) -> xr.Dataset:
     for name, axis in data.coords.variables.items():
         if AWARE in axis.attrs and axis.ndim == 1:
             attrs = {key: value for key, value in axis.attrs.items() if key not in (ZONE, AWARE)}
-            times = _in_zone(axis.values, axis.attrs[ZONE])
+            times = in_zone(axis.values, axis.attrs[ZONE])
             data = data.assign_coords({name: (axis.dims, times, attrs)})
     return data
 
 
-def _in_zone(times: np.ndarray, zone: str) -> pd.DatetimeIndex:
+def in_zone(times: np.ndarray, zone: str) -> pd.DatetimeIndex:
+    """`times`, which are in UTC, as dates of `zone`."""
     return pd.DatetimeIndex(times).tz_localize("UTC").tz_convert(zone)
 
 
 def to_wall(times: np.ndarray, zone: str) -> np.ndarray:
     """What the clocks of `zone` show at `times`."""
-    return _in_zone(times, zone).tz_localize(None).to_numpy()
+    return in_zone(times, zone).tz_localize(None).to_numpy()
 
 
 def from_wall(times: np.ndarray, zone: str) -> np.ndarray:

@@ -11,6 +11,7 @@ from xdmd.errors import InputError
 from xdmd.io.conventions import meshes
 from xdmd.io.conventions.names import ORIGINAL_NAME
 from xdmd.io.conventions.places import places
+from xdmd.io.conventions.times import ZONE, in_zone
 from xdmd.io.readers.tables.cells import FORMULA
 from xdmd.io.readers.tables.tidy import KEY
 from xdmd.io.writers.outputs import Result
@@ -24,9 +25,13 @@ def _as_text(cell: Any) -> str:
     return f"'{cell}" if str(cell).startswith(FORMULA) else str(cell)
 
 
-def _stamps(times: np.ndarray) -> np.ndarray:
-    """Spelled once for all blocks, which pandas would each give their own precision."""
-    return pd.Index(times).astype(str).to_numpy() if times.dtype.kind in "MmO" else times
+def _stamps(times: xr.DataArray) -> np.ndarray:
+    """The times as text, in their zone. pandas would give each block a precision of its own."""
+    if times.dtype.kind not in "MmO":
+        return times.values
+    zone = times.attrs.get(ZONE)
+    index = in_zone(times.values, zone) if zone else pd.Index(times.values)
+    return index.astype(str).to_numpy()
 
 
 def _keys(field: xr.DataArray, dims: list) -> dict:
@@ -58,7 +63,7 @@ def write_table(result: Result, path: Path, budget: Budget) -> None:
     stamps: dict = {}
     if along is not None:
         title = data[time].attrs.get(ORIGINAL_NAME, time)
-        stamps[title] = xr.Variable(along, _stamps(data[time].values))
+        stamps[title] = xr.Variable(along, _stamps(data[time]))
     columns = stamps | {
         name: entry.variable for name, entry in (_keys(widest, within) | fields).items()
     }

@@ -105,8 +105,8 @@ def _series(table: Table, path: Path, options: Options) -> Opened:
         data = tidy.spread(table, times, keys, wanted, options.members or None)
     else:
         data = _sensors(table, times, wanted, options)
-    if times and len(times.columns) <= 2 and times.columns[0] not in table.unnamed:
-        data["time"].attrs[ORIGINAL_NAME] = times.columns[0]
+    if times and times.heading and times.heading not in table.unnamed:
+        data["time"].attrs[ORIGINAL_NAME] = times.heading
     return Opened(path, data, "time")
 
 

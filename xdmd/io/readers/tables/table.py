@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xdmd.errors import InputError
+from xdmd.io.readers.tables import words
 
 #: The names of a vector's columns end so, as ParaView writes them.
 COMPONENT = r":\d+$"
@@ -98,3 +99,10 @@ class Times:
     #: Those that the times are made of.
     columns: list[str]
     attrs: dict = field(default_factory=dict)
+
+    @property
+    def heading(self) -> str | None:
+        """The column whose name suits the times as a whole, as "date" does and "year" does not."""
+        first, *others = self.columns
+        in_parts = len(others) > 1 or (others and words.PARTS["year"][0].fullmatch(first))
+        return None if in_parts else first
