@@ -20,7 +20,7 @@ def result():
 
 
 def test_the_figures_show_the_scores(result):
-    axes = Figure().subplots(3)
+    axes = Figure().subplots(2)
     assert skill_figures.skill(result, ax=axes[0]) is axes[0].figure
     close([line.get_ydata() for line in axes[0].lines], result["rmse"])
     skill_figures.forecast(result, ax=axes[1])
@@ -28,10 +28,10 @@ def test_the_figures_show_the_scores(result):
     point = np.argmin(abs(result["u_truth"].values - truth[-1]))
     assert truth[-1] == result["u_truth"].values.flat[point]
     assert guess[-1] == result["u_forecast"].values.flat[point]
-    skill_figures.skill_map(result, ax=axes[2])
+    (gain,) = skill_figures.skill_map(result, "u").axes[0].collections
     errors = result["u_rmse"].values
     rival = 1 + np.argmin((result["rmse"][1:] ** 2).mean("lead").values)
-    close(axes[2].collections[0].get_array(), 100 * (1 - errors[0] / errors[rival]))
+    close(gain.get_array(), 100 * (1 - errors[0] / errors[rival]))
     with pytest.raises(xdmd.InputError, match="choose from"):
         skill_figures.skill(result, "v")
 

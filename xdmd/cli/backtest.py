@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     from xdmd.model.details import aligned
 
     with shared.working(arguments):
-        result = backtest(files, origins=arguments.origins, **shared.fit_arguments(arguments))
+        result = backtest(files, origins=arguments.origins, **shared.keywords(arguments))
     if not arguments.quiet:
         lines = aligned(skill.table(result))
         print(result.attrs["headline"], "", skill.legend(result), *lines, sep="\n")

@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     with shared.working(arguments):
         # With parameters, a folder is one run.
         data = arguments.files if arguments.parameters else files
-        model = fit(data, **shared.fit_arguments(arguments))
+        model = fit(data, **shared.keywords(arguments))
         model.save(arguments.output)
     shared.show(model, arguments)
     outputs.announce(arguments, arguments.output)

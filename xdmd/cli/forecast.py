@@ -25,13 +25,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     signals = shared.input_files(arguments)
     outputs.check(arguments.output, outputs.SNAPSHOTS, [arguments.model, *signals])
-    from xdmd.io.reader import open_snapshots
     from xdmd.model import exports
     from xdmd.model.model import load, parts_of
 
     with shared.working(arguments):
         model = load(arguments.model, memory=arguments.memory)
-        inputs = open_snapshots(signals) if signals else None
+        inputs = shared.open_inputs(arguments)
         forecast = exports.forecast(model, arguments.steps, arguments.interval, inputs)
         outputs.write(forecast, arguments, parts_of(model).basis.budget)
     outputs.announce(arguments, arguments.output)

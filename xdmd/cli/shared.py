@@ -11,6 +11,8 @@ from xdmd.io.paths import expand
 from xdmd.options import OPTIONS, Options
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from xdmd.model.model import Model
 
 
@@ -29,12 +31,11 @@ def add_fit_flags(parser: argparse.ArgumentParser, files: str = "+") -> None:
     add_input_files(parser, "files with the signals, if FILE does not hold them")
 
 
-def fit_arguments(arguments: argparse.Namespace) -> dict:
-    from xdmd.io.reader import open_snapshots
-
-    options = {name: getattr(arguments, name) for name in ("variant", *OPTIONS)}
+def keywords(arguments: argparse.Namespace, names: Iterable[str] = ("variant", *OPTIONS)) -> dict:
+    """The flags `names` as the arguments of a function; by default those of `xdmd.fit`."""
+    options = {name: getattr(arguments, name) for name in names}
     if arguments.input_files:
-        options["inputs"] = open_snapshots(arguments.input_files, arguments.inputs)
+        options["inputs"] = open_inputs(arguments)
     return options
 
 
@@ -44,6 +45,15 @@ def add_input_files(parser: argparse.ArgumentParser, text: str) -> None:
 
 def input_files(arguments: argparse.Namespace) -> list[Path]:
     return expand(arguments.input_files) if arguments.input_files else []
+
+
+def open_inputs(arguments: argparse.Namespace) -> "xr.Dataset | None":
+    """The signals in the files of --inputs: those that --input names, or else all."""
+    from xdmd.io.reader import open_snapshots
+
+    if not arguments.input_files:
+        return None
+    return open_snapshots(arguments.input_files, getattr(arguments, "inputs", None))
 
 
 def add_running_flags(parser: argparse.ArgumentParser, scheduler: bool = True) -> None:

@@ -28,13 +28,13 @@ def run(arguments: argparse.Namespace) -> None:
     signals = shared.input_files(arguments)
     named = [arguments.model, arguments.parameters, *filter(None, [arguments.initial]), *signals]
     outputs.check(arguments.output, outputs.SCORES, named)
-    from xdmd.io.reader import open_snapshots, read
+    from xdmd.io.reader import read
     from xdmd.model import exports
     from xdmd.model.model import load, parts_of
 
     with shared.working(arguments):
         model = load(arguments.model, memory=arguments.memory)
-        parts, inputs = parts_of(model), open_snapshots(signals) if signals else None
+        parts, inputs = parts_of(model), shared.open_inputs(arguments)
         initial = None
         if arguments.initial:
             names = [str(field.name) for field in parts.layout.fields]

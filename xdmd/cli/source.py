@@ -24,16 +24,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     files = expand(arguments.files)
     outputs.check(arguments.output, outputs.FIELDS, [*files, *shared.input_files(arguments)])
-    from xdmd.io.reader import open_snapshots
     from xdmd.io.writers.outputs import Result
     from xdmd.recovery.results import names_in, summary
     from xdmd.recovery.source import recover_source
 
-    options = {name: getattr(arguments, name) for name in (*_READING, "memory")}
-    if arguments.input_files:
-        options["inputs"] = open_snapshots(arguments.input_files, arguments.inputs)
     with shared.working(arguments):
-        found = recover_source(files, **options)
+        found = recover_source(files, **shared.keywords(arguments, (*_READING, "memory")))
         if arguments.output:
             budget = Options(memory=arguments.memory).budget
             outputs.write(Result(found, names_in(found)), arguments, budget)

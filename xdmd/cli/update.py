@@ -26,13 +26,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     files, signals = expand(arguments.files), shared.input_files(arguments)
     outputs.check(arguments.output, outputs.MODEL, [*files, *signals])
-    from xdmd.io.reader import open_snapshots
     from xdmd.model.model import load
 
     with shared.working(arguments):
         model = load(arguments.model, memory=arguments.memory)
-        inputs = open_snapshots(signals) if signals else None
-        model = model.update(files, arguments.refit, inputs=inputs)
+        model = model.update(files, arguments.refit, inputs=shared.open_inputs(arguments))
         model.save(arguments.output)
     shared.show(model, arguments)
     outputs.announce(arguments, arguments.output)

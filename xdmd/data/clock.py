@@ -12,7 +12,7 @@ from xdmd.data import months as calendar_months
 from xdmd.data.elapsed import later, resolution, since
 from xdmd.data.months import NEAR, Anchor, Stamp
 from xdmd.data.schedule import WEEK, Schedule
-from xdmd.data.spans import LENGTHS, in_whole_units, in_words
+from xdmd.data.spans import LENGTHS, counted, in_whole_units, in_words
 from xdmd.io.conventions.times import (
     DAY,
     ZONE,
@@ -142,7 +142,7 @@ class Clock:
             count, unit = (
                 (self.months, "month") if self.months % 12 else (self.months // 12, "year")
             )
-            return f"{count} calendar {unit}{'s' * (count != 1)}"
+            return counted(count, f"calendar {unit}")
         return self.span(1) + (", from uneven times" if self.uneven else "")
 
     def span(self, steps: float) -> str:

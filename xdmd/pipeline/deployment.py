@@ -8,9 +8,9 @@ from pathlib import Path
 
 import yaml
 
+from xdmd.pipeline import PACKAGE
 from xdmd.runtime.atomic import atomic
 
-_PACKAGE = Path(__file__).parents[1]
 _KEPT = Path(".snakemake/xdmd")
 
 
@@ -41,10 +41,10 @@ def job_environment(environment: Path) -> str:
 
 def _package_alone() -> Path:
     """A folder with this package in it, but not the libraries that were installed beside it."""
-    folder = _place(str(_PACKAGE))
+    folder = _place(str(PACKAGE))
     folder.mkdir(exist_ok=True)
     with suppress(FileExistsError):
-        (folder / _PACKAGE.name).symlink_to(_PACKAGE)
+        (folder / PACKAGE.name).symlink_to(PACKAGE)
     return folder
 
 
@@ -52,8 +52,8 @@ def job_command(conda: bool) -> str:
     """The start of every rule's command, with the Python of the rule's environment if `conda`."""
     python = '"$CONDA_PREFIX/bin/python"' if conda else shlex.quote(sys.executable)
     command = f"{python} -P -m xdmd.pipeline"
-    if (_PACKAGE.parent / "Snakefile").exists():
-        code = _PACKAGE.parent
+    if (PACKAGE.parent / "Snakefile").exists():
+        code = PACKAGE.parent
     elif conda:
         code = _package_alone()
     else:

@@ -44,9 +44,10 @@ def evaluate_models(job: Job) -> None:
     folder, settings = job.inputs[2], job.settings
     train = training_length(settings["train"], observed.data.sizes[observed.dim])
     evaluation = Evaluation(observed, truth, train, settings["start"], settings["timed"])
-    for series in dict.fromkeys(
-        [*settings["variants"], *["xdmd_no_inputs"] * bool(observed.inputs)]
-    ):
+    fitted = list(dict.fromkeys(settings["variants"]))
+    if observed.inputs:
+        fitted.append("xdmd_no_inputs")
+    for series in fitted:
         evaluation.add(series, load(folder / f"{series}.nc", memory=job.memory))
         subset = folder / "interpolation" / f"{series}.nc"
         if settings["interpolation"] and subset.exists():

@@ -9,19 +9,20 @@ import os
 from functools import cache
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
+from xdmd.pipeline import PACKAGE
+
 #: Up to this many bytes are read in a fraction of a second, at the start of every run.
 _READ_WHOLE = 256 * 10**6
 
 
 def _file(module: str) -> Path | None:
-    base = _PACKAGE.joinpath(*module.split(".")[1:])
+    base = PACKAGE.joinpath(*module.split(".")[1:])
     return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
 
 
 def modules_of(package: str) -> list[str]:
-    files = _PACKAGE.joinpath(*package.split(".")[1:]).rglob("*.py")
-    return [".".join(("xdmd", *file.relative_to(_PACKAGE).with_suffix("").parts)) for file in files]
+    files = PACKAGE.joinpath(*package.split(".")[1:]).rglob("*.py")
+    return [".".join(("xdmd", *file.relative_to(PACKAGE).with_suffix("").parts)) for file in files]
 
 
 @cache

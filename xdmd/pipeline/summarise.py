@@ -6,21 +6,18 @@ from pathlib import Path
 
 from xdmd.evaluation.paper import claims, tables
 from xdmd.evaluation.paper.results import read_results
+from xdmd.io.conventions.names import for_spreadsheet
 from xdmd.pipeline.job import Job
 from xdmd.runtime.atomic import atomic
-
-
-def _as_text(value: object) -> object:
-    """Keep a spreadsheet from taking text for a formula."""
-    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if risky else value
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: list[dict]) -> None:
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
-        writer.writerows([_as_text(row[column]) for column in columns] for row in rows)
+        for row in rows:
+            cells = (row[column] for column in columns)
+            writer.writerow(for_spreadsheet(c) if isinstance(c, str) else c for c in cells)
 
 
 def summarise_results(job: Job) -> None:

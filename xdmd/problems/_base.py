@@ -45,8 +45,8 @@ class Problem(BaseModel):
 
     @property
     def cases(self) -> list[str]:
-        """The names of the test states, which no model is trained on."""
-        return []
+        """The names of the test states, which no model is trained on: its setting `tests`."""
+        return list(getattr(self, "tests", ()))
 
     @property
     def run_times(self) -> np.ndarray:
@@ -102,10 +102,14 @@ class Evolution(Problem):
 
 
 class Ensemble(Problem):
-    """Many initial states of one variable, each advanced by one lag; `times` is (0, lag)."""
+    """Many initial states of one variable, each advanced by one lag."""
 
     members: int
     lag: float
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.array([0, self.lag])
 
     @property
     def run_times(self) -> np.ndarray:

@@ -55,10 +55,6 @@ class Advection1D(Evolution):
         return round(8 / self.dx) + 1
 
     @property
-    def cases(self) -> list[str]:
-        return list(self.tests)
-
-    @property
     def _courant(self) -> float:
         return self.velocity * self.dt / self.dx
 

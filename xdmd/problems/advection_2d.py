@@ -55,14 +55,6 @@ class Advection2D(Ensemble):
         return self._plane.x.size * self._plane.y.size
 
     @property
-    def times(self) -> np.ndarray:
-        return np.array([0, self.lag])
-
-    @property
-    def cases(self) -> list[str]:
-        return list(self.tests)
-
-    @property
     def _plane(self) -> Plane:
         intervals = round(10 / self.dx)
         return Plane(np.linspace(0, 20, 2 * intervals + 1), np.linspace(0, 10, intervals + 1))

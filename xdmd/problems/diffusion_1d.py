@@ -80,10 +80,6 @@ class Diffusion1D(Evolution):
         return round(1 / self.dx) + 1
 
     @property
-    def cases(self) -> list[str]:
-        return list(self.tests)
-
-    @property
     def _x(self) -> np.ndarray:
         return np.linspace(0, 1, self.points)
 

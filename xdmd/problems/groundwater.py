@@ -89,14 +89,6 @@ class Groundwater(Ensemble):
         return self._plane.x.size * self._plane.y.size
 
     @property
-    def times(self) -> np.ndarray:
-        return np.array([0, self.lag])
-
-    @property
-    def cases(self) -> list[str]:
-        return list(self.tests)
-
-    @property
     def _plane(self) -> Plane:
         centres = self.dx * (np.arange(round(_LENGTH / self.dx)) + 0.5)
         return Plane(centres, centres[: round(_WIDTH / self.dx)])

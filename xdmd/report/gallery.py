@@ -42,9 +42,10 @@ def of_backtest(result: xr.Dataset) -> Iterator[Item]:
                 f"Where the forecasts beat the best baseline, and where they lose to it.{of}",
                 skill_figures.skill_map(result, variable),
             )
+        where = ", at the point of median error" if spatial else ""
         yield (
             f"{BACKTEST}_forecast{suffix}",
-            f"The forecast from the last origin{', at the point of median error' * spatial}.{of}",
+            f"The forecast from the last origin{where}.{of}",
             skill_figures.forecast(result, variable),
         )
         if spatial:

@@ -90,12 +90,7 @@ def skill(
     return figure
 
 
-def skill_map(
-    result: xr.Dataset,
-    variable: str | None = None,
-    ax: Axes | None = None,
-    panels: Panels = style.panels,
-) -> Figure:
+def skill_map(result: xr.Dataset, variable: str) -> Figure:
     """At each point, by how much the error over all leads is below the best baseline's."""
     name = _name(result, variable)
     rival = best_rival(overall(result["field_rmse"].sel(field=name)))
@@ -103,12 +98,12 @@ def skill_map(
     gain = (100 * (1 - ours / theirs.where(theirs > 0))).clip(min=-100).drop_attrs(deep=False)
     label = "% better"
     if fields.is_map(gain):
-        figure, axes = _one_panel(ax, panels, 6.0, 5.0 * min(fields.aspect(gain), 0.8) + 0.2)
+        figure, ((axes,),) = style.panels(1, 1, 6.0, 5.0 * min(fields.aspect(gain), 0.8) + 0.2)
         limit = float(np.clip(fields.limits(abs(gain), margin=0)[1], *_GAINS))
         drawn = fields.draw_map(axes, gain, result, Normalize(-limit, limit), "RdBu")
         figure.colorbar(drawn, ax=axes, label=label, extend="both", shrink=0.85)
     else:
-        figure, axes = _one_panel(ax, panels, 6.0, 2.4)
+        figure, ((axes,),) = style.panels(1, 1, 6.0, 2.4)
         line = fields.flat(gain)
         if line.ndim and line.size <= _MOST_BARS:
             names = [style.plain(value) for value in line[line.dims[0]].values]
@@ -153,9 +148,7 @@ def forecast(
     return figure
 
 
-def forecast_maps(
-    result: xr.Dataset, variable: str | None = None, panels: Panels = style.panels
-) -> Figure:
+def forecast_maps(result: xr.Dataset, variable: str) -> Figure:
     """The whole field at the end of the last origin's forecast: data, forecast and difference."""
     name = _name(result, variable)
     truth, guess = result[f"{name}_truth"], result[f"{name}_forecast"]
@@ -163,14 +156,14 @@ def forecast_maps(
     moment = style.when(style.local(result["example_time"].sel(step=[lead])).values[0])
     titles = f"data, {moment}", style.plain(f"forecast, {ahead(result, lead)} ahead")
     if not fields.is_map(truth):
-        figure, axes = _one_panel(None, panels, 6.5, 2.6)
+        figure, ((axes,),) = style.panels(1, 1, 6.5, 2.6)
         fields.draw_line(axes, truth, **style.line("reference") | {"label": titles[0]})
         fields.draw_line(axes, guess, **style.line(variant_of(result)) | {"label": titles[1]})
         axes.set(ylabel=style.caption(truth), ylim=fields.limits(truth, margin=0.25))
         axes.set_title(style.plain(f"{name} at the end of the forecast"))
         axes.legend(fontsize="small")
         return figure
-    figure, (row,) = panels(1, 3, 3.3, 3.0 * fields.aspect(truth) + 0.9)
+    figure, (row,) = style.panels(1, 3, 3.3, 3.0 * fields.aspect(truth) + 0.9)
     for axes, state, title in zip(row, (truth, guess), titles, strict=False):
         drawn = fields.draw_map(axes, state, result, fields.span(truth), style.SEQUENTIAL)
         axes.set_title(title)

@@ -12,6 +12,8 @@ from xdmd.io.indexes import NUMBER
 
 #: The attribute that keeps a name which netCDF cannot hold, for the formats that can.
 ORIGINAL_NAME = "original_name"
+#: A spreadsheet runs text that begins so.
+FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _YEAR = r"(?<!\d)(?P<year>(?:1[89]|2[0-2])\d\d)"
 _MONTH = rf"{_YEAR}(?P<mark>[-_./]?)(?P<month>0[1-9]|1[0-2])"
 _DATE = (
@@ -45,6 +47,11 @@ def named(variables: dict[str, xr.Variable], grid: xr.Dataset) -> xr.Dataset:
         variable.attrs |= meshes.placed(grid, variable.dims)
         variable.attrs |= {ORIGINAL_NAME: name} if names[name] != name else {}
     return grid.assign({names[name]: variable for name, variable in variables.items()})
+
+
+def for_spreadsheet(cell: object) -> str:
+    """`cell` as text that a spreadsheet shows and does not run, which an apostrophe ensures."""
+    return f"'{cell}" if str(cell).startswith(FORMULA) else str(cell)
 
 
 def _evenness(times: np.ndarray) -> float:

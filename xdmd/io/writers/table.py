@@ -1,7 +1,6 @@
 """Write CSV or TSV: a row for each step, or for each step and point."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,20 +8,14 @@ import xarray as xr
 
 from xdmd.errors import InputError
 from xdmd.io.conventions import meshes
-from xdmd.io.conventions.names import ORIGINAL_NAME
+from xdmd.io.conventions.names import ORIGINAL_NAME, for_spreadsheet
 from xdmd.io.conventions.places import places
 from xdmd.io.conventions.times import ZONE, in_zone
-from xdmd.io.readers.tables.cells import FORMULA
 from xdmd.io.readers.tables.tidy import KEY
 from xdmd.io.writers.outputs import Result
 from xdmd.io.writers.scene import in_blocks, titled
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
-
-
-def _as_text(cell: Any) -> str:
-    """A spreadsheet shows, and does not run, what follows an apostrophe."""
-    return f"'{cell}" if str(cell).startswith(FORMULA) else str(cell)
 
 
 def _stamps(times: xr.DataArray) -> np.ndarray:
@@ -68,7 +61,7 @@ def write_table(result: Result, path: Path, budget: Budget) -> None:
         name: entry.variable for name, entry in (_keys(widest, within) | fields).items()
     }
     table = xr.Dataset({f"column {n}": column for n, column in enumerate(columns.values())})
-    header = [_as_text(name) for name in columns]
+    header = [for_spreadsheet(name) for name in columns]
     # Without the mark, Excel takes UTF-8 for its own code page.
     encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
     with atomic(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
@@ -76,6 +69,6 @@ def write_table(result: Result, path: Path, budget: Budget) -> None:
             rows = block.to_dataframe(dims).reset_index(drop=True)
             for key, (name, column) in zip(table, columns.items(), strict=True):
                 if column.dtype.kind in "OUST" and column is not stamps.get(name):
-                    rows[key] = rows[key].map(_as_text)
+                    rows[key] = rows[key].map(for_spreadsheet)
             separator = "," if path.suffix.lower() == ".csv" else "\t"
             rows.to_csv(file, sep=separator, header=not n and header, index=False)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from PIL import Image
 
-from xdmd.errors import InputError, require_extra
+from xdmd.errors import InputError
 from xdmd.io.formats import Opened, explaining
 from xdmd.io.readers.arrays import Rows, as_variable
 from xdmd.io.steps import Frame, Step, Steps
@@ -41,10 +42,9 @@ def as_film(path: Path, frames: Rows, times: np.ndarray) -> Opened:
 
 
 def _picture(path: Path) -> Any:
-    library = require_extra("PIL.Image", "images", "reading pictures")
     try:
-        return library.open(path)
-    except library.DecompressionBombError as error:
+        return Image.open(path)
+    except Image.DecompressionBombError as error:
         raise InputError(f"{path} is too large for a picture ({error}); save it as TIFF") from None
 
 

@@ -31,8 +31,6 @@ DATE = (
 )
 #: Joins the components of a vector, so that it is one cell whatever the delimiter.
 JOINT = "\ue000"
-#: A spreadsheet would run a cell that starts with one of these.
-FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _NO_BREAK = "[\u00a0\u202f\u2007\u2009]"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
 #: Such as $5, (5), <5 and 5%, which are refused in a column of numbers and not taken for words.

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
 
 from xdmd.errors import InputError
-from xdmd.io.readers.tables.cells import FORMULA, JOINT, Kind, is_value, kind_of, plain
+from xdmd.io.conventions.names import FORMULA
+from xdmd.io.readers.tables.cells import JOINT, Kind, is_value, kind_of, plain
 from xdmd.io.readers.tables.lines import COMMENT, Line, split
 from xdmd.io.readers.tables.words import tells_time
 
