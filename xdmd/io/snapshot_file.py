@@ -75,6 +75,11 @@ class SnapshotFile:
         return cls(path, data, roles["state"], time, str(data[time].dims[0]), roles["inputs"])
 
     @property
+    def is_simulated(self) -> bool:
+        """Whether one of xdmd's solvers made the snapshots, and not a user."""
+        return "equation" in self.data.attrs
+
+    @property
     def is_ensemble(self) -> bool:
         return "members" in self.data.attrs
 

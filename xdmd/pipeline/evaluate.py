@@ -56,7 +56,7 @@ def evaluate_models(job: Job) -> None:
         evaluation.add_dense(settings["variants"], settings["interpolation"])
     described: dict[str, Any] = {"experiment": job.outputs[0].parent.name, "format_version": 1}
     groups = {}
-    if evaluation.simulated:
+    if truth.is_simulated:
         evaluation.add_blind()
         evaluation.add_recovered()
     else:

@@ -4,68 +4,22 @@ generalizability."""
 import json
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xdmd.data.clock import Clock
-from xdmd.data.find_clock import read_clock
-from xdmd.dynamics.variants import AUTO, PAPER_VARIANTS
-from xdmd.errors import InputError, ModelWarning
-from xdmd.evaluation.paper import measures, theorems
+from xdmd.dynamics.variants import PAPER_VARIANTS
+from xdmd.errors import ModelWarning
+from xdmd.evaluation.paper import descriptions, measures, theorems
 from xdmd.evaluation.paper.baselines import baselines, means
 from xdmd.evaluation.paper.curves import BLIND, Curves
 from xdmd.evaluation.paper.dense import LITERAL, REORDERED, SMALL, DenseMap
 from xdmd.evaluation.paper.frames import REFERENCE, Frames
+from xdmd.evaluation.paper.predictions import Prediction, Predictor, Runner
 from xdmd.evaluation.paper.subset import random_pairs
-from xdmd.filling.matrix import LEAST_KNOWN
-from xdmd.io.conventions.missing import mask_default_fill
 from xdmd.io.snapshot_file import SnapshotFile
-from xdmd.model.analysis import leading_rows
-from xdmd.model.fills import fill_data
 from xdmd.model.model import Model, parts_of
-from xdmd.model.parts import Parts
 from xdmd.problems import Evolution, from_settings
-from xdmd.recovery.results import DOUBT
-from xdmd.recovery.source import recover_source
-
-_SHOWN_MODES = 8
-#: From initial snapshots, the steps to take and the inputs, to the states.
-Predict = Callable[[xr.Dataset, int, Any], xr.Dataset]
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """Consecutive states that a series predicts."""
-
-    series: str
-    rank: int
-    states: xr.Dataset
-    #: The step of the first state, and the first row of the data that was predicted, not given.
-    step: int
-    row: int
-
-
-@dataclass(frozen=True)
-class Predictor:
-    series: str
-    rank: int
-    predict: Predict
-    delays: int = 1
-    #: What predicts at uneven times. The literal formulas are for simulations, which are even.
-    parts: Parts | None = None
-
-    @classmethod
-    def of(cls, series: str, model: Model) -> "Predictor":
-        def predict(initial: xr.Dataset, steps: int, inputs: Any) -> xr.Dataset:
-            return model.predict(
-                initial, steps, inputs if parts_of(model).timeline.inputs else None
-            )
-
-        return cls(series, model.rank, predict, model.delays, parts_of(model))
 
 
 class Evaluation:
@@ -77,14 +31,9 @@ class Evaluation:
         self.observed, self.truth, self.train, self.start = observed, truth, train, start
         self.timed = timed
         self.dim, self.state = observed.dim, observed.state
-        self.simulated = "equation" in truth.data.attrs
         self.tests = truth.tests()
-        times = truth.data[truth.time]
-        self.clock, steps = read_clock(times.values, times.attrs)
-        #: Whether each row follows the one before with no gap, and its place in a prediction. At
-        #: uneven times a prediction is made at the rows' own times.
-        self.follows = np.diff(steps, prepend=steps[0]) == 1
-        self.steps = np.arange(len(steps)) if self.clock.uneven else steps
+        self._runner = Runner(observed, truth, train)
+        self.steps = self._runner.steps
         along = ["sample", self.dim] if truth.is_ensemble else [self.dim]
         self._one = truth.data[self.state].isel(dict.fromkeys(along, 0), drop=True)
         self.frames = Frames(truth.data.drop_dims(along), self._one)
@@ -104,7 +53,8 @@ class Evaluation:
         """Evaluate a model that was fitted to all training pairs."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ModelWarning)
-            self._describe(series, model)
+            self._valid = self._points_of(model)
+            self.models[series] = descriptions.describe(series, model, self.truth, self.frames)
             caught.clear()  # those are among the model's diagnostics
             if self.truth.is_ensemble:
                 self._ensemble(series, model)
@@ -119,7 +69,7 @@ class Evaluation:
             for text in [*model.diagnostics, *raised]
         }
         self.models[series]["diagnostics"] = list(kinds.values())
-        if self.simulated and model.delays == 1 and series in PAPER_VARIANTS:
+        if self.truth.is_simulated and model.delays == 1 and series in PAPER_VARIANTS:
             self.models[series]["one_step"] = self._one_step(series, model)
 
     def add_interpolation(self, series: str, model: Model) -> None:
@@ -127,103 +77,19 @@ class Evaluation:
             warnings.simplefilter("ignore", ModelWarning)
             self._interpolate(Predictor.of(series, model))
 
-    def _describe(self, series: str, model: Model) -> None:
-        grid, source = self.truth.data, model.source[self.state]
-        # The members of a user's ensemble are scored together, as if they were more points.
-        self._valid = xr.Dataset(
+    def _points_of(self, model: Model) -> xr.Dataset:
+        """Which points the model predicts. The members of a user's ensemble are scored together,
+        as if they were more points."""
+        source = model.source
+        return xr.Dataset(
             {
-                n: source[n].variable.notnull().compute().set_dims(dict(f.sizes))
-                for n, f in self._one.items()
+                name: source[name].variable.notnull().compute().set_dims(dict(field.sizes))
+                for name, field in self._one.items()
             }
         )
-        found = {"method": model.method, "rank": model.rank, "delays": model.delays}
-        self.models[series] = found | {"selection": parts_of(model).fitted.table, "dt": model.dt}
-        if self.truth.is_ensemble:
-            return
-        if parts_of(model).map.has_bias:
-            self.frames.add("source", series, source)
-            doubts = parts_of(model).fitted.doubts
-            self.models[series]["unidentifiable"] = "bias" in doubts or "source" in doubts
-            if self.simulated and "source" in grid:
-                error = measures.relative_error(source[self.state[0]], grid["source"])
-                self.models[series]["source_error"] = error
-        if parts_of(model).timeline.inputs:
-            footprints = model.footprints[self.state]
-            self.frames.add("footprints", series, footprints)
-            self.models[series]["footprint_errors"] = {
-                name: measures.relative_error(footprints[self.state[0]].sel(input=name), grid[key])
-                for name in self.truth.inputs
-                if (key := f"footprint_{name}") in grid
-            }
-        if series == AUTO and not self.simulated:
-            self.models[series] |= {
-                "modes": leading_rows(parts_of(model), _SHOWN_MODES),
-                "time_units": model.time_units,
-            }
-        values = model.eigenvalues
-        self.models[series]["eigenvalues"] = [values.real.tolist(), values.imag.tolist()]
-
-    def _inputs(self, data: xr.Dataset) -> xr.Dataset | None:
-        """A run goes on through the gaps of the record, where each input keeps its last value."""
-        if not self.observed.inputs:
-            return None
-        inputs, axis = data[self.observed.inputs], data[self.truth.time].variable
-        if self.follows[1:].all():
-            return inputs
-        parts = [axis.values]
-        for row in np.flatnonzero(~self.follows[1:]):
-            start, end = axis.values[row : row + 2]
-            missed = round(self.clock.phases(np.array([end]), start)[0])
-            parts.append(self.clock.after(start, np.arange(1, missed)))
-        times = np.sort(np.concatenate(parts))
-        held = inputs.isel({self.dim: np.searchsorted(axis.values, times, "right") - 1})
-        return held.assign_coords({self.truth.time: (self.dim, times, axis.attrs)})
-
-    def _first(self, data: xr.Dataset, delays: int, clock: Clock, least: float) -> slice | None:
-        """The first rows that span `delays` steps of `clock` with no gap, and that each have at
-        `least` this share of their values."""
-        start, times = 0, data[self.truth.time].values
-        points = sum(int(self._valid[n].sum()) for n in self.state)
-        for row in range(self.train):
-            state = data[self.state].isel({self.dim: row})
-            holes = (
-                np.isnan(mask_default_fill(state[n].values)) & self._valid[n].values
-                for n in self.state
-            )
-            if sum(hole.sum() for hole in holes) > (1 - least) * points:
-                start = row + 1
-                continue
-            start = start if self.follows[row] else row
-            span = clock.phases(times[[row]], times[start])[0] if clock.uneven else row - start
-            if span >= delays - 1:
-                return slice(start, row + 1)
-        return None
-
-    def _start(self, predictor: Predictor, data: xr.Dataset) -> tuple[xr.Dataset, int]:
-        """The first complete snapshots, or else the first that can be filled; and the last row."""
-        parts = predictor.parts
-        clock = parts.timeline.clock if parts else self.clock
-        complete = self._first(data, predictor.delays, clock, 1)
-        rows = complete or self._first(data, predictor.delays, clock, LEAST_KNOWN)
-        if rows is None:
-            raise InputError(
-                "no training snapshot is complete enough to start from; use missing: drop"
-            )
-        initial = data[self.state].isel({self.dim: rows})
-        return (fill_data(parts, initial) if parts and not complete else initial), rows.stop - 1
 
     def _run(self, predictor: Predictor, data: xr.Dataset, stop: int) -> Prediction:
-        """From the first snapshots of `data`, up to the row before `stop`."""
-        parts = predictor.parts
-        initial, row = self._start(predictor, data)
-        if self.clock.uneven and parts:
-            parts, inputs = parts.at_any_times(), self._inputs(data)
-            times, given = data[self.truth.time].values[row:stop], parts.initial(initial)
-            states = parts.predict(given, None, inputs if parts.timeline.inputs else None, times)
-        else:
-            steps = int(self.steps[stop - 1] - self.steps[row])
-            states = predictor.predict(initial, steps, self._inputs(data))
-        return Prediction(predictor.series, predictor.rank, states, self.steps[row], row + 1)
+        return self._runner.run(predictor, data, stop, self._valid)
 
     def _timed_run(self, predictor: Predictor, stop: int) -> Prediction:
         seconds = []
@@ -233,18 +99,6 @@ class Evaluation:
             seconds.append(time.perf_counter() - began)
         self.seconds[f"predict {predictor.series}"] = min(seconds)
         return run
-
-    def _forecast(self, series: str, model: Model) -> Prediction:
-        """From the last training snapshot, through the rest of the record."""
-        timeline, times = parts_of(model).timeline, self.truth.data[self.truth.time].values
-        inputs = self._inputs(self.observed.data) if timeline.inputs else None
-        if self.clock.uneven:
-            later = self.truth.data[self.truth.time][self.train :]
-            steps, states = len(later), parts_of(model).at_any_times().forecast(None, inputs, later)
-        else:
-            steps = int(timeline.clock.steps_to(times[-1:], timeline.end)[0])
-            states = model.forecast(steps, inputs)
-        return Prediction(series, model.rank, states, self.steps[-1] - steps + 1, self.train)
 
     def _score(self, mode: str, run: Prediction, case: str = "training") -> None:
         """Compare `run` with the truth: after the training window, or else within it."""
@@ -277,7 +131,7 @@ class Evaluation:
         """`run` gives representation and extrapolation, unless `forecaster` gives the latter."""
         self._score("representation", run)
         if forecaster and self.train < len(self.steps):
-            run = self._forecast(predictor.series, forecaster)
+            run = self._runner.forecast(predictor.series, forecaster)
         self._score("extrapolation", run)
         for case, test in self.tests.items():
             self._score("generalizability", self._run(predictor, test, self.train), case)
@@ -358,32 +212,13 @@ class Evaluation:
         if "source" in grid and dense.matrix[:, -1].any():
             source = grid["source"].copy(data=dense.matrix[:, -1].reshape(grid["source"].shape))
             self.literal[series] = {
-                "source_error": measures.relative_error(source / self.clock.dt, grid["source"])
+                "source_error": measures.relative_error(
+                    source / self._runner.clock.dt, grid["source"]
+                )
             }
 
     def add_recovered(self) -> None:
-        """What `recover_source` finds in the training snapshots, where the source is known."""
-        if self.truth.is_ensemble or "source" not in self.truth.data:
-            return
-        name, truth = self.state[0], self.truth.data["source"]
-        training = self.observed.data.isel({self.dim: slice(self.train)})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)  # the result holds them
-            try:
-                found = recover_source(
-                    training, variables=name, inputs=self.observed.inputs or None
-                )
-            except InputError:  # such as too few snapshots, which the models' fits may allow
-                return
-        source, error = found[f"{name}_source"], found[f"{name}_error"]
-        if source.isnull().any():
-            return
-        self.frames.add("source", "recovered", source.to_dataset(name=name))
-        self.recovered = {
-            "source_error": measures.relative_error(source, truth),
-            "stated_error": measures.relative_error(truth + error, truth),
-            "doubt": source.attrs.get(DOUBT, ""),
-        }
+        self.recovered = descriptions.recover(self.observed, self.truth, self.train, self.frames)
 
     def add_blind(self) -> None:
         """Answer each test with the training run, or with the mean outcome of the ensemble.
