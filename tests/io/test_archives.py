@@ -1,49 +1,21 @@
-"""Series of files: ordered, dated, merged and compared in one way, whatever their format."""
+"""Series of files: ordered, dated and merged in one way, whatever their format."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import solver_files
 import xarray as xr
-from support import close, field, undoubted, waves
+from archives import DAYS, POINTS, VALUES, U, V, csv, netcdf, vtk
+from support import close, undoubted, waves
 
 import xdmd
 from xdmd import InputError, ModelWarning, open_snapshots
-from xdmd.io.conventions.names import numbers_in
-
-DAYS = pd.date_range("2019-12-20", periods=24)
-U = field(times=DAYS)
-V = (2 * U[:, ::-1]).assign_coords(lat=U["lat"]).rename("v")
-POINTS = solver_files.POINTS
-VALUES = waves(12, len(POINTS))
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def netcdf(stem, fields, time=None, points=POINTS):
-    coords = {"x": ("node", points[:, 0]), "y": ("node", points[:, 1])}
-    coords |= {} if time is None else {"time": time}
-    variables = {name: ("node", values) for name, values in fields.items()}
-    xr.Dataset(variables, coords).to_netcdf(f"{stem}.nc")
-
-
-def csv(stem, fields, time=None, points=POINTS):
-    columns = {"x": points[:, 0], "y": points[:, 1]} | ({} if time is None else {"time": time})
-    pd.DataFrame(columns | fields).to_csv(f"{stem}.csv", index=False)
-
-
-def vtk(stem, fields, time=None, points=POINTS):
-    step = solver_files.vtk_step(0, points, time)
-    step.GetPointData().Initialize()
-    step.GetCellData().Initialize()
-    solver_files.attach(step.GetPointData(), **fields)
-    solver_files.save_vtk(step, Path(f"{stem}.vtu"))
 
 
 any_format = pytest.mark.parametrize("write", [netcdf, csv, vtk])
@@ -109,99 +81,6 @@ def test_two_undated_series_are_refused_until_a_glob_chooses(write):
     with pytest.raises(InputError, match=r"several series \(coarse_\*, fine_\*\).*glob"):
         open_snapshots(".")
     close(open_snapshots("fine_*")["u"], -VALUES[:3])
-
-
-@pytest.mark.parametrize("write", [netcdf, csv])
-@pytest.mark.parametrize("step", [0, 2, 3])
-def test_points_are_put_in_the_order_of_the_first_file(write, step):
-    for n in range(4):
-        order = np.random.default_rng(0).permutation(12) if n == step else np.arange(12)
-        write(f"u_{n}", {"u": VALUES[n, order]}, points=POINTS[order])
-    close(open_snapshots(".").compute().sortby(["y", "x"])["u"], VALUES[:4])
-    write("u_1", {"u": VALUES[1]}, points=POINTS + 0.5)
-    with pytest.raises(InputError, match="u_1"):
-        open_snapshots(".").compute()
-
-
-@pytest.mark.parametrize("moving", [range(1, 12), [3]])
-def test_a_mesh_that_moves_is_fitted_on_its_nodes(moving):
-    for n in range(12):
-        points = POINTS * (1 + 0.01 * n * (n in moving))
-        vtk(f"u_{n}", {"u": VALUES[n]}, points=points)
-    with pytest.warns(ModelWarning, match="the grid moves") as caught:
-        forecast = xdmd.fit(".", "dmd").forecast(2)
-    assert [warning.category for warning in caught].count(ModelWarning) == 1
-    close(forecast["u"], waves(14, 12)[12:])
-    close(forecast["x"], points[:, 0])
-
-
-@pytest.mark.parametrize("length", [12, 6, 1])
-def test_positions_that_are_stored_for_each_time_may_move(length):
-    x = POINTS[:, 0] + 0.1 * np.arange(12)[:, None]
-    data = xr.Dataset({"u": (("time", "node"), VALUES)}, {"x": (("time", "node"), x)})
-    for start in range(0, 12, length):
-        part = data.assign_coords(time=DAYS[:12]).isel(time=slice(start, start + length))
-        part.to_netcdf(f"{-start}.nc")
-    with pytest.warns(ModelWarning, match="the grid moves"):
-        close(xdmd.fit(".", "dmd").forecast(2)["x"], x[-1])
-
-
-def test_a_mesh_whose_cells_change_is_refused():
-    for n in range(3):
-        step = solver_files.vtk_step(n, POINTS * (1 + n))
-        if n == 1:
-            step.GetCells().ReverseCellAtId(0)
-        solver_files.save_vtk(step, Path(f"u_{n}.vtu"))
-    with pytest.raises(InputError, match=r"the mesh changes.*u_1.*u_0"):
-        open_snapshots(".").compute()
-
-
-@pytest.mark.parametrize(
-    ("names", "times"),
-    [
-        ("u0.9 u0.10 u0.12 u0.13 u0.14", [9, 10, 12, 13, 14]),
-        ("u_0.05 u_0.1 u_0.15 u_0.25", [0.05, 0.1, 0.15, 0.25]),
-        ("u_0.013 u_0.1 u_0.25 u_0.7", [0.013, 0.1, 0.25, 0.7]),
-        ("t_-0.5 t_0 t_0.5", [-0.5, 0, 0.5]),
-        ("u_-2 u_-1 u_0 u_3", [-2, -1, 0, 3]),
-        ("u_0.05 u_0.10 u_0.15", [0.05, 0.1, 0.15]),
-        ("u0.5 u0.15 u0.25", [5, 15, 25]),
-        ("u-1 u-2 u-3", [1, 2, 3]),
-        ("u_0p5 u_0p75 u_1", [0.5, 0.75, 1]),
-        ("u_5e-05 u_0.0001 u_0.00015", [5e-5, 1e-4, 1.5e-4]),
-        ("u_200001 u_200002 u_200003", [200001, 200002, 200003]),
-        ("u_199911 u_199912 u_200001", ["1999-11", "1999-12", "2000-01"]),
-        ("u.1850-11 u.1850-12 u.1851-01", ["1850-11", "1850-12", "1851-01"]),
-        ("A2019364 A2019365 A2020001", ["2019-12-30", "2019-12-31", "2020-01-01"]),
-        ("u_2020_02_28 u_2020_02_29 u_2020_03_01", ["2020-02-28", "2020-02-29", "2020-03-01"]),
-        ("u20200101_235930 u20200102_000000", ["2020-01-01T23:59:30", "2020-01-02"]),
-        ("d_2020-01-01_23:00:00 d_2020-01-02_00:00:00", ["2020-01-01T23", "2020-01-02"]),
-        ("v20240101_20200131 v20240101_20200201", ["2020-01-31", "2020-02-01"]),
-    ],
-)
-def test_what_names_say(names, times):
-    found = numbers_in(names.split())
-    np.testing.assert_array_equal(found, np.array(times, found.dtype))
-
-
-def test_any_names_give_distinct_times_or_none():
-    pieces = ["t", "_", "-", ".", "/", "p", "e", "0", "5", "2020", "02", "366", "9" * 400, "٣"]
-    random = np.random.default_rng(0)
-    for _ in range(300):
-        form, names = random.choice(pieces, 6), []
-        for _ in range(3):
-            form[random.integers(6)] = random.choice(pieces)
-            names.append("".join(form))
-        times = numbers_in(names)
-        assert times is None or len(set(times[np.isfinite(times)])) == 3
-
-
-@pytest.mark.parametrize("step", [0.001, 0.02, 0.05, 0.1, 0.125, 0.3, 2.5, 40])
-@pytest.mark.parametrize("spelling", ["g", ".3f", "08.3f", ".4e"])
-def test_times_in_names_keep_their_order_however_they_are_spelled(step, spelling):
-    for first, last in (0, 12), (1, 4), (7, 30):
-        times = numbers_in([f"u_{n * step:{spelling}}" for n in range(first, last) if n != 9])
-        assert (np.diff(times) > 0).all()
 
 
 def test_steps_in_folders_of_their_own_are_dated_by_these():
@@ -321,129 +200,6 @@ def test_an_input_may_be_in_a_file_of_its_own():
             xdmd.fit(files, "dmd", 4, inputs="pump") for files in (["pump.nc", "u.nc"], "both.nc")
         )
     close(apart.eigenvalues, together.eigenvalues)
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        {"time": "valid_time", "lat": "latitude", "lon": "longitude"},
-        {"lat": "j", "lon": "i"},
-    ],
-)
-def test_times_and_positions_may_change_their_names(names):
-    square = U[..., :4].assign_coords(lon=U["lat"].values)
-    square[:12].to_netcdf("a.nc")
-    later = square[12:, ::-1]
-    later = later.transpose("time", "lon", "lat") if "time" in names else later
-    later.rename(names).to_netcdf("b.nc")
-    xr.testing.assert_equal(open_snapshots(".")["u"], square)
-    later.assign_coords(lat=later["lat"] + 1).rename(names).to_netcdf("b.nc")
-    with pytest.raises(InputError, match=r"b.nc is on another grid: its 'lat' .* of a.nc"):
-        open_snapshots(".")
-
-
-def test_longitudes_may_start_elsewhere():
-    globe = U.assign_coords(lon=72.0 * np.arange(5))
-    globe[:12].to_netcdf("a.nc")
-    globe[12:].assign_coords(lon=[0, 72, 144, -144, -72]).sortby("lon").to_netcdf("b.nc")
-    xr.testing.assert_equal(open_snapshots(".")["u"], globe)
-
-
-def test_pieces_of_one_field_are_refused_until_xarray_joins_them():
-    U[:, :1].to_netcdf("a.nc")
-    U[:, 1:].to_netcdf("b.nc")
-    with pytest.raises(InputError, match=r"b.nc.*a.nc.*the same times.*open_mfdataset"):
-        open_snapshots(".")
-    with xr.open_mfdataset(["a.nc", "b.nc"]) as whole:
-        close(xdmd.fit(whole, "dmd").forecast(1)["u"], field(25)[24:])
-
-
-def test_a_file_of_the_grid_alone_is_passed_over():
-    U.to_netcdf("u.nc")
-    U.drop_vars("time").coords.to_dataset().to_netcdf("grid.nc")
-    xr.testing.assert_equal(open_snapshots(".")["u"], U)
-
-
-NAMES = np.array([f"well {n}" for n in range(12)])
-LABELS = {
-    "text": {"name": NAMES},
-    "characters": {"name": NAMES.astype("S")},
-    "numbers": {"wmo_id": 1000 + np.arange(12)},
-    "positions": {"lat": POINTS[:, 1], "lon": POINTS[:, 0]},
-}
-
-
-def stations(rows, order, labels, counted=False):
-    variables = {name: ("station", values[order]) for name, values in labels.items()}
-    coords = {"time": DAYS[rows]} | ({"station": np.arange(12)} if counted else {})
-    return xr.Dataset({"u": (("time", "station"), VALUES[rows][:, order])} | variables, coords)
-
-
-@pytest.mark.parametrize("counted", [False, True])
-@pytest.mark.parametrize("kind", LABELS)
-def test_stations_are_matched_by_whatever_tells_them_apart(kind, counted):
-    stations(slice(6), np.arange(12), LABELS[kind], counted).to_netcdf("a.nc")
-    stations(slice(6, 12), np.r_[5:12, :5], LABELS[kind], counted).to_netcdf("b.nc")
-    close(open_snapshots(".")["u"], VALUES)
-    others = {name: values + values for name, values in LABELS[kind].items()}
-    stations(slice(6, 12), np.arange(12), others, counted).to_netcdf("b.nc")
-    with pytest.raises(InputError, match=r"b.nc is on another grid.*a.nc"):
-        open_snapshots(".")
-
-
-def test_files_of_two_stations_are_not_one_series():
-    for n, name in enumerate(["Oslo", "Bergen"]):
-        series = U[12 * n : 12 * n + 12, 0, 0].drop_vars(["lat", "lon"]).to_dataset()
-        series.assign(station_name=name).to_netcdf(f"{n}.nc")
-    with pytest.raises(InputError, match=r"1.nc has station_name = Bergen.*list of runs"):
-        open_snapshots(".")
-    with undoubted():
-        xdmd.fit("0.nc", "dmd").save("model.nc")
-    assert xdmd.load("model.nc").forecast(1)["station_name"] == "Oslo"
-
-
-def test_a_saved_model_matches_a_state_by_the_names_of_its_stations():
-    stations(slice(12), np.arange(12), LABELS["characters"]).to_netcdf("a.nc")
-    xdmd.fit("a.nc", "dmd").save("model.nc")
-    state = stations(slice(1), np.r_[5:12, :5], LABELS["text"]).isel(time=0)
-    close(xdmd.load("model.nc").predict(state, 2)["u"], VALUES[:3])
-
-
-def test_stations_that_are_only_spelled_anew_draw_a_warning():
-    stations(slice(6), np.arange(12), LABELS["text"] | LABELS["numbers"]).to_netcdf("a.nc")
-    labels = {"name": np.char.upper(NAMES)} | LABELS["numbers"]
-    stations(slice(6, 12), np.r_[5:12, :5], labels).to_netcdf("b.nc")
-    with pytest.warns(ModelWarning, match="b.nc has another 'name'"):
-        close(open_snapshots(".")["u"], VALUES)
-
-
-def same_as_u(data):
-    return data.assign_coords(U[12:].coords).assign_attrs(U.attrs)
-
-
-@pytest.mark.parametrize(
-    ("spoil", "advice", "follow"),
-    [
-        (lambda u: u.assign_coords(lon=u.lon + 1), "regrid it", same_as_u),
-        (lambda u: u.isel(lat=[0, 1]), "regrid it", lambda u: u.reindex(lat=U.lat, method="pad")),
-        (lambda u: u.assign_attrs(units="degC"), "convert it", same_as_u),
-        (lambda u: u.drop_vars("time"), "date all files", same_as_u),
-        (
-            lambda u: u.convert_calendar("noleap"),
-            "convert them to one calendar",
-            lambda u: u.convert_calendar("standard", use_cftime=False),
-        ),
-        (lambda u: u.assign_coords(time=u.time.shift(time=1)), "drop that snapshot", same_as_u),
-    ],
-)
-def test_a_refusal_names_the_file_and_its_advice_works(spoil, advice, follow):
-    U[:12].to_netcdf("a.nc")
-    spoil(U[12:]).to_netcdf("b.nc")
-    with pytest.raises(InputError, match=re.compile(f"b.nc.*{advice}")):
-        open_snapshots(".")
-    close(open_snapshots("a.nc")["u"], U[:12])
-    follow(spoil(U[12:])).drop_encoding().to_netcdf("c.nc")
-    np.testing.assert_array_equal(open_snapshots(["a.nc", "c.nc"])["time"], DAYS)
 
 
 def test_a_record_split_by_version_is_merged_but_two_whole_ones_are_not():
