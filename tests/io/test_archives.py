@@ -171,7 +171,7 @@ def test_a_time_twice_in_one_file():
 def test_a_variable_that_lacks_some_times():
     U.to_netcdf("u.nc")
     V[:20].to_netcdf("v.nc")
-    with pytest.warns(ModelWarning, match=r"v left out: u.nc has .*'u'.* at 2020-01-09"):
+    with pytest.warns(ModelWarning, match=r"leaves out v, since u.nc has .*'u'.* at 2020-01-09"):
         assert list(open_snapshots(".")) == ["u"]
     with pytest.warns(ModelWarning, match="only the 20 of 24 times"):
         close(open_snapshots(".", ["v", "u"])["u"], U[:20])

@@ -192,7 +192,7 @@ def test_openfoam_binary_gzipped_uniform_and_derived_fields(tmp_path):
     files.foam_field(tmp_path / "0/v", np.array([1.0, 2, 3]))
     (tmp_path / "1/u.gz").write_bytes(gzip.compress((tmp_path / "1/u").read_bytes()))
     (tmp_path / "1/u").unlink()
-    with pytest.warns(xdmd.ModelWarning, match="u left out"):
+    with pytest.warns(xdmd.ModelWarning, match="lacks u, which xdmd leaves out"):
         data = open_snapshots(tmp_path)
     close(data["v"], [np.tile([1, 2, 3], (12, 1)), *V])
     close(data["cell_x"], np.arange(12) + 0.5)

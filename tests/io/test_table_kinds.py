@@ -81,7 +81,7 @@ DATED = {
 @pytest.mark.parametrize("kind", DATED)
 def test_dated_tables(kind, read):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*left out: text")
+        warnings.filterwarnings("ignore", ".*hold no numbers, and are left out")
         data = read(DATED[kind])
     assert list(data) == ["a", "b"] and (data["time"].values == TIMES).all()
     close(data.to_dataarray(), [A, B])
@@ -189,7 +189,7 @@ def test_midnight_ends_or_turns_a_day(read):
 def test_the_hour_that_comes_twice(form, read):
     hours = pd.date_range("2023-11-04 22:00", periods=8, freq="h", tz="America/New_York")
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "tz_cd of")
+        warnings.filterwarnings("ignore", ".*are left out: tz_cd")
         data = read("datetime,tz_cd,a,b\n" + rows(form + ",{a},{b}", hours))
     assert (data["time"].values == hours.tz_convert(None)).all()
 

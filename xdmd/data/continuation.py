@@ -52,7 +52,7 @@ def _with_time(data: Any, layout: Layout, timeline: Timeline) -> Any:
 
 
 def _times(run: xr.Dataset, name: str | None, timeline: Timeline) -> np.ndarray:
-    """Undated snapshots follow the model's last."""
+    """The times of `run` on the model's clock. Undated snapshots follow the model's last."""
     clock = timeline.clock
     if name is None or clock.name is None:
         return clock.after(timeline.end, np.arange(1, run.sizes[timeline.dim] + 1))
@@ -66,7 +66,7 @@ def _times(run: xr.Dataset, name: str | None, timeline: Timeline) -> np.ndarray:
 
 
 def _snapshots(run: Run, layout: Layout, timeline: Timeline, options: Options) -> Snapshots:
-    """Those of `run`, which may overlap the record. Their steps count from their own first."""
+    """The snapshots of `run`, which may overlap the record. Steps count from their own first."""
     members, clock = timeline.members, timeline.clock
     options = replace(options, members=False if members is None else str(members.name))
     data = _with_time(run.data, layout, timeline)
@@ -105,7 +105,7 @@ def _inputs(snapshots: Snapshots, timeline: Timeline, options: Options) -> np.nd
 
 
 def _inputs_at_end(timeline: Timeline, overlap: np.ndarray, inputs: Any) -> np.ndarray:
-    """A fit needs none at its last snapshot, so they may have come only now."""
+    """The inputs at the record's last time. A fit needs none there, so they may come only now."""
     known = np.column_stack([timeline.last_inputs])
     if np.isfinite(known).all():
         return known
@@ -126,7 +126,7 @@ def _inputs_at_end(timeline: Timeline, overlap: np.ndarray, inputs: Any) -> np.n
 def read_newer(
     data: Any, inputs: Any, layout: Layout, timeline: Timeline, memory: int | None
 ) -> Newer:
-    """The inputs are among the variables of `data`, unless they are given."""
+    """The snapshots in `data` after the record's end. It holds the inputs unless they are given."""
     if inputs is not None and not timeline.inputs:
         raise InputError("this model was fitted without inputs; leave them out, or refit")
     named = list(timeline.inputs) or None

@@ -48,7 +48,7 @@ def _numberings(times: np.ndarray, attrs: Mapping) -> Iterator[tuple[Clock, floa
 
 
 def _monthly(times: np.ndarray, clock: Clock, attrs: Mapping) -> tuple[float, Clock] | None:
-    """The calendar step nearest to `times`, after how far they lie from it, in steps."""
+    """How many steps `times` lie from the calendar months that fit them best, and that clock."""
     if clock.kind == "timedelta":
         ways = _numberings(since(times, np.timedelta64(0, "s")), {"units": "s"})
     else:

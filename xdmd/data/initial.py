@@ -33,7 +33,10 @@ class Initial:
 
 
 def _phases(data: xr.Dataset, batch: list, timeline: Timeline) -> np.ndarray | None:
-    """From the time coordinate; or else from the one coordinate of the states that holds dates."""
+    """Each state's steps from the last training snapshot, or None if the states are undated.
+
+    The time coordinate dates them, or else the first of their coordinates that holds dates.
+    """
     clock, dims = timeline.clock, (timeline.dim, *batch)
     dated = [
         str(name)

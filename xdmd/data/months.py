@@ -102,7 +102,7 @@ def _elapsed_months(seconds: np.ndarray, calendar: str) -> tuple[np.ndarray, int
 
 
 def stamps(seconds: np.ndarray, calendar: str) -> Iterator[tuple[float, Stamp]]:
-    """The stamps that sorted times may have, each after the furthest that a time lies from it."""
+    """Each stamp that sorted times may have, as (the seconds of the largest miss, the stamp)."""
     if (found := _elapsed_months(seconds, calendar)) is None:
         return
     elapsed, every = found

@@ -121,7 +121,7 @@ def _scales(matrix: da.Array, variables: np.ndarray, budget: Budget) -> np.ndarr
 
 
 def _scales_by_units(matrix: da.Array, layout: Layout, budget: Budget) -> np.ndarray:
-    """As `_scales`, roughly, which spares large data a copy and two passes."""
+    """A scale for each unit, from a sample of the snapshots, which spares large data two passes."""
     if matrix.nbytes > budget.kept:
         count = int(np.clip(budget.kept // (8 * matrix.shape[1]), 2, min(len(matrix), _SAMPLED)))
         matrix = matrix[np.sort(np.random.default_rng(0).choice(len(matrix), count, replace=False))]
@@ -158,7 +158,7 @@ class Prepared:
 
     @property
     def rounding(self) -> Rounding:
-        """That of the matrix."""
+        """The rounding errors of the stored data, weighted as the matrix is."""
         stored = self.snapshots.rounding
         if not np.any(stored.absolute):
             return stored

@@ -244,7 +244,9 @@ def pairs(given: list[Run], options: Options) -> Snapshots:
     second, along = conform(y, layout, "y", options).runs[0], layout.dim
     count = first.sizes[along]
     if second.sizes[along] != count:
-        raise InputError(f"x has {count} samples but y has {second.sizes[along]}; give one y an x")
+        raise InputError(
+            f"x has {count} samples but y has {second.sizes[along]}; give one y for each x"
+        )
     if along in first.indexes and along in second.indexes:
         ours, theirs = first.indexes[along], second.indexes[along]
         if not ours.equals(theirs) and set(ours) == set(theirs):

@@ -164,7 +164,7 @@ class Sweep(Section):
     """Runs of the problem at several values of its settings, and one model of them all."""
 
     train: Points
-    """A list of values for each setting, which make a grid; or a list with a mapping a run."""
+    """A list of values for each setting, which make a grid; or a mapping for each run."""
     test: Points
     """The values to test at, given in the same way."""
     draws: int = Field(0, ge=0, le=limits.MEMBERS.most)

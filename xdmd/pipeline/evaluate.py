@@ -22,7 +22,7 @@ from xdmd.runtime.atomic import atomic
 
 
 def _backtest(job: Job, file: SnapshotFile) -> xr.Dataset:
-    """Of `auto`, or else of the last variant, over the horizon that its fit was scored on."""
+    """Backtest `auto`, or else the last variant, over the horizon that its fit was scored on."""
     settings = job.settings
     variant = AUTO if AUTO in settings["variants"] else settings["variants"][-1]
     options: dict[str, Any] = {name: settings[name] for name in of_stages("compress", "fit")} | {

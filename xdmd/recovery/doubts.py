@@ -37,8 +37,8 @@ def doubt(found: Estimate | None, space: Space, bumps: Bumps) -> str | None:
     equation = found.equation
     if not found.rate or min(equation.noise, equation.residual) > _NOISE:
         return (
-            "the field hardly changes beyond its noise, and only change tells the source from "
-            "the transport; give a record in which it does, such as one from the start"
+            "the field hardly changes beyond its noise, and without change the source cannot be "
+            "told from the transport; give a record from before the field has settled"
         )
     inner = found.inner & np.isfinite(found.source)
     source, error = _rms(found.source[inner]), _rms(found.error[inner])

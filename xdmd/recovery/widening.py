@@ -57,7 +57,10 @@ class Rung:
 
 
 def rung_of(local: Local, equation: Equation, bumps: Bumps, level: float) -> Rung:
-    """`local` is of the equation's mixes. `level` is the field's mean."""
+    """The source by the stencil that measured `local` on the equation's mixes.
+
+    `level` is the field's mean.
+    """
     weights = equation.terms.weights(local.centres)
     operator = (equation.coefficients @ weights)[:, None]
     sources = local.rates[:, 0] - (operator @ (local.states + equation.lag * local.rates))[:, 0]

@@ -19,7 +19,7 @@ from xdmd.model.description import verdict
 MODEL = "xdmd"
 #: Its group in an experiment's file of fields, and how the names of its figures begin.
 BACKTEST = "backtest"
-#: That of the intervals whose coverage is measured.
+#: The level of the intervals whose coverage is measured.
 LEVEL = 0.9
 #: The example shows this many horizons of the past before its forecast.
 _HISTORY = 2
@@ -101,7 +101,10 @@ def _examples(scores: Scores, errors: np.ndarray, origin: Origin, forecast: list
 
 
 def skill_of(scores: Scores, last: Origin, forecast: list, methods: dict[int, str]) -> xr.Dataset:
-    """`forecast` is that from the `last` origin, and `methods` what was fitted at each row."""
+    """The Dataset that `backtest` returns.
+
+    `forecast` is the one from the `last` origin, and `methods` says what was fitted at each origin.
+    """
     snapshots, pooled, units = scores.record.snapshots, scores.pooled, scores.units
     # With hindsight, so that no rival is judged by a period that does not suit it.
     best = [0] + [
@@ -148,7 +151,7 @@ def skill_of(scores: Scores, last: Origin, forecast: list, methods: dict[int, st
 
 
 def variant_of(result: xr.Dataset) -> str:
-    """That of the fits, whose scores are under the method "xdmd" whichever it is."""
+    """The variant that was fitted. Whichever it is, its scores are under the method "xdmd"."""
     return result.attrs.get("variant", AUTO)
 
 
@@ -159,7 +162,7 @@ def overall(rmse: xr.DataArray) -> xr.DataArray:
 
 
 def best_rival(errors: xr.DataArray) -> str:
-    """Of errors along `method`; the simplest, where several tie."""
+    """The baseline with the least of `errors`, or the simplest one where several tie."""
     return str(errors.drop_sel({"method": MODEL}).fillna(np.inf).idxmin().item())
 
 

@@ -27,7 +27,7 @@ def _truncated(states: np.ndarray, rank: int) -> Iterator[tuple[str, Step]]:
 
 
 def lipschitz_constant(flow: Step, points: int) -> float:
-    """Of an affine flow map. It is the least that Lemma 1 allows for exp(L dt)."""
+    """The Lipschitz constant of an affine map, the least that Lemma 1 allows for exp(L dt)."""
     origin = flow(np.zeros(points))
     return float(np.linalg.norm([flow(unit) - origin for unit in np.eye(points)], 2))
 

@@ -39,7 +39,7 @@ def patterns(paths: Sequence[Path]) -> list[str]:
 
 
 def tell_nothing(times: Sequence[Any], paths: Sequence[Path]) -> bool:
-    """Whether these files of one step all store one time, as a writer does that knows none."""
+    """Whether these files of one step all store one time, as when their writer knew none."""
     if len(paths) < 2 or any(time != times[0] for time in times) or _in_names(paths) is None:
         return False
     if not isinstance(times[0], int | float | np.number) or times[0] != 0:

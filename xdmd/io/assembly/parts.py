@@ -44,7 +44,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Company:
-    """What the files beside it tell about a file of one date."""
+    """What the other files of a series show about how to read a file that has a single date."""
 
     alone: bool
     #: Whether they all start at that date, and so must differ by their lead times.

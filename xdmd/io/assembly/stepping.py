@@ -129,13 +129,13 @@ def _chosen(steps: list[Step], first: Frame, last: Frame, wanted: list[str]) -> 
     if wanted:
         return asked or common
     if early := [name for name in first.fields if name not in last.fields]:
-        warn(f"{', '.join(early)} left out: not in the last step, {steps[-1].name}")
+        warn(f"the last step, {steps[-1].name}, lacks {', '.join(early)}, which xdmd leaves out")
     if late := [name for name in last.fields if name not in first.fields]:
         names = list(storable_names(late + common).values())
         flags = " ".join(f"--var {shlex.quote(name)}" for name in names)
         warn(
-            f"{', '.join(late)} left out: not in the first step, {steps[0].name}; to fit all from "
-            f"the second step on, give {flags} (in Python, variables={names})"
+            f"the first step, {steps[0].name}, lacks {', '.join(late)}, which xdmd leaves out; to "
+            f"fit all from the second step on, give {flags} (in Python, variables={names})"
         )
     return common
 

@@ -175,7 +175,7 @@ def _once(track: Track, parts: Sequence[Part], budget: Budget) -> Track:
         elif ours == theirs:
             raise InputError(
                 f"the time {time} is duplicated in {ours}, with other values of {name!r}; keep "
-                "one snapshot a time, or give separate runs as a list"
+                "one snapshot for each time, or give separate runs as a list"
             )
         else:
             raise InputError(
@@ -234,7 +234,7 @@ def _in_common(found: list[Track], parts: Sequence[Part], named: bool) -> list[T
         left = [
             str(name) for track in found if len(track.slots) < len(every) for name in track.names
         ]
-        warn(f"{', '.join(left)} left out: {cause}")
+        warn(f"xdmd leaves out {', '.join(left)}, since {cause}")
         return whole
     common = every[np.all([np.isin(every, track.slots) for track in found], axis=0)]
     if len(common) < 2 or not parts[0].time:

@@ -47,7 +47,10 @@ _SPACE_NAME = re.compile(
 
 
 def is_position(name: Hashable, variable: xr.Variable, surely: bool = False) -> bool:
-    """Whether a variable says where the points are; `surely`, even if it might be a field."""
+    """Whether a variable says where the points are.
+
+    With `surely`, names such as x or depth are not enough, since a field may have them too.
+    """
     attrs, name = variable.attrs, str(name).lower()
     level = variable.ndim < 2 and ("positive" in attrs or _LEVEL_NAME.fullmatch(name))
     return bool(

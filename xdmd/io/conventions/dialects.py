@@ -33,7 +33,10 @@ def _from_digits(days: np.ndarray) -> np.ndarray:
 
 
 def _dates_in(name: Hashable, axis: xr.Variable, joined: bool) -> np.ndarray | None:
-    """As in WRF's `Times`, MPAS's `xtime`, the absolute axis of CDO, or 200112, 200201."""
+    """The dates that `axis` spells as text or digits, if it does.
+
+    Examples are WRF's `Times`, MPAS's `xtime`, the absolute axis of CDO, and 200112, 200201.
+    """
     if str(axis.attrs.get("units")).startswith("day as %Y%m%d"):
         return _from_digits(axis.values)
     if not _DATE_NAME.fullmatch(str(name)):

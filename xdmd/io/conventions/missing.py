@@ -93,7 +93,7 @@ def decoded(variable: xr.Variable) -> xr.Variable:
 
 
 def masking(variable: xr.Variable) -> Callable[[np.ndarray], np.ndarray] | None:
-    """What puts NaN for all that the netCDF library masks and xarray does not, if there is any."""
+    """A function that puts NaN where the netCDF library masks and xarray does not, or None."""
     from netCDF4 import default_fillvals
 
     attrs, encoding = variable.attrs, variable.encoding

@@ -238,8 +238,8 @@ def order(times: np.ndarray) -> np.ndarray:
     repeated = np.flatnonzero(times[ranks][1:] == times[ranks][:-1])
     if len(repeated):
         raise InputError(
-            f"the time {show(times[ranks][repeated[0]])} is duplicated; keep one snapshot a time, "
-            "or give separate runs as a list"
+            f"the time {show(times[ranks][repeated[0]])} is duplicated; keep one snapshot for "
+            "each time, or give separate runs as a list"
         )
     return ranks
 

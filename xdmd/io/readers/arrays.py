@@ -71,7 +71,9 @@ def axis_number(dim: Any, count: int, what: Any) -> int:
     """The axis, of `count` nameless ones, that `dim` names by its number."""
     number = str(dim).removeprefix("dim_")
     if not re.fullmatch(r"-?[0-9]+", number) or not -count <= int(number) < count:
-        raise InputError(f"the axes of {what} have no names; set dim to 0 .. {count - 1}")
+        raise InputError(
+            f"the axes of {what} have no names; set dim to a number from 0 to {count - 1}"
+        )
     return int(number) % count
 
 

@@ -59,7 +59,8 @@ def _merged(groups: list[xr.Dataset], path: Path, wanted: list[str] | None) -> x
         if not other["valid_time"].variable.equals(data["valid_time"].variable):
             if not wanted:
                 warn(
-                    f"{', '.join(map(str, other))} of {path} left out: at other times than the rest"
+                    f"these variables of {path} are at other times than the rest, and are left "
+                    f"out: {', '.join(map(str, other))}"
                 )
             continue
         clashing = [

@@ -151,7 +151,8 @@ def scene(data: xr.Dataset, names: list[Hashable], along: Hashable, time: Hashab
             arrays[title], where[title] = field.isel(chosen).variable, fitting[0]
     if left:
         warn(
-            f"{', '.join(left)} left out: on neither the nodes nor the cells; write .nc to have all"
+            "these variables lie on neither the nodes nor the cells, and are left out: "
+            f"{', '.join(left)}; write .nc to keep them"
         )
     times = _numbers(data[time]) if along in data.dims else [0.0]
     return Scene(mesh, xr.Dataset(arrays), where, along, times)

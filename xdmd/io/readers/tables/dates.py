@@ -23,7 +23,7 @@ _COMPACT = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d([0-2]\d(\d\d){0
 
 
 def _parsed(cells: pd.Series) -> pd.Series:
-    """NaT for what is no date."""
+    """The dates in the form that reads the most cells, with NaT for a cell that is no date."""
     best = None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -43,7 +43,7 @@ def _is_regular(dates: pd.Series) -> bool:
 
 
 def _either_way(cells: pd.Series, parts: pd.DataFrame, table: Table) -> pd.Series:
-    """Dates such as 01/02/2024."""
+    """Dates such as 01/02/2024, read with the day or the month first as the column allows."""
     short = parts[3].map(lambda year: ("20" if year < "69" else "19") + year, na_action="ignore")
     year = parts[3].where(parts[3].str.len() == 4, short)
     a, b = parts[0].str.zfill(2), parts[2].str.zfill(2)
@@ -61,7 +61,7 @@ def _either_way(cells: pd.Series, parts: pd.DataFrame, table: Table) -> pd.Serie
     if _is_regular(day_first) == _is_regular(month_first):
         raise InputError(f"{what}; write the dates as YYYY-MM-DD")
     first = "day" if _is_regular(day_first) else "month"
-    warn(f"{what}; the {first} is taken, since only then the steps are even")
+    warn(f"{what}; the {first} is taken to be first, since only then are the steps even")
     return day_first if first == "day" else month_first
 
 

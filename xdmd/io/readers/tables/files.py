@@ -44,7 +44,7 @@ def _workbook(path: Path) -> Table:
     name = max(counts, key=counts.__getitem__)
     if others := [other for other in counts if other != name and 10 * counts[other] > counts[name]]:
         warn(
-            f"of {path} the sheet {name!r} is read, and {', '.join(map(repr, others))} left out; "
+            f"in {path} the sheet {name!r} is read, and {', '.join(map(repr, others))} left out; "
             "to use another, give pd.read_excel(path, sheet_name=...)"
         )
     width = max(map(len, sheets[name]), default=0)

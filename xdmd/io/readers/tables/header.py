@@ -227,7 +227,9 @@ def find_header(lines: list[Line], sample: list[Line], delimiter: str, title: st
     above, first = _above_the_values(lines, kinds, delimiter) if kinds else ([], None)
     if first is None:
         shown = f"; its last line is {lines[-1].text.strip()!r:.80}" if lines else ""
-        raise InputError(f"{title} has no row of numbers{shown}; give a table with a row a step")
+        raise InputError(
+            f"{title} has no row of numbers{shown}; give a table with a row for each step"
+        )
     vectors = JOINT in first.text
     for comments in False, True:
         rows: list[_Row] = []

@@ -74,7 +74,7 @@ def _sensors(table: Table, times: Times | None, wanted: list[str], options: Opti
             f"taken to be: {', '.join(table.columns):.200}"
         )
     if not options.variables and (left := [*wide.left_out, *counts.index[counts == 0]]):
-        warn(f"{', '.join(left)} of {table.title} left out: text or empty")
+        warn(f"these columns of {table.title} hold no numbers, and are left out: {', '.join(left)}")
     values, types = table.values(sensors), table.columns.dtypes
     if set(sensors) <= set(table.unnamed):
         return wide.grid.assign(state=(("time", "dim_1"), values))
