@@ -101,7 +101,7 @@ def modes(
     strips = [
         strip
         for name, panels in found.items()
-        for strip in mode_figures.strips_of(f"{name}, " * (len(found) > 1), panels, polar)
+        for strip in mode_figures.strips_of(f"{name}, " if len(found) > 1 else "", panels, polar)
     ]
     with style.styled():
         return mode_figures.draw(strips, parts.layout.grid, plt.subplots, ax)

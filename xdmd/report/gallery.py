@@ -24,7 +24,10 @@ def _numbered(variables: list[str]) -> Iterator[tuple[str, str, str]]:
     """
     for number, variable in enumerate(variables, 1):
         several = len(variables) > 1
-        yield variable, f"_{number}" * several, f" Variable {variable}." * several
+        if several:
+            yield variable, f"_{number}", f" Variable {variable}."
+        else:
+            yield variable, "", ""
 
 
 def of_backtest(result: xr.Dataset) -> Iterator[Item]:

@@ -211,11 +211,8 @@ class Evaluation:
         self._evaluate(predictor, self._run(predictor, self.observed.data, len(self.steps)))
         if "source" in grid and dense.matrix[:, -1].any():
             source = grid["source"].copy(data=dense.matrix[:, -1].reshape(grid["source"].shape))
-            self.literal[series] = {
-                "source_error": measures.relative_error(
-                    source / self._runner.clock.dt, grid["source"]
-                )
-            }
+            error = measures.relative_error(source / self._runner.clock.dt, grid["source"])
+            self.literal[series] = {"source_error": error}
 
     def add_recovered(self) -> None:
         self.recovered = descriptions.recover(self.observed, self.truth, self.train, self.frames)
