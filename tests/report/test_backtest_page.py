@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ def result():
 
 
 def test_the_figures_show_the_scores(result):
-    axes = Figure().subplots(3)
+    axes = Figure().subplots(2)
     assert skill_figures.skill(result, ax=axes[0]) is axes[0].figure
     close([line.get_ydata() for line in axes[0].lines], result["rmse"])
     skill_figures.forecast(result, ax=axes[1])
@@ -27,10 +28,10 @@ def test_the_figures_show_the_scores(result):
     point = np.argmin(abs(result["u_truth"].values - truth[-1]))
     assert truth[-1] == result["u_truth"].values.flat[point]
     assert guess[-1] == result["u_forecast"].values.flat[point]
-    skill_figures.skill_map(result, ax=axes[2])
+    (gain,) = skill_figures.skill_map(result, "u").axes[0].collections
     errors = result["u_rmse"].values
     rival = 1 + np.argmin((result["rmse"][1:] ** 2).mean("lead").values)
-    close(axes[2].collections[0].get_array(), 100 * (1 - errors[0] / errors[rival]))
+    close(gain.get_array(), 100 * (1 - errors[0] / errors[rival]))
     with pytest.raises(xdmd.InputError, match="choose from"):
         skill_figures.skill(result, "v")
 
@@ -72,6 +73,26 @@ def test_a_source_that_is_not_identifiable_says_so(estimates):
         figure = field_figures.recovered(estimates, None, xr.Dataset(), doubted)
         notes = [text.get_text() for axes in figure.axes for text in axes.texts]
         assert sum("not identifiable" in note for note in notes) == len(doubted)
+
+
+def test_an_estimate_far_from_the_truth_gets_a_panel_of_its_own():
+    truth = xr.DataArray(np.linspace(0, 1, 30), {"x": np.linspace(0, 1, 30)}, name="source")
+    wild = truth + 5 * np.random.default_rng(0).standard_normal(30)
+    estimates = xr.concat([wild, 1.01 * truth], "series")
+    estimates["series"] = ["xdmd", "recovered"]
+    near, far, errors = field_figures.recovered(estimates, truth, xr.Dataset(), ["xdmd"]).axes
+    assert [line.get_label() for line in near.lines] == ["truth", "recover_source"]
+    assert [line.get_label() for line in far.lines] == ["truth", "xDMD"]
+    assert far.get_ylim()[0] < wild.min() and far.texts and not near.texts
+    assert len(errors.lines) == 2
+
+
+def test_a_backtest_is_drawn_in_local_time():
+    hours = pd.date_range("2024-01-01", periods=20, freq="h", tz="Asia/Tokyo")
+    with undoubted():
+        result = xdmd.backtest(pd.DataFrame(waves(20, 4), hours), 2, 1, variant="dmd")
+    truth = skill_figures.forecast(result).axes[0].lines[0]
+    assert truth.get_xdata()[-1] == np.datetime64("2024-01-01T19:00")
 
 
 def test_every_panel_has_a_title_and_the_model_its_own_name(result):

@@ -22,7 +22,7 @@ from xdmd.runtime.atomic import atomic
 
 
 def _backtest(job: Job, file: SnapshotFile) -> xr.Dataset:
-    """Of `auto`, or else of the last variant, over the horizon that its fit was scored on."""
+    """Backtest `auto`, or else the last variant, over the horizon that its fit was scored on."""
     settings = job.settings
     variant = AUTO if AUTO in settings["variants"] else settings["variants"][-1]
     options: dict[str, Any] = {name: settings[name] for name in of_stages("compress", "fit")} | {
@@ -44,9 +44,10 @@ def evaluate_models(job: Job) -> None:
     folder, settings = job.inputs[2], job.settings
     train = training_length(settings["train"], observed.data.sizes[observed.dim])
     evaluation = Evaluation(observed, truth, train, settings["start"], settings["timed"])
-    for series in dict.fromkeys(
-        [*settings["variants"], *["xdmd_no_inputs"] * bool(observed.inputs)]
-    ):
+    fitted = list(dict.fromkeys(settings["variants"]))
+    if observed.inputs:
+        fitted.append("xdmd_no_inputs")
+    for series in fitted:
         evaluation.add(series, load(folder / f"{series}.nc", memory=job.memory))
         subset = folder / "interpolation" / f"{series}.nc"
         if settings["interpolation"] and subset.exists():
@@ -55,7 +56,7 @@ def evaluate_models(job: Job) -> None:
         evaluation.add_dense(settings["variants"], settings["interpolation"])
     described: dict[str, Any] = {"experiment": job.outputs[0].parent.name, "format_version": 1}
     groups = {}
-    if evaluation.simulated:
+    if truth.is_simulated:
         evaluation.add_blind()
         evaluation.add_recovered()
     else:

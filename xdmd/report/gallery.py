@@ -24,7 +24,10 @@ def _numbered(variables: list[str]) -> Iterator[tuple[str, str, str]]:
     """
     for number, variable in enumerate(variables, 1):
         several = len(variables) > 1
-        yield variable, f"_{number}" * several, f" Variable {variable}." * several
+        if several:
+            yield variable, f"_{number}", f" Variable {variable}."
+        else:
+            yield variable, "", ""
 
 
 def of_backtest(result: xr.Dataset) -> Iterator[Item]:
@@ -42,9 +45,10 @@ def of_backtest(result: xr.Dataset) -> Iterator[Item]:
                 f"Where the forecasts beat the best baseline, and where they lose to it.{of}",
                 skill_figures.skill_map(result, variable),
             )
+        where = ", at the point of median error" if spatial else ""
         yield (
             f"{BACKTEST}_forecast{suffix}",
-            f"The forecast from the last origin{', at the point of median error' * spatial}.{of}",
+            f"The forecast from the last origin{where}.{of}",
             skill_figures.forecast(result, variable),
         )
         if spatial:

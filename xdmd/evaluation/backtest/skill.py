@@ -13,13 +13,13 @@ from xdmd.dynamics.variants import AUTO
 from xdmd.evaluation.backtest.origins import Origin, rows_at
 from xdmd.evaluation.backtest.rivals import RIVALS
 from xdmd.evaluation.backtest.scoring import Scores, at_rows, columns
-from xdmd.io.conventions.times import seconds_in
+from xdmd.io.conventions.times import ZONE, seconds_in
 from xdmd.model.description import verdict
 
 MODEL = "xdmd"
 #: Its group in an experiment's file of fields, and how the names of its figures begin.
 BACKTEST = "backtest"
-#: That of the intervals whose coverage is measured.
+#: The level of the intervals whose coverage is measured.
 LEVEL = 0.9
 #: The example shows this many horizons of the past before its forecast.
 _HISTORY = 2
@@ -89,20 +89,22 @@ def _examples(scores: Scores, errors: np.ndarray, origin: Origin, forecast: list
     times = (
         snapshots.times[rows] if clock.uneven else clock.after(snapshots.times[origin.row], steps)
     )
+    attrs = {"units": clock.units} if times.dtype.kind in "fiu" else {}
+    if ZONE in clock.attrs:
+        attrs[ZONE] = clock.attrs[ZONE]
     coords: dict[str, Any] = {
         "step": ("step", steps, {"long_name": "steps after the last origin"}),
-        "example_time": (
-            "step",
-            times,
-            {"units": snapshots.clock.units} if times.dtype.kind in "fiu" else {},
-        ),
+        "example_time": ("step", times, attrs),
         "example_point": ("field", [snapshots.layout.locate(point) for point in points]),
     }
     return xr.Dataset({f"example_{kind}": value for kind, value in found.items()}, coords)
 
 
 def skill_of(scores: Scores, last: Origin, forecast: list, methods: dict[int, str]) -> xr.Dataset:
-    """`forecast` is that from the `last` origin, and `methods` what was fitted at each row."""
+    """The Dataset that `backtest` returns.
+
+    `forecast` is the one from the `last` origin, and `methods` says what was fitted at each origin.
+    """
     snapshots, pooled, units = scores.record.snapshots, scores.pooled, scores.units
     # With hindsight, so that no rival is judged by a period that does not suit it.
     best = [0] + [
@@ -149,7 +151,7 @@ def skill_of(scores: Scores, last: Origin, forecast: list, methods: dict[int, st
 
 
 def variant_of(result: xr.Dataset) -> str:
-    """That of the fits, whose scores are under the method "xdmd" whichever it is."""
+    """The variant that was fitted. Whichever it is, its scores are under the method "xdmd"."""
     return result.attrs.get("variant", AUTO)
 
 
@@ -160,7 +162,7 @@ def overall(rmse: xr.DataArray) -> xr.DataArray:
 
 
 def best_rival(errors: xr.DataArray) -> str:
-    """Of errors along `method`; the simplest, where several tie."""
+    """The baseline with the least of `errors`, or the simplest one where several tie."""
     return str(errors.drop_sel({"method": MODEL}).fillna(np.inf).idxmin().item())
 
 

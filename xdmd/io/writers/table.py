@@ -1,7 +1,6 @@
 """Write CSV or TSV: a row for each step, or for each step and point."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,9 @@ import xarray as xr
 
 from xdmd.errors import InputError
 from xdmd.io.conventions import meshes
-from xdmd.io.conventions.names import ORIGINAL_NAME
+from xdmd.io.conventions.names import ORIGINAL_NAME, for_spreadsheet
 from xdmd.io.conventions.places import places
-from xdmd.io.readers.tables.cells import FORMULA
+from xdmd.io.conventions.times import ZONE, in_zone
 from xdmd.io.readers.tables.tidy import KEY
 from xdmd.io.writers.outputs import Result
 from xdmd.io.writers.scene import in_blocks, titled
@@ -19,14 +18,13 @@ from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
 
 
-def _as_text(cell: Any) -> str:
-    """A spreadsheet shows, and does not run, what follows an apostrophe."""
-    return f"'{cell}" if str(cell).startswith(FORMULA) else str(cell)
-
-
-def _stamps(times: np.ndarray) -> np.ndarray:
-    """Spelled once for all blocks, which pandas would each give their own precision."""
-    return pd.Index(times).astype(str).to_numpy() if times.dtype.kind in "MmO" else times
+def _stamps(times: xr.DataArray) -> np.ndarray:
+    """The times as text, in their zone. pandas would give each block a precision of its own."""
+    if times.dtype.kind not in "MmO":
+        return times.values
+    zone = times.attrs.get(ZONE)
+    index = in_zone(times.values, zone) if zone else pd.Index(times.values)
+    return index.astype(str).to_numpy()
 
 
 def _keys(field: xr.DataArray, dims: list) -> dict:
@@ -58,12 +56,12 @@ def write_table(result: Result, path: Path, budget: Budget) -> None:
     stamps: dict = {}
     if along is not None:
         title = data[time].attrs.get(ORIGINAL_NAME, time)
-        stamps[title] = xr.Variable(along, _stamps(data[time].values))
+        stamps[title] = xr.Variable(along, _stamps(data[time]))
     columns = stamps | {
         name: entry.variable for name, entry in (_keys(widest, within) | fields).items()
     }
     table = xr.Dataset({f"column {n}": column for n, column in enumerate(columns.values())})
-    header = [_as_text(name) for name in columns]
+    header = [for_spreadsheet(name) for name in columns]
     # Without the mark, Excel takes UTF-8 for its own code page.
     encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
     with atomic(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
@@ -71,6 +69,6 @@ def write_table(result: Result, path: Path, budget: Budget) -> None:
             rows = block.to_dataframe(dims).reset_index(drop=True)
             for key, (name, column) in zip(table, columns.items(), strict=True):
                 if column.dtype.kind in "OUST" and column is not stamps.get(name):
-                    rows[key] = rows[key].map(_as_text)
+                    rows[key] = rows[key].map(for_spreadsheet)
             separator = "," if path.suffix.lower() == ".csv" else "\t"
             rows.to_csv(file, sep=separator, header=not n and header, index=False)

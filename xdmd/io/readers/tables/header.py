@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
 
 from xdmd.errors import InputError
-from xdmd.io.readers.tables.cells import FORMULA, JOINT, Kind, is_value, kind_of, plain
+from xdmd.io.conventions.names import FORMULA
+from xdmd.io.readers.tables.cells import JOINT, Kind, is_value, kind_of, plain
 from xdmd.io.readers.tables.lines import COMMENT, Line, split
 from xdmd.io.readers.tables.words import tells_time
 
@@ -226,7 +227,9 @@ def find_header(lines: list[Line], sample: list[Line], delimiter: str, title: st
     above, first = _above_the_values(lines, kinds, delimiter) if kinds else ([], None)
     if first is None:
         shown = f"; its last line is {lines[-1].text.strip()!r:.80}" if lines else ""
-        raise InputError(f"{title} has no row of numbers{shown}; give a table with a row a step")
+        raise InputError(
+            f"{title} has no row of numbers{shown}; give a table with a row for each step"
+        )
     vectors = JOINT in first.text
     for comments in False, True:
         rows: list[_Row] = []
