@@ -21,6 +21,7 @@ dependencies:
   - netcdf4>=1.7.2
   - numpy>=2.0
   - openpyxl>=3.1.2
+  - pandas>=2.3.3
   - pillow>=10.1
   - pyarrow>=17.0
   - pydantic>=2.11
