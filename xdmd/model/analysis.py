@@ -8,8 +8,9 @@ import xarray as xr
 
 from xdmd.data.uneven import outages
 from xdmd.dynamics.record import ON_STEP, Record
+from xdmd.dynamics.spectrum import NEUTRAL, Spectrum, summed
 from xdmd.dynamics.uneven import resampled
-from xdmd.errors import InputError
+from xdmd.errors import InputError, warn
 from xdmd.io.conventions.times import order
 from xdmd.io.runs import read_run
 from xdmd.model.modal import departures
@@ -183,3 +184,20 @@ def project(parts: Parts, given: Any) -> xr.DataArray:
     coords = {n: c.variable for n, c in data.coords.items() if c.dims and set(c.dims) <= set(sizes)}
     found = _labelled(parts, values, sizes, coords)
     return found if extra else found.isel({dim: 0})
+
+
+def steady_state(parts: Parts) -> xr.Dataset:
+    parts.require_linear("single steady state")
+    fitted, size = parts.fitted, parts.map.size
+    start = fitted.last[:, -1:] if fitted.last.size else fitted.first
+    if fitted.directions is None:
+        steady = parts.modal.spectrum.steady_state(start, fitted.radius)
+    else:
+        spectrum = Spectrum(summed(fitted.map), fitted.pairs)
+        steady = spectrum.steady_state(start[:size], fitted.radius)
+    if ((radius := parts.modal.spectrum.radius) - 1) * fitted.pairs > NEUTRAL:
+        warn(
+            f"the steady state is unstable (largest |eigenvalue| {radius:.6g}), "
+            "so forecasts move away from it; for a stable model try a lower rank"
+        )
+    return parts.fields(steady[:size, None] + fitted.map.normal[:, :1])

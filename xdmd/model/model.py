@@ -199,7 +199,7 @@ class Model:
 
     def steady_state(self) -> Any:
         """The state that the map leaves unchanged, with `bias` alone: no inputs and no seasons."""
-        return self._parts.layout.present(self._parts.steady_state())
+        return self._parts.layout.present(analysis.steady_state(self._parts))
 
     @property
     def selection(self) -> Any:
@@ -217,8 +217,8 @@ class Model:
         ]
         if fitted.last.size:
             parts, steps = self._parts, min(fitted.pairs, _WATCHED_STEPS)
-            path = parts.roll(fitted.last, steps, None, np.zeros(1), watch=False)
-            texts.append(parts.growth(fitted.last, path, np.zeros(1)))
+            path = parts.runner.roll(fitted.last, steps, None, np.zeros(1), watch=False)
+            texts.append(parts.runner.growth(fitted.last, path, np.zeros(1)))
         return tuple(filter(None, texts))
 
     def save(self, path: str | os.PathLike) -> None:

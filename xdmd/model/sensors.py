@@ -9,6 +9,7 @@ from xdmd.data.layout import Layout, kind_of
 from xdmd.data.timeline import require_steps
 from xdmd.errors import InputError, warn
 from xdmd.model.parts import Parts
+from xdmd.model.running import is_surrogate
 from xdmd.model.sweeps import simulated
 
 
@@ -97,7 +98,7 @@ class Sensors:
                 stacked = np.vstack(views[1:] - carry[:, :, None] * first)
             else:
                 units = np.eye(fitted.size + 1, fitted.size, -1)[None]
-                path, carry = parts.run(units, parts.undated, steps, None, False)
+                path, carry = parts.runner.run(units, parts.runner.undated, steps, None, False)
                 stacked = ((path[1:, 1:] - path[1:, :1]) @ self._rows).swapaxes(1, 2)
                 stacked, carry = stacked.reshape(-1, fitted.size), carry[1:]
             fields = np.nan_to_num(np.asarray(parts.basis.lift(stacked.conj()))).conj()
@@ -113,7 +114,7 @@ class Sensors:
         """
         parts, steps, count = self._parts, require_steps(steps, 1), len(self._points)
         parts.require_linear("response that holds for all states")
-        if (parts.map.delays > 1 and not parts.completes_history) or parts.timeline.inputs:
+        if (parts.map.delays > 1 and not parts.fitted.own_delays) or parts.timeline.inputs:
             raise InputError("with delays or inputs a state alone fixes no readings; use predict")
         fields = self._linear(steps)[:, -count:].T.copy()
         fields[:, ~self._valid] = np.nan
@@ -127,16 +128,18 @@ class Sensors:
         layout, timeline, given = parts.layout, parts.timeline, parts.initial(initial)
         drive, seen = parts.drive(inputs, steps, given), given.states[..., self._points]
         now = seen[0]
-        few = steps * len(self._points) <= parts.map.size and not parts.is_surrogate
+        few = steps * len(self._points) <= parts.map.size and not is_surrogate(parts.fitted)
         shared = drive is None or drive.shape[2] == 1
         if few and shared and len(seen) == 1 and not parts.map.cycle.size and parts.map.is_linear:
             later = (given.states[0] @ self._linear(steps)).reshape(len(now), steps, -1)
             later = later + self._forced(steps, drive)
         else:
             inside = parts.encode(given)
-            if parts.is_surrogate and (text := parts.doubt_about(given, inside)):
+            if is_surrogate(parts.fitted) and (text := parts.doubt_about(given, inside)):
                 warn(text)
-            path, carry = parts.run(inside, parts.phases_of(given, inside), steps, drive)
+            path, carry = parts.runner.run(
+                inside, parts.runner.phases_of(given, inside), steps, drive
+            )
             later = (path @ self._rows + np.tensordot(carry, seen, 1))[1:].swapaxes(0, 1)
         if not np.isfinite(later).all():
             warn("the model grows until the readings overflow; ask for fewer steps")
@@ -174,7 +177,9 @@ class Sensors:
         if drive is not None or len(self._unforced) != steps:
             zero = np.zeros((1, 1, self._parts.map.size))
             readings = (
-                self._parts.run(zero, self._parts.undated, steps, drive, False)[0][1:, 0]
+                self._parts.runner.run(zero, self._parts.runner.undated, steps, drive, False)[0][
+                    1:, 0
+                ]
                 @ self._rows
             )
             if drive is not None:

@@ -146,7 +146,7 @@ def _initial(parts: Parts, initial: Any, count: int) -> Initial:
             f"there are {given.states.shape[1]} initial states for {count} run(s); give one state, "
             "or one for each run"
         )
-    if given.phases is not None and abs(given.phases - parts.undated).max() > 0.5:
+    if given.phases is not None and abs(given.phases - parts.runner.undated).max() > 0.5:
         raise InputError(
             "simulate starts at the first time of the training runs, but the initial state is "
             "dated otherwise; drop its time, or use given(...).predict"
@@ -156,7 +156,7 @@ def _initial(parts: Parts, initial: Any, count: int) -> Initial:
 
 def _signals(parts: Parts, inputs: Any, steps: int, runs: xr.DataArray) -> np.ndarray:
     """(step, run, signal), without the leading 1."""
-    timeline, first = parts.timeline, parts.undated
+    timeline, first = parts.timeline, parts.runner.undated
     origin = timeline.clock.after(timeline.end, first)[0]
     drive = timeline.drive(inputs, origin, steps, states=runs)
     return parts.map.signals.at(first + np.arange(steps + 1)[:, None], drive)[..., 1:]
@@ -210,7 +210,9 @@ def simulated(
     ]
     for text in filter(None, texts):
         warn(text)
-    times = timeline.dated(timeline.clock.after(timeline.end, plain.undated + np.arange(steps + 1)))
+    times = timeline.dated(
+        timeline.clock.after(timeline.end, plain.runner.undated + np.arange(steps + 1))
+    )
     return Simulated(readings, states, {RUN: count, timeline.dim: steps + 1}, labels | times)
 
 
