@@ -69,7 +69,7 @@ def _fit(
             with phase("choosing the model"):
                 chosen = choose(prepared, compression, names, options, like=like, further=further)
             with phase("building the basis"):
-                models |= make_models(chosen, prepared, compression, options.budget)
+                models |= make_models(chosen, prepared, compression, options.budget, options.inputs)
     for text in dict.fromkeys(t for model in models.values() for t in parts_of(model).warnings()):
         warn(text)
     return {name: models[name] for name in variants}

@@ -93,3 +93,54 @@ def test_inputs_that_cannot_be_told_apart_get_a_warning(twin):
     data = forced()[0]
     with pytest.warns(xdmd.ModelWarning, match="'twin' cannot be told apart"):
         xdmd.fit(data.assign(twin=twin(data)), "xdmd", inputs=["pump", "heat", "twin"])
+
+
+def in_units(units):
+    data = forced()[0]
+    return data.assign(pump=data["pump"].assign_attrs(units=units))
+
+
+FORMS = {
+    "dataset": lambda data: data[["pump", "heat"]],
+    "dict": lambda data: {name: data[name] for name in ("pump", "heat")},
+    "one array": lambda data: (
+        data[["pump", "heat"]].to_dataarray().assign_attrs(data["pump"].attrs)
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_inputs_in_other_units_than_the_fitted_are_refused(form, tmp_path):
+    u, signals = forced()[0]["u"], FORMS[form]
+    xdmd.fit(u[:60], "xdmd", inputs=signals(in_units("m3/s"))).save(tmp_path / "model.nc")
+    model = xdmd.load(tmp_path / "model.nc").update(u[60:62], inputs=signals(in_units("m3 s-1")))
+    close(model.forecast(5, signals(forced()[0])), u[62:67])
+    other = signals(in_units("m3/h"))
+    for call in (
+        lambda: model.forecast(5, other),
+        lambda: model.predict(u[10], 5, other),
+        lambda: model.at([2]).predict(u[10], 5, other),
+        lambda: model.update(u[62:], inputs=other),
+    ):
+        with pytest.raises(xdmd.InputError, match="'pump' is in 'm3/h', not in 'm3/s'"):
+            call()
+
+
+def test_inputs_among_the_variables_keep_their_units_too():
+    first, later = in_units("m3/s").isel(time=slice(60)), in_units("m3/h").isel(time=slice(60, 80))
+    model = xdmd.fit(first, "xdmd", inputs=["pump", "heat"])
+    with pytest.raises(xdmd.InputError, match="'pump' is in 'm3/h', not in 'm3/s'"):
+        model.update(later)
+    with pytest.raises(xdmd.InputError, match="'pump' is in 'm3/h', not in 'm3/s'"):
+        xdmd.fit([first, later], "xdmd", inputs=["pump", "heat"])
+    with pytest.raises(xdmd.InputError, match="'pump' is in 'm3/h', not in 'm3/s'"):
+        xdmd.fit([first["u"], later["u"]], "xdmd", inputs=[first["pump"], later["pump"]])
+
+
+def test_a_simulation_refuses_inputs_in_other_units():
+    pump = in_units("m3/s")["pump"][:8]
+    runs = [(rate * pump.cumsum()).drop_attrs().rename("level") for rate in (1, 2, 3)]
+    with undoubted():
+        model = xdmd.fit(runs, parameters={"rate": [1, 2, 3]}, inputs=[pump] * 3)
+    with pytest.raises(xdmd.InputError, match="'pump' is in 'm3/h', not in 'm3/s'"):
+        model.simulate({"rate": [1.5]}, inputs=pump.assign_attrs(units="m3/h"))

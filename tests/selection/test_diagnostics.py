@@ -67,3 +67,76 @@ def test_a_random_walk_does_not_beat_persistence():
     walk = np.random.default_rng(0).standard_normal((100, 30)).cumsum(axis=0)
     with undoubted():
         assert any("not beat persistence" in text for text in xdmd.fit(walk, "dmd").diagnostics)
+
+
+def test_pairs_take_the_advice_about_their_holes():
+    x = np.random.default_rng(0).random((60, 8))
+    y = 0.5 * x + 1
+    y[7, 2] = np.nan
+    with pytest.warns(xdmd.ModelWarning, match=r"fit_pairs\(x\[whole\], y\[whole\]\)") as caught:
+        xdmd.fit_pairs(x, y)
+    assert "set missing" not in str(caught[0].message)
+    whole = np.isfinite(y).all(axis=1)
+    close(xdmd.fit_pairs(x[whole], y[whole]).bias, np.ones(8))
+
+
+def test_dropping_points_is_not_advised_if_it_would_leave_none():
+    data = waves(40, 3)
+    data[[5, 15, 25], [0, 1, 2]] = np.nan
+    with pytest.warns(xdmd.ModelWarning) as caught:
+        xdmd.fit(data, "dmd", delays=2, rank=4)
+    assert "missing value" in str(caught[0].message) and "'drop'" not in str(caught[0].message)
+
+
+def growing():
+    return 1.2 ** np.arange(20.0)[:, None] * [1, 2] + 0.5 ** np.arange(20.0)[:, None] * [1, -1]
+
+
+def gappy():
+    data = waves(40, 3)
+    data[20] = np.nan
+    return data
+
+
+#: A call that warns, what its warning says to type, and the call with that typed.
+ADVICE = {
+    "growth": (
+        lambda: xdmd.fit(growing(), "dmd").forecast(100),
+        "model.stabilized()",
+        lambda: xdmd.fit(growing(), "dmd").stabilized().forecast(100),
+    ),
+    "overflow at sensors": (
+        lambda: xdmd.fit(growing(), "dmd").at([0]).predict(growing()[0], 5000),
+        "model.stabilized()",
+        lambda: xdmd.fit(growing(), "dmd").stabilized().at([0]).predict(growing()[0], 5000),
+    ),
+    "steady state": (
+        lambda: xdmd.fit(growing(), "dmd").steady_state(),
+        "model.select(abs(model.eigenvalues) < 1)",
+        lambda: (m := xdmd.fit(growing(), "dmd")).select(abs(m.eigenvalues) < 1).steady_state(),
+    ),
+    "rank": (
+        lambda: xdmd.fit(waves(30, 9), "dmd", 7),
+        "rank=4",
+        lambda: xdmd.fit(waves(30, 9), "dmd", 4),
+    ),
+    "gaps": (
+        lambda: xdmd.fit(gappy(), "dmd", delays=2),
+        "model.fill(data)",
+        lambda: xdmd.fit(xdmd.fit(gappy()[:20], "dmd", delays=2).fill(gappy()), "dmd", delays=2),
+    ),
+    "far interval": (
+        lambda: xdmd.fit(waves(30, 9), "dmd").interval(100),
+        "steps=18",
+        lambda: xdmd.fit(waves(30, 9), "dmd").interval(18),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", ADVICE)
+def test_a_doubt_is_said_once_and_goes_when_its_advice_is_typed(case):
+    doubted, advice, advised = ADVICE[case]
+    with pytest.warns(xdmd.ModelWarning) as caught:
+        doubted()
+    assert [advice in str(each.message) for each in caught] == [True]
+    advised()

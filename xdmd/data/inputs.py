@@ -16,7 +16,9 @@ from xdmd.data.uneven import held_means
 from xdmd.errors import InputError
 from xdmd.io.conventions import cf, dialects
 from xdmd.io.conventions.times import AWARE, ZONE, order, show
+from xdmd.io.conventions.units import spelled
 from xdmd.io.runs import trajectories
+from xdmd.options import Options
 
 
 def labelled(inputs: Any, dim: str, time: str | None, members: Hashable = None) -> Any:
@@ -172,6 +174,45 @@ def require_complete(values: np.ndarray, names: Sequence[str], when: Any) -> Non
             f"the input {names[signal]!r} has no value at {when(int(row))}; give the inputs for "
             "every step, with times that line up with the data's"
         )
+
+
+def _holder(signals: xr.Dataset, name: str) -> Hashable | None:
+    """The variable that holds the signal `name`, alone or along a further dimension."""
+    if name in signals.variables:
+        return name
+    prefixes = [str(own) for own in signals if name.startswith(f"{own}_")]
+    return max(prefixes, key=len, default=next(iter(signals)) if len(signals) == 1 else None)
+
+
+def agreed_units(inputs: Any, names: Sequence[str], known: Mapping[str, str]) -> dict[str, str]:
+    """The units of the signals `names`, as far as they are `known` or `inputs` states them.
+
+    `inputs` may be a list with an entry for each run. Units that differ are refused.
+    """
+    units = dict(known)
+    for given in inputs if isinstance(inputs, list | tuple) else [inputs]:
+        if isinstance(given, xr.DataArray):
+            given = given.to_dataset(name="input_0" if given.name is None else given.name)
+        elif isinstance(given, dict):
+            given = xr.Dataset({n: ((), 0, getattr(v, "attrs", {})) for n, v in given.items()})
+        if not isinstance(given, xr.Dataset):
+            continue
+        for name in names:
+            holder = _holder(given, name)
+            own = None if holder is None else given[holder].attrs.get("units")
+            if own is not None and spelled(own) != spelled(units.setdefault(name, str(own))):
+                raise InputError(
+                    f"the input {name!r} is in {own!r}, not in {units[name]!r}; convert it"
+                )
+    return units
+
+
+def units_with(
+    snapshots: Snapshots, inputs: Any, names: Sequence[str], known: Mapping[str, str]
+) -> dict[str, str]:
+    """As `agreed_units`, where `inputs` may also be None or names, for variables of the data."""
+    among_the_data = Options(inputs=inputs).signals or inputs is None
+    return agreed_units(list(snapshots.runs) if among_the_data else inputs, names, known)
 
 
 def of_state(inputs: Any, labels: Mapping[Hashable, Any], dim: str, time: str | None) -> Any:

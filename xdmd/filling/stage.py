@@ -13,6 +13,9 @@ from xdmd.filling.rivals import Axis
 from xdmd.options import Options
 from xdmd.runtime.progress import phase
 
+#: `fit_pairs` has no option `missing`.
+_WHOLE_PAIRS = "to do without them, give fit_pairs(x[whole], y[whole]) only the pairs with no holes"
+
 
 def _doubt(filled: Filled, holed: Holed, prepared: Prepared, options: Options) -> str:
     text = filled.describe("interpolated" if options.missing == "interpolate" else "estimated")
@@ -23,6 +26,10 @@ def _doubt(filled: Filled, holed: Holed, prepared: Prepared, options: Options) -
             f"; {len(scarce)} point(s), such as {prepared.snapshots.layout.locate(scarce[0])}, "
             f"have under {LEAST_KNOWN:.0%} of their values, and may be further off"
         )
+    if prepared.snapshots.paired:
+        return f"{text}; {_WHOLE_PAIRS}"
+    if not (counts == steps).any():  # 'drop' would leave no point
+        return f"{text}; to see the estimates, use model.fill(data), or set missing to 'refuse'"
     return f"{text}; set missing to 'drop' to mask the points with holes, or to 'refuse'"
 
 
@@ -37,7 +44,9 @@ def with_holes_filled(prepared: Prepared, options: Options, size: int) -> Prepar
             require_enough(
                 int(holed.in_row.sum()),
                 int(present.sum() * (holed.in_column > 0).sum()),
-                "fit the times and points that have values, or set missing to 'interpolate'",
+                _WHOLE_PAIRS
+                if snapshots.paired
+                else "fit the times and points that have values, or set missing to 'interpolate'",
             )
         axis = Axis.of(snapshots.member, snapshots.step, present)
         filled = fill(holed, axis, variables_of(snapshots.layout), budget, size, interpolates)

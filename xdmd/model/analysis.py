@@ -198,6 +198,7 @@ def steady_state(parts: Parts) -> xr.Dataset:
     if ((radius := parts.modal.spectrum.radius) - 1) * fitted.pairs > NEUTRAL:
         warn(
             f"the steady state is unstable (largest |eigenvalue| {radius:.6g}), "
-            "so forecasts move away from it; for a stable model try a lower rank"
+            "so forecasts move away from it; to keep only the modes that decay, use "
+            "model.select(abs(model.eigenvalues) < 1)"
         )
     return parts.fields(steady[:size, None] + fitted.map.normal[:, :1])

@@ -138,7 +138,8 @@ def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
         errors = with_stored_patterns(fitted.errors, root, file.group("patterns"), layout)
         fitted = replace(fitted, errors=errors)
     sweep = sweep_from(root, settings["sweep"]) if "sweep" in settings else None
-    return Parts(fitted, Basis(rows, weights, budget), layout, timeline, sweep)
+    units = settings.get("input_units", {})
+    return Parts(fitted, Basis(rows, weights, budget), layout, timeline, sweep, units)
 
 
 def _read_basis(file: HeldFile, settings: dict, budget: Budget) -> tuple[Layout, Any]:

@@ -57,7 +57,8 @@ def checked_patterns(parts: Parts, steps: float) -> Patterns:
     if steps > 2 * errors.leads[-1]:
         warn(
             f"errors were measured up to {errors.leads[-1]} steps ahead, so the interval at "
-            f"{steps:.0f} steps is a guess; train on a longer record, or ask for fewer steps"
+            f"{steps:.0f} steps is a guess; train on a longer record, or give at most "
+            f"--steps {2 * errors.leads[-1]} (steps={2 * errors.leads[-1]})"
         )
     return patterns_of(errors, parts.basis)
 

@@ -1,9 +1,12 @@
 """From what was fitted on the compression to Models on the user's grid."""
 
+from typing import Any
+
 import numpy as np
 
 from xdmd.compression.basis import realise
 from xdmd.compression.result import Compression
+from xdmd.data.inputs import units_with
 from xdmd.data.preparation import Prepared
 from xdmd.data.timeline import Timeline
 from xdmd.model.model import Model
@@ -35,14 +38,22 @@ def _timeline(prepared: Prepared, compression: Compression) -> Timeline:
 
 
 def make_models(
-    chosen: dict[str, Fitted], prepared: Prepared, compression: Compression, budget: Budget
+    chosen: dict[str, Fitted],
+    prepared: Prepared,
+    compression: Compression,
+    budget: Budget,
+    inputs: Any = None,
 ) -> dict[str, Model]:
-    """Models that share one basis, which holds no more than they need."""
+    """Models that share one basis, which holds no more than they need.
+
+    `inputs` are as the user gave them, unless they are variables of the data.
+    """
+    units = units_with(prepared.snapshots, inputs, prepared.input_names, {})
     needed = (columns for fitted in chosen.values() for columns in fitted.needed())
     basis, *maps = realise(compression, needed, prepared, budget)
     shared = basis, prepared.snapshots.layout, _timeline(prepared, compression)
     models = {}
     for name, fitted in chosen.items():
         placed = with_patterns(fitted.rebased(*maps), basis, maps[0], prepared, compression)
-        models[name] = Model(Parts(placed, *shared))
+        models[name] = Model(Parts(placed, *shared, input_units=units))
     return models

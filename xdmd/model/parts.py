@@ -1,6 +1,6 @@
 """What a model is made of, and the results that follow from that as Datasets."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,10 @@ import xarray as xr
 
 from xdmd.compression.basis import Basis
 from xdmd.data.initial import Initial, read_initial
+from xdmd.data.inputs import agreed_units
 from xdmd.data.layout import Layout
 from xdmd.data.timeline import Timeline, require_steps
 from xdmd.dynamics.map import Map
-from xdmd.dynamics.variants import AUTO
 from xdmd.errors import InputError, warn
 from xdmd.io.conventions.times import show
 from xdmd.model import forcing
@@ -38,6 +38,8 @@ class Parts:
     timeline: Timeline
     #: With parameters: what gives the map at any of their values.
     sweep: Sweep | None = None
+    #: The units of those inputs that stated any in training.
+    input_units: dict[str, str] = field(default_factory=dict)
 
     def require_values(self) -> None:
         if self.sweep is not None:
@@ -57,12 +59,8 @@ class Parts:
         return self.fitted.map
 
     @property
-    def is_auto(self) -> bool:
-        return self.fitted.variant == AUTO
-
-    @property
     def mode_dim(self) -> str:
-        return "dmd_mode" if any("mode" in field.dims for field in self.layout.fields) else "mode"
+        return "dmd_mode" if any("mode" in each.dims for each in self.layout.fields) else "mode"
 
     @cached_property
     def runner(self) -> Runner:
@@ -137,6 +135,7 @@ class Parts:
     def drive(self, inputs: Any, steps: int, given: Initial | None = None) -> np.ndarray | None:
         """The inputs as `Signals.at` takes them, for a run from `given` or else from the end."""
         self.require_values()
+        agreed_units(inputs, self.timeline.inputs, self.input_units)
         return inputs_of_run(self.fitted, self.timeline, inputs, steps, given)
 
     def initial(self, given: Any) -> Initial:
@@ -184,9 +183,9 @@ class Parts:
         fields = self.layout.unstack(
             flat, sizes, {n: c for n, c in (coords or {}).items() if c is not None}
         )
-        for field in self.layout.fields if name else ():
-            attrs = fields[field.name].attrs
-            title = attrs.get("long_name", attrs.pop("standard_name", field.name))
+        for each in self.layout.fields if name else ():
+            attrs = fields[each.name].attrs
+            title = attrs.get("long_name", attrs.get("standard_name", each.name))
             attrs.pop("standard_name", None)
             attrs.pop("cell_methods", None)
             attrs["long_name"] = f"{name} of {title}"

@@ -11,6 +11,7 @@ from xdmd.errors import InputError, warn
 from xdmd.model.parts import Parts
 from xdmd.model.running import is_surrogate
 from xdmd.model.sweeps import simulated
+from xdmd.selection.diagnostics import AGAINST_GROWTH
 
 
 def _nearest(layout: Layout, coordinates: dict[str, Any]) -> dict:
@@ -133,6 +134,8 @@ class Sensors:
         if few and shared and len(seen) == 1 and not parts.map.cycle.size and parts.map.is_linear:
             later = (given.states[0] @ self._linear(steps)).reshape(len(now), steps, -1)
             later = later + self._forced(steps, drive)
+            if not np.isfinite(later).all():
+                warn(f"the model grows until the readings overflow; {AGAINST_GROWTH}")
         else:
             inside = parts.encode(given)
             if is_surrogate(parts.fitted) and (text := parts.doubt_about(given, inside)):
@@ -140,9 +143,8 @@ class Sensors:
             path, carry = parts.runner.run(
                 inside, parts.runner.phases_of(given, inside), steps, drive
             )
-            later = (path @ self._rows + np.tensordot(carry, seen, 1))[1:].swapaxes(0, 1)
-        if not np.isfinite(later).all():
-            warn("the model grows until the readings overflow; ask for fewer steps")
+            with np.errstate(over="ignore", invalid="ignore"):  # the run has warned of growth
+                later = (path @ self._rows + np.tensordot(carry, seen, 1))[1:].swapaxes(0, 1)
         readings = np.concatenate([now[:, None], later], axis=1)
         readings = readings.swapaxes(0, 1).reshape(steps + 1, *given.sizes.values(), -1)
         if kind_of(initial) == "array":
@@ -175,13 +177,9 @@ class Sensors:
     def _forced(self, steps: int, drive: np.ndarray | None) -> np.ndarray:
         """The readings of a run from zero."""
         if drive is not None or len(self._unforced) != steps:
-            zero = np.zeros((1, 1, self._parts.map.size))
-            readings = (
-                self._parts.runner.run(zero, self._parts.runner.undated, steps, drive, False)[0][
-                    1:, 0
-                ]
-                @ self._rows
-            )
+            zero, runner = np.zeros((1, 1, self._parts.map.size)), self._parts.runner
+            path = runner.run(zero, runner.undated, steps, drive, watch=False)[0]
+            readings = path[1:, 0] @ self._rows
             if drive is not None:
                 return readings
             self._unforced = readings

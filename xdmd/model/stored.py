@@ -104,6 +104,7 @@ def to_root(parts: Parts) -> xr.Dataset:
         "clock": asdict(clock),
         "end": clock.dump(timeline.end),
         "inputs": timeline.inputs,
+        "input_units": parts.input_units,
         "members": None if timeline.members is None else timeline.members.name,
     }
     variables = map_variables(fitted.map) | _variables(fitted, _FITTED | _OPTIONAL)

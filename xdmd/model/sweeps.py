@@ -11,6 +11,7 @@ import xarray as xr
 from xdmd.compression.basis import Basis, realise
 from xdmd.compression.result import Compression
 from xdmd.data.initial import Initial
+from xdmd.data.inputs import agreed_units, units_with
 from xdmd.data.preparation import Prepared
 from xdmd.data.timeline import require_steps
 from xdmd.errors import InputError, warn
@@ -31,13 +32,14 @@ RUN = "run"
 def fit_sweep(
     prepared: Prepared, compression: Compression, space: Space, options: Options
 ) -> Parts:
+    units = units_with(prepared.snapshots, options.inputs, prepared.input_names, {})
     with phase("choosing the model"), small_matrices(compression.coefficients.size):
         fitted, sweep, timeline = swept(prepared, compression, space, options)
     with phase("building the basis"):
         needed = [*sweep.needed(), fitted.first]
         basis, *maps = realise(compression, needed, prepared, options.budget)
     layout = prepared.snapshots.layout
-    return Parts(fitted.rebased(*maps), basis, layout, timeline, sweep.rebased(*maps))
+    return Parts(fitted.rebased(*maps), basis, layout, timeline, sweep.rebased(*maps), units)
 
 
 def _sweep(parts: Parts) -> Sweep:
@@ -158,6 +160,7 @@ def _signals(parts: Parts, inputs: Any, steps: int, runs: xr.DataArray) -> np.nd
     """(step, run, signal), without the leading 1."""
     timeline, first = parts.timeline, parts.runner.undated
     origin = timeline.clock.after(timeline.end, first)[0]
+    agreed_units(inputs, timeline.inputs, parts.input_units)
     drive = timeline.drive(inputs, origin, steps, states=runs)
     return parts.map.signals.at(first + np.arange(steps + 1)[:, None], drive)[..., 1:]
 

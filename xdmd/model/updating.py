@@ -11,7 +11,7 @@ import numpy as np
 from xdmd.compression.extension import Extension, extend
 from xdmd.compression.refusals import HolesFound
 from xdmd.data.continuation import Newer, read_newer
-from xdmd.data.inputs import require_complete
+from xdmd.data.inputs import require_complete, units_with
 from xdmd.data.timeline import Timeline
 from xdmd.data.uneven import outages
 from xdmd.dynamics.record import FEW_SERIES, ON_STEP, Record, held_inputs, series_of
@@ -194,12 +194,13 @@ def updated(parts: Parts, data: Any, refit: bool, inputs: Any) -> Parts:
     timeline = parts.timeline
     with reading(), phase("reading"):
         newer = read_newer(data, inputs, parts.layout, timeline, parts.basis.budget.limit)
+        units = units_with(newer.snapshots, inputs, timeline.inputs, parts.input_units)
         extension = _extension(parts, newer) if len(newer.phases) else None
     if extension is None or not extension.present.any():
         warn(f"the newer data hold no snapshot after the model's last, at {show(timeline.end)}")
         return parts
     old = parts.fitted.rebased(extension.forward, extension.forward.conj().T)
-    parts = Parts(old, extension.basis, parts.layout, timeline)
+    parts = replace(parts, fitted=old, basis=extension.basis, input_units=units)
     record = _record(parts)
     runs = np.unique(record.member)[-len(newer.snapshots.runs) :]
     record, steps = (

@@ -1,13 +1,14 @@
 """Reasons to doubt a fit or a prediction, each with what to do about it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from xdmd.data.clock import Clock
 from xdmd.data.cycle import Cycle
 from xdmd.data.preparation import Prepared, has_several_units
-from xdmd.data.snapshots import Snapshots
 from xdmd.dynamics.periods import is_prominent
+from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.regression import mimicked
 from xdmd.dynamics.signals import Signals
@@ -37,27 +38,32 @@ _UNIDENTIFIABLE = (
 _LOCKED = (
     "the bias is not identifiable: the state follows its cycle so closely that the cycle can be "
     "booked to the dynamics as well, so bias and source are not to be believed, though forecasts "
-    "can be; to find the source, train on runs from different initial states"
+    "can be; to find the source, train on runs from different initial states, as in "
+    "xdmd.fit([run, other_run])"
 )
+AGAINST_GROWTH = "unless the system really grows so, use model.stabilized(), or give fewer steps"
 
 
-class Examiner:
-    """Looks for doubts about the models fitted to one record."""
+class MapExaminer:
+    """Looks for the doubts that follow from a map and the record that it was fitted to."""
 
     keeps = 4
 
-    def __init__(
-        self, record: Record, task: Task, prepared: Prepared, whole: Record, options: Options
-    ) -> None:
-        self.record, self.task, self.inputs = record, task, prepared.input_names
-        self._layout, self._options, self._scaled = (
-            prepared.snapshots.layout,
-            options,
-            prepared.is_scaled,
-        )
-        self.clock = prepared.snapshots.clock
-        self._filled = prepared.doubt
-        self._gaps = _gaps(prepared.snapshots, whole.raw or whole)
+    def __init__(self, record: Record, rule: RankRule, clock: Clock, inputs: Sequence[str]) -> None:
+        self.record, self.rule, self.clock, self.inputs = record, rule, clock, inputs
+
+    def doubts(
+        self, fitted: Fitted, candidate: Candidate, turn: np.ndarray | None
+    ) -> dict[str, str | None]:
+        """Every kind, with None where there is no doubt. If `fitted` is in other directions than
+        the record, these are the rows of `turn`."""
+        return {
+            "times": self._times(candidate),
+            "rank": self._rank(candidate, fitted.map.rank),
+            "bias": self._bias(candidate.cycle),
+            **self._forcing(fitted, turn),
+            "inputs": self._inputs(candidate),
+        }
 
     @kept
     def _mimicked(self, cycle: Cycle, centred: bool) -> np.ndarray:
@@ -71,31 +77,17 @@ class Examiner:
         """The doubts about the source and the footprints, unless a graver one covers them."""
         hidden, signals = self._bias(fitted.cycle), fitted.shortest.signals
         if hidden and (self.record.projections or not self.inputs):
-            return {}
+            return {"source": None, "footprints": None}
         forcing = fitted.shortest.forcing()
         forcing = forcing if turn is None else turn.conj().T @ forcing
         width = min(self.record.directions, max(_SOURCE_DIRECTIONS, fitted.map.rank))
         plain = self._reference(signals, width)
+        # The source of a quadratic map cannot be compared with that of plain least squares.
+        comparable = not hidden and fitted.map.is_linear
         return {
-            "source": None if hidden else doubt_about_source(forcing[:, 0], plain),
+            "source": doubt_about_source(forcing[:, 0], plain) if comparable else None,
             "footprints": doubt_about_footprints(forcing, plain, signals) if self.inputs else None,
         }
-
-    def doubts(self, fitted: Fitted, choice: Choice) -> dict[str, str]:
-        candidate, rank = choice.candidate, fitted.map.rank
-        found = {
-            "missing": self._filled,
-            "gaps": self._gaps,
-            "times": self._times(candidate),
-            "rank": self._rank(candidate, rank),
-            "bias": self._bias(candidate.cycle),
-            **self._forcing(fitted, choice.turn),
-            "periods": self._periods(),
-            "units": self._units(fitted.variant),
-            "inputs": self._inputs(candidate),
-            "skill": self._skill(fitted.variant, choice),
-        }
-        return {kind: text for kind, text in found.items() if text}
 
     def _times(self, candidate: Candidate) -> str | None:
         raw = self.record.raw
@@ -104,7 +96,7 @@ class Examiner:
         if isinstance(candidate, Refined):
             return (
                 "the times are uneven, so the eigenvalues were fitted in continuous time; the "
-                f"model steps by {self.clock.span(1)}, and forecast takes any times"
+                f"model steps by {self.clock.span(1)}; for any times use model.forecast(times=...)"
             )
         error = np.sqrt(self.record.resampling / raw.points)
         share = np.sqrt(self.record.resampling / (np.mean(raw.distances**2) or 1))
@@ -115,12 +107,13 @@ class Examiner:
         )
 
     def _rank(self, candidate: Candidate, rank: int) -> str | None:
-        asked = self.task.rule.count
+        asked = self.rule.count
         if asked is None or rank >= asked or isinstance(candidate, Refined):
             return None
+        remedy = f"give --rank {rank} (rank={rank})" if rank else "leave out --rank (rank=None)"
         return (
             f"rank {asked} was asked for, but the data have only {rank} direction(s) above "
-            f"rounding, so the rank is {rank}; ask for less, or give richer data"
+            f"rounding, so the rank is {rank}; {remedy}"
         )
 
     def _bias(self, cycle: Cycle) -> str | None:
@@ -130,6 +123,56 @@ class Examiner:
         if constant:
             return _UNIDENTIFIABLE
         return _LOCKED if any(signals[len(self.inputs) :]) else None
+
+    def _inputs(self, candidate: Candidate) -> str | None:
+        if not self.inputs:
+            return None
+        record = self.record
+        biased = not isinstance(candidate, CutSVD) or candidate.variant.bias != "none"
+        signals = record.inputs[:, record.starts(candidate.delays)]
+        sizes = np.linalg.norm(signals, axis=1)
+        if biased:
+            signals = signals - signals.mean(axis=1, keepdims=True)
+        norms = np.linalg.norm(signals, axis=1)
+        unit = signals / np.where(norms > 1e-8 * sizes, norms, np.inf)[:, None]
+        alike = self._mimicked(candidate.cycle, biased)[1 : 1 + len(unit)].copy()
+        for index in range(len(unit)):
+            others = np.delete(unit, index, axis=0)
+            rest = unit[index] - np.linalg.lstsq(others.T, unit[index], rcond=1e-8)[0] @ others
+            alike[index] |= np.linalg.norm(rest) < 1e-2
+        if not alike.any():
+            return None
+        names = [repr(name) for name, bad in zip(self.inputs, alike, strict=True) if bad]
+        return (
+            f"the input(s) {', '.join(names)} cannot be told apart from other inputs, the bias or "
+            "the state, so their footprints and forecasts on other schedules are not to be "
+            f"believed; leave {names[-1]} out of inputs (--input), or train on a schedule where "
+            "they vary independently"
+        )
+
+
+class Examiner:
+    """Looks for all doubts about the models fitted to one record."""
+
+    def __init__(
+        self, record: Record, task: Task, prepared: Prepared, whole: Record, options: Options
+    ) -> None:
+        snapshots = prepared.snapshots
+        self.record, self.task, self.clock = record, task, snapshots.clock
+        self._prepared, self._options = prepared, options
+        self._of_maps = MapExaminer(record, task.rule, self.clock, prepared.input_names)
+        self._gaps = gaps(whole.raw or whole, self.clock, snapshots.when, snapshots.paired)
+
+    def doubts(self, fitted: Fitted, choice: Choice) -> dict[str, str]:
+        found = {
+            "missing": self._prepared.doubt,
+            "gaps": self._gaps,
+            **self._of_maps.doubts(fitted, choice.candidate, choice.turn),
+            "periods": self._periods(),
+            "units": self._units(fitted.variant),
+            "skill": skill(fitted.variant, choice, self.task),
+        }
+        return {kind: text for kind, text in found.items() if text}
 
     def _periods(self) -> str | None:
         """A number that shows no cycle in the unit of dt, but does as a count of steps."""
@@ -150,77 +193,55 @@ class Examiner:
         return None
 
     def _units(self, variant: str) -> str | None:
-        left_open = variant == AUTO and self._options.scale is None and not self._scaled
-        if not (left_open and has_several_units(self._layout)):
+        prepared = self._prepared
+        left_open = variant == AUTO and self._options.scale is None and not prepared.is_scaled
+        if not (left_open and has_several_units(prepared.snapshots.layout)):
             return None
         return (
             "the variables differ in their units, and auto shares the named variants' norm, in "
             "which a small variable counts for little; set scale: true, or variants: [auto]"
         )
 
-    def _inputs(self, candidate: Candidate) -> str | None:
-        if not self.inputs:
-            return None
-        record = self.record
-        biased = not isinstance(candidate, CutSVD) or candidate.variant.bias != "none"
-        signals = record.inputs[:, record.starts(candidate.delays)]
-        sizes = np.linalg.norm(signals, axis=1)
-        if biased:
-            signals = signals - signals.mean(axis=1, keepdims=True)
-        norms = np.linalg.norm(signals, axis=1)
-        unit = signals / np.where(norms > 1e-8 * sizes, norms, np.inf)[:, None]
-        alike = self._mimicked(candidate.cycle, biased)[1 : 1 + len(unit)].copy()
-        for index in range(len(unit)):
-            others = np.delete(unit, index, axis=0)
-            rest = unit[index] - np.linalg.lstsq(others.T, unit[index], rcond=1e-8)[0] @ others
-            alike[index] |= np.linalg.norm(rest) < 1e-2
-        if not alike.any():
-            return None
-        names = ", ".join(repr(name) for name, bad in zip(self.inputs, alike, strict=True) if bad)
-        return (
-            f"the input(s) {names} cannot be told apart from other inputs, the bias or the state, "
-            "so their footprints and forecasts on other schedules are not to be believed; drop "
-            "one, or train on a schedule where they vary independently"
-        )
 
-    def _skill(self, variant: str, choice: Choice) -> str | None:
-        candidate, trials = choice.candidate, choice.trials
-        if not trials.folds:
-            if variant != AUTO or (
-                isinstance(candidate, CutSVD) and is_exact(choice.window, candidate)
-            ):
-                return None
-            return (
-                "there are too few snapshots in a row to hold any out, so the model is untested; "
-                "give at least five"
-            )
-        score = trials.scores[candidate]
-        beaten = [
-            baseline.method
-            for baseline in BASELINES
-            if score.error > 0.98 * trials.scores[baseline].error > 100 * trials.floor
-        ]
-        if not beaten:
-            return None
-        # The folds of a short exact record lack pairs that the whole fit has.
-        if (
-            isinstance(candidate, CutSVD)
-            and not candidate.rule.is_fixed
-            and is_exact(choice.window, candidate)
+def skill(variant: str, choice: Choice, task: Task) -> str | None:
+    """Whether the choice is untested, or no better than a baseline. Its trials have been run."""
+    candidate, trials = choice.candidate, choice.trials
+    more = "give more pairs" if task.paired else "add data, as with model.update(newer)"
+    if not trials.folds:
+        if variant != AUTO or (
+            isinstance(candidate, CutSVD) and is_exact(choice.window, candidate)
         ):
             return None
-        names = " or ".join("the mean" if name == "mean" else name for name in beaten)
-        remedy = "train on more data"
-        if self.task.horizon > 1:
-            remedy += ", or give a shorter horizon, as in --horizon 1 (horizon=1)"
-        if variant != AUTO:
-            remedy = "train on more data, or let variant 'auto' choose the rank"
-        elif self.task.rule.is_fixed:
-            remedy = "train on more data, or leave the rank open"
         return (
-            f"the model does not beat {names} on held-out training data, so its forecasts add "
-            f"little; {remedy}"
+            "there are too few snapshots in a row to hold any out, so the model is untested; "
+            f"it needs at least five, so {more}"
         )
+    score = trials.scores[candidate]
+    beaten = [
+        baseline.method
+        for baseline in BASELINES
+        if score.error > 0.98 * trials.scores[baseline].error > 100 * trials.floor
+    ]
+    if not beaten:
+        return None
+    # The folds of a short exact record lack pairs that the whole fit has.
+    if (
+        isinstance(candidate, CutSVD)
+        and not candidate.rule.is_fixed
+        and is_exact(choice.window, candidate)
+    ):
+        return None
+    names = " or ".join("the mean" if name == "mean" else name for name in beaten)
+    if variant != AUTO:
+        more += ", or let auto choose the rank, with --variant auto (variant='auto')"
+    elif task.rule.is_fixed:
+        more += ", or leave the rank open, with --rank none (rank=None)"
+    elif task.horizon > 1:
+        more += ", or give a shorter horizon, as in --horizon 1 (horizon=1)"
+    return (
+        f"the model does not beat {names} on held-out training data, so its forecasts add "
+        f"little; {more}"
+    )
 
 
 def growth(
@@ -251,8 +272,7 @@ def growth(
     )
     return (
         f"the model grows: within {len(states)} steps the state {how} (largest |eigenvalue| "
-        f"{largest:.6g}); unless the system really grows so, forecast fewer steps, or refit with "
-        "a lower rank"
+        f"{largest:.6g}); {AGAINST_GROWTH}"
     )
 
 
@@ -266,30 +286,38 @@ def outside_span(inside: np.ndarray, whole: np.ndarray, residual: bool) -> str |
     return (
         f"{(outside > 0.5).sum()} initial state(s) lie largely outside the training span (up to "
         f"{outside.max():.0%} of the norm), a part that the model {fate}; train on runs that "
-        "include such states"
+        "include such states, as in xdmd.fit([run, other_run])"
     )
 
 
-def _gaps(snapshots: Snapshots, record: Record) -> str | None:
-    if snapshots.clock.uneven:
-        left_out = len(record.columns) - len(record.runs(record.columns)) - len(record.starts())
-        first = record.columns[np.argmax(record.later(record.columns, 1) < 0)]
-        text = (
+def gaps(
+    record: Record, clock: Clock, when: Callable[[int], str], paired: bool = False
+) -> str | None:
+    """Whether pairs are left out of `record`. `when` puts one of its columns into words."""
+    columns = record.columns
+    is_end = record.later(columns, 1) < 0
+    if clock.uneven:
+        left_out = len(columns) - len(record.runs(columns)) - len(record.starts())
+        if not left_out:
+            return None
+        return (
             f"the times are uneven at {left_out} place(s), the first after "
-            f"{snapshots.when(first)}; the pairs that are not {snapshots.clock.span(1)} apart are "
-            "left out, and a forecast starts from the last snapshot"
+            f"{when(columns[np.argmax(is_end)])}; the pairs that are not {clock.span(1)} apart are "
+            "left out, and a forecast starts from the last snapshot; to keep them, first put the "
+            "data on even times, as with data.interp(time=...)"
         )
-        return text if left_out else None
-    ends = np.zeros(snapshots.member.max() + 1, int)
-    np.maximum.at(ends, snapshots.member, snapshots.step)
-    absent = int((ends + 1).sum()) - len(record.columns)
+    ends = np.zeros(record.member.max() + 1, int)
+    np.maximum.at(ends, record.member, record.step)
+    absent = int((ends + 1).sum()) - len(columns)
     if not absent:
         return None
-    columns = record.columns
-    before = columns[(record.later(columns, 1) < 0) & (record.step < ends[record.member])[columns]]
-    where = f"after {snapshots.when(before[0])}" if len(before) else "at the start"
+    before = columns[is_end & (record.step < ends[record.member])[columns]]
+    where = f"after {when(before[0])}" if len(before) else "at the start"
+    remedy = "to bridge the gaps, give them as NaN, and fit model.fill(data)"
+    if paired:
+        remedy = "give fit_pairs(x[whole], y[whole]) only the pairs that have both snapshots"
     return (
         f"{absent} snapshot(s) are missing, the first gap {where}; the "
         f"{ends.sum() - len(record.starts())} pair(s) that span a gap are left out, and a "
-        "forecast starts from the last snapshot that is there"
+        f"forecast starts from the last snapshot that is there; {remedy}"
     )

@@ -85,6 +85,6 @@ def doubt_about_footprints(
         return None
     return (
         "the footprints differ by more than a quarter from those of plain least squares, so these "
-        "snapshots do not fix them, though forecasts are not affected; train on a longer record, "
-        "or on a schedule in which the inputs change more often"
+        "snapshots do not fix them, though forecasts are not affected; for those of plain least "
+        "squares give --variant xdmd (variant='xdmd'), or train on inputs that change more often"
     )
