@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 
 from xdmd.compression.basis import Basis
+from xdmd.compression.bounded import PROJECTIONS
 from xdmd.compression.compress import LAST_SNAPSHOTS
 from xdmd.compression.projection import Source
 from xdmd.compression.refusals import HolesFound
@@ -34,6 +35,14 @@ class Extension:
     coordinates: np.ndarray
     #: The largest singular value that the rounding of their storage may have.
     noise: float
+    #: Random projections of what was given up of the earlier snapshots and of these, if any was.
+    given_up: np.ndarray | None
+
+
+def projected(columns: np.ndarray, seed: int) -> np.ndarray:
+    """A few random projections of `columns`, which have the same inner products on average."""
+    signs = np.random.default_rng(seed).choice([-1, 1], (PROJECTIONS, len(columns)))
+    return signs @ columns / np.sqrt(PROJECTIONS)
 
 
 def _outside(basis: Basis, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,6 +117,10 @@ def _blocks(snapshots: Snapshots, basis: Basis) -> Iterator[tuple[np.ndarray, np
         yield missing == 0, values[missing == 0]
 
 
+def _widened(rows: np.ndarray, count: int) -> np.ndarray:
+    return np.pad(rows, ((0, 0), (0, count - rows.shape[1])))
+
+
 def extend(
     basis: Basis, snapshots: Snapshots, old: np.ndarray, needed: np.ndarray, floor: float
 ) -> Extension:
@@ -120,6 +133,7 @@ def extend(
     rounding = replace(rounding, absolute=rounding.absolute * basis.weights)
     most = _MOST_DIRECTIONS * -(-size // _MOST_DIRECTIONS)
     forward, columns, present, noise = np.eye(size), np.empty((size, 0)), [], 0.0
+    given_up = np.zeros((PROJECTIONS, 0))
     for exist, values in _blocks(snapshots, basis):
         present.append(exist)
         if not exist.any():
@@ -137,5 +151,9 @@ def extend(
                 most - _MOST_DIRECTIONS // 4,
             )
             basis, into = _restricted(basis, directions), directions.conj().T
+            count = old.shape[1] + columns.shape[1]
+            lost = projected(np.eye(len(new)) - directions @ into, seed=count)
+            given_up = _widened(given_up, count) + np.hstack([lost @ forward @ old, lost @ columns])
             forward, columns = into @ forward, into @ columns
-    return Extension(basis, forward, np.concatenate(present), columns, noise)
+    whole = _widened(given_up, old.shape[1] + columns.shape[1]) if given_up.size else None
+    return Extension(basis, forward, np.concatenate(present), columns, noise, whole)

@@ -19,7 +19,7 @@ from xdmd.io.held import HeldFile, Replaced
 from xdmd.io.writers.netcdf import conform
 from xdmd.io.writers.store import append_group
 from xdmd.model.parts import Parts
-from xdmd.model.stored import from_root, to_root
+from xdmd.model.stored import from_root, supplement_from, to_root
 from xdmd.model.stored_errors import patterns_group, with_stored_patterns
 from xdmd.runtime.atomic import atomic
 from xdmd.runtime.memory import Budget
@@ -138,8 +138,8 @@ def _read(root: xr.Dataset, file: HeldFile, budget: Budget) -> Parts:
         errors = with_stored_patterns(fitted.errors, root, file.group("patterns"), layout)
         fitted = replace(fitted, errors=errors)
     sweep = sweep_from(root, settings["sweep"]) if "sweep" in settings else None
-    units = settings.get("input_units", {})
-    return Parts(fitted, Basis(rows, weights, budget), layout, timeline, sweep, units)
+    units, supplement = settings.get("input_units", {}), supplement_from(root, settings)
+    return Parts(fitted, Basis(rows, weights, budget), layout, timeline, sweep, units, supplement)
 
 
 def _read_basis(file: HeldFile, settings: dict, budget: Budget) -> tuple[Layout, Any]:

@@ -12,6 +12,7 @@ from xdmd.data.timeline import Timeline
 from xdmd.model.model import Model
 from xdmd.model.parts import Parts
 from xdmd.model.patterns import with_patterns
+from xdmd.model.supplement import Supplement
 from xdmd.runtime.memory import Budget
 from xdmd.selection.fitted import Fitted
 
@@ -52,8 +53,8 @@ def make_models(
     needed = (columns for fitted in chosen.values() for columns in fitted.needed())
     basis, *maps = realise(compression, needed, prepared, budget)
     shared = basis, prepared.snapshots.layout, _timeline(prepared, compression)
-    models = {}
+    supplement, models = Supplement.of_fit(prepared, compression, maps[1], budget), {}
     for name, fitted in chosen.items():
         placed = with_patterns(fitted.rebased(*maps), basis, maps[0], prepared, compression)
-        models[name] = Model(Parts(placed, *shared, input_units=units))
+        models[name] = Model(Parts(placed, *shared, None, units, supplement))
     return models

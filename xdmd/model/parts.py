@@ -20,6 +20,7 @@ from xdmd.model.between import between
 from xdmd.model.driving import inputs_of_run
 from xdmd.model.modal import Modal
 from xdmd.model.running import Runner, is_surrogate
+from xdmd.model.supplement import Supplement
 from xdmd.runtime import limits
 from xdmd.selection import diagnostics
 from xdmd.selection.fitted import Fitted
@@ -40,6 +41,7 @@ class Parts:
     sweep: Sweep | None = None
     #: The units of those inputs that stated any in training.
     input_units: dict[str, str] = field(default_factory=dict)
+    supplement: Supplement = field(default_factory=Supplement)
 
     def require_values(self) -> None:
         if self.sweep is not None:

@@ -22,6 +22,7 @@ from xdmd.model.stored_map import (
     map_settings,
     map_variables,
 )
+from xdmd.model.supplement import Supplement
 from xdmd.selection.fitted import Fitted
 from xdmd.surrogates.stored import sweep_to
 
@@ -48,6 +49,10 @@ _TRAINING = {
 _RAW = {
     name: (tuple(f"raw_{dim}" for dim in dims), f"{text}, at uneven times")
     for name, (dims, text) in _TRAINING.items()
+}
+_SUPPLEMENT = {
+    "outside": (("projection", "given"), "random projections of what the basis leaves out"),
+    "estimated": (("given",), "whether a snapshot holds estimated values"),
 }
 _SETTINGS, _LATER_SETTINGS = (
     ("pairs", "radius", "table", "doubts"),
@@ -105,6 +110,8 @@ def to_root(parts: Parts) -> xr.Dataset:
         "end": clock.dump(timeline.end),
         "inputs": timeline.inputs,
         "input_units": parts.input_units,
+        "tested_at": parts.supplement.tested_at,
+        "has_changed": parts.supplement.has_changed,
         "members": None if timeline.members is None else timeline.members.name,
     }
     variables = map_variables(fitted.map) | _variables(fitted, _FITTED | _OPTIONAL)
@@ -113,6 +120,7 @@ def to_root(parts: Parts) -> xr.Dataset:
         variables |= map_variables(fitted.one_lag, "one_lag_")
     if record is not None:
         variables |= _variables(record, _TRAINING, "training_")
+        variables |= _variables(parts.supplement, _SUPPLEMENT, "training_")
         if record.raw is not None:
             variables |= _variables(record.raw, _RAW, "raw_")
         variables["training_times"] = (["xdmd_time"], _counted(timeline), {})
@@ -134,6 +142,13 @@ def to_root(parts: Parts) -> xr.Dataset:
         "settings": json.dumps(settings),
     }
     return xr.Dataset(variables, attrs=attrs)
+
+
+def supplement_from(root: xr.Dataset, settings: dict) -> Supplement:
+    arrays = {n: root[f"training_{n}"].values for n in _SUPPLEMENT if f"training_{n}" in root}
+    estimated = arrays["estimated"].astype(bool) if "estimated" in arrays else None
+    tests = settings.get("tested_at"), settings.get("has_changed", False)
+    return Supplement(arrays.get("outside"), estimated, *tests)
 
 
 def from_root(

@@ -14,23 +14,24 @@ from xdmd.data.continuation import Newer, read_newer
 from xdmd.data.inputs import require_complete, units_with
 from xdmd.data.timeline import Timeline
 from xdmd.data.uneven import outages
-from xdmd.dynamics.record import FEW_SERIES, ON_STEP, Record, held_inputs, series_of
+from xdmd.dynamics.record import ON_STEP, Record, held_inputs
 from xdmd.dynamics.uneven import resampled
 from xdmd.errors import InputError, warn
 from xdmd.io.conventions.missing import mask_default_fill
 from xdmd.io.conventions.times import show
 from xdmd.io.runs import reading
 from xdmd.model.fills import fill_rows
+from xdmd.model.forcing import doubts_to_raise
 from xdmd.model.parts import Parts
-from xdmd.model.rechoosing import chosen_again, is_outdated
+from xdmd.model.relearning import relearned
+from xdmd.model.supplement import without_outside
 from xdmd.runtime.progress import phase
 from xdmd.runtime.scheduling import small_matrices
 from xdmd.runtime.slabs import running
-from xdmd.selection.candidates import Window, states_of
-from xdmd.selection.choice import learned
-from xdmd.selection.directions import principal_axes
+from xdmd.selection.candidates import states_of
+from xdmd.selection.diagnostics import gaps
 from xdmd.selection.fitted import Fitted
-from xdmd.selection.task import last_columns, local_clock
+from xdmd.selection.task import last_columns
 
 
 def _require_updatable(parts: Parts, refit: bool) -> None:
@@ -65,24 +66,29 @@ def _record(parts: Parts) -> Record:
     )
 
 
-def _extension(parts: Parts, newer: Newer) -> Extension:
-    """The basis with the newer snapshots. Holes are estimated, and missing snapshots stay gaps."""
+def _extension(parts: Parts, newer: Newer) -> tuple[Extension, np.ndarray, str | None]:
+    """The basis with the newer snapshots; which of those had holes; and how well these were
+    estimated. Missing snapshots stay gaps."""
     record, snapshots = _record(parts), newer.snapshots
     needed = np.hstack([parts.map.needed(), parts.fitted.mean])
-    old = record.coefficients[:, record.columns]
-    take_in = partial(extend, parts.basis, old=old, needed=needed, floor=record.floor)
+    take_in = partial(
+        extend, parts.basis, old=record.coefficients, needed=needed, floor=record.floor
+    )
     with suppress(HolesFound):
-        return take_in(snapshots)
+        return take_in(snapshots), np.zeros(len(newer.phases), bool), None
     apart = np.diff(newer.phases[snapshots.member == 0], prepend=0)
     matrix = snapshots.matrix.map_blocks(mask_default_fill, meta=snapshots.matrix._meta)
     with phase("filling the holes"):
         filled = fill_rows(parts, matrix, np.rint(apart).clip(1).cumsum().astype(int), True)
+    valid = parts.basis.weights > 0
     with running(matrix, parts.basis.budget):
-        absent = da.isnan(matrix).all(axis=1, keepdims=True).compute()
-    gaps = filled.total * int(absent.sum()) // len(absent)
-    filled = replace(filled, count=filled.count - gaps, total=filled.total - gaps)
-    warn(f"in the newer data, {filled.describe()}")
-    return take_in(replace(snapshots, matrix=da.where(absent, np.nan, filled.matrix)))
+        known = (~da.isnan(matrix) & valid).sum(axis=1).compute()
+    absent = known == 0
+    in_gaps = filled.total * int(absent.sum()) // len(absent)
+    filled = replace(filled, count=filled.count - in_gaps, total=filled.total - in_gaps)
+    whole = replace(snapshots, matrix=da.where(absent[:, None], np.nan, filled.matrix))
+    doubt = f"{filled.describe()}; to see the estimates, use model.fill(newer) or xdmd fill"
+    return take_in(whole), known < valid.sum(), doubt
 
 
 def _steps(record: Record, phases: np.ndarray, uneven: bool) -> np.ndarray:
@@ -107,7 +113,8 @@ def _joined(
     for row in rows[firsts[np.diff(steps, prepend=0) > 1]][:1]:
         warn(
             f"there is a gap before {show(snapshots.times[row])}; the pair that spans it is left "
-            "out, and a forecast starts from the last snapshot"
+            "out, and a forecast starts from the last snapshot; if you have the snapshots in "
+            "between, give them to update too"
         )
     member = np.append(record.member, runs[snapshots.member[rows]])
     step = np.append(record.step, record.step[record.columns[-1]] + steps[places])
@@ -149,26 +156,9 @@ def _continued(timeline: Timeline, newer: Newer, present: np.ndarray) -> Timelin
     )
 
 
-def _refitted(parts: Parts, record: Record, runs: np.ndarray, steps: float) -> Fitted:
-    """The map fitted to `record`, whose last `steps` are new; in the same form, if that suits."""
-    fitted, timeline, basis = parts.fitted, parts.timeline, parts.basis
-    assert fitted.candidate is not None
-    if record.points <= FEW_SERIES and isinstance(basis.rows, np.ndarray):
-        record = replace(record, series=series_of(basis.rows * basis.weights, basis.weights > 0))
-    if is_outdated(fitted, record, steps):
-        return chosen_again(fitted, record, timeline, last_columns(record, runs))
-    turn = np.eye(record.directions) if record.leading is None else principal_axes(record)[0]
-    clock = local_clock(timeline.clock, timeline.end, np.ptp(record.phase) + 1)
-    window = Window(turned := record.turned(turn), turned.starts())
-    one_lag = fitted.one_lag_candidate and fitted.one_lag_candidate.on_clock(*clock)
-    fields = learned(fitted.candidate.on_clock(*clock), window, last_columns(record, runs), one_lag)
-    fitted = replace(fitted, training=None).rebased(turn, turn.conj().T)
-    return replace(fitted, **fields).rebased(turn.conj().T, turn)
-
-
-def _moved(fitted: Fitted, record: Record, runs: np.ndarray, steps: float) -> Fitted:
+def _moved(fitted: Fitted, record: Record, last: np.ndarray, steps: float) -> Fitted:
     """The same map, whose phases count from `steps` later."""
-    later, last = fitted.map.later(steps), last_columns(record, runs)
+    later = fitted.map.later(steps)
     last = last if (record.depth[last] >= later.depth).all() else last[:0]
     one_lag = fitted.one_lag and fitted.one_lag.later(steps)
     return replace(fitted, map=later, one_lag=one_lag, last=states_of(later, record, last))
@@ -189,34 +179,59 @@ def _with_record(fitted: Fitted, old: Fitted, record: Record) -> Fitted:
     )
 
 
+def _with_doubts(parts: Parts, record: Record, filled: str | None) -> Parts:
+    """With the doubts about the data in `record`, of which the newer have been `filled`."""
+    timeline, doubts = parts.timeline, dict[str, str | None](parts.fitted.doubts)
+    if (times := timeline.times) is not None:
+        name = timeline.clock.name or "step"
+        doubts["gaps"] = gaps(record, timeline.clock, lambda row: f"{name} {show(times[row])}")
+    if filled:
+        doubts["missing in an update"] = f"in the update to {show(timeline.end)}, {filled}"
+    standing = {kind: text for kind, text in doubts.items() if text}
+    return replace(parts, fitted=replace(parts.fitted, doubts=standing))
+
+
 def updated(parts: Parts, data: Any, refit: bool, inputs: Any) -> Parts:
     _require_updatable(parts, refit)
-    timeline = parts.timeline
+    timeline, extension = parts.timeline, None
     with reading(), phase("reading"):
         newer = read_newer(data, inputs, parts.layout, timeline, parts.basis.budget.limit)
         units = units_with(newer.snapshots, inputs, timeline.inputs, parts.input_units)
-        extension = _extension(parts, newer) if len(newer.phases) else None
+        if len(newer.phases):
+            extension, estimated, filled = _extension(parts, newer)
     if extension is None or not extension.present.any():
-        warn(f"the newer data hold no snapshot after the model's last, at {show(timeline.end)}")
+        warn(
+            f"the newer data hold no snapshot after the model's last, at {show(timeline.end)}; "
+            "to take in corrections of earlier ones, run xdmd.fit again"
+        )
         return parts
+    if filled:
+        warn(f"in the newer data, {filled}")
     old = parts.fitted.rebased(extension.forward, extension.forward.conj().T)
-    parts = replace(parts, fitted=old, basis=extension.basis, input_units=units)
-    record = _record(parts)
+    record, steps = _record(replace(parts, fitted=old)), newer.phases[extension.present].max()
+    supplement = parts.supplement
+    if old.training is not None:
+        supplement = supplement.continued(record, extension, estimated[extension.present])
     runs = np.unique(record.member)[-len(newer.snapshots.runs) :]
-    record, steps = (
-        _joined(record, timeline, newer, extension, runs),
-        newer.phases[extension.present].max(),
-    )
-    record = replace(record, phase=record.phase - steps)
-    parts = replace(parts, timeline=_continued(timeline, newer, extension.present))
-    with phase("refitting"), small_matrices(record.coefficients.size):
-        record = resampled(record) if timeline.clock.uneven else record
-        fitted = _moved(old, record, runs, steps)
+    joined = _joined(record, timeline, newer, extension, runs)
+    joined = replace(joined, phase=joined.phase - steps)
+    timeline = _continued(timeline, newer, extension.present)
+    with phase("refitting"), small_matrices(joined.coefficients.size):
+        whole = supplement.with_outside(joined)
+        whole = resampled(whole) if timeline.clock.uneven else whole
+        record, last = without_outside(whole), last_columns(whole, runs)
+        moved = _moved(old, record, last, steps)
+        new = Parts(moved, extension.basis, parts.layout, timeline, None, units, supplement)
         if refit:
-            fitted = _refitted(replace(parts, fitted=fitted), record, runs, steps)
-    if not fitted.last.size:
+            new, leading = relearned(new, whole, last, steps)
+            raw = record.raw and replace(record.raw, leading=leading)
+            record = replace(record, leading=leading, raw=raw)
+    if not new.fitted.last.size:
         raise InputError(
-            f"a forecast needs the last {fitted.map.depth} snapshot(s) of each run in a row, and "
+            f"a forecast needs the last {new.map.depth} snapshot(s) of each run in a row, and "
             "the newer data end too soon after a gap; wait for more, or fit all the data anew"
         )
-    return replace(parts, fitted=_with_record(fitted, old, record))
+    for kind, text in doubts_to_raise(new.fitted).items():
+        if kind not in old.doubts:
+            warn(text)
+    return _with_doubts(replace(new, fitted=_with_record(new.fitted, old, record)), joined, filled)
