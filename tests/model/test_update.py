@@ -131,7 +131,7 @@ def test_what_the_basis_leaves_out_still_shapes_the_memory(bounded, monkeypatch,
     new = xdmd.load(tmp_path / "m.nc").update(data[200:])
     assert len(parts_of(new).basis.rows) < 200
     ours, theirs = (parts_of(m).map.shared.alpha for m in (new, refit(data, old, **options)))
-    assert ours == pytest.approx(theirs, abs=0.02)
+    assert ours == pytest.approx(theirs, abs=0.002)
 
 
 def test_a_search_again_scores_no_estimate_as_truth():
@@ -170,7 +170,8 @@ def test_a_doubt_goes_when_it_no_longer_holds(kind):
     elif kind == "gaps":
         first = first.where(first.time < DAYS[18])
     else:
-        first = (data := noisy(points=12))[:20]
+        data[:20] = 3 + 0.1 * np.random.default_rng(0).standard_normal((20, 6))
+        first = data[:20]
     old = xdmd.fit(first, "xdmd", **options)
     new = old.update(data, inputs=options.get("inputs"))
     assert kind in kinds(old) - kinds(new)
