@@ -106,7 +106,8 @@ def _blocks(snapshots: Snapshots, basis: Basis) -> Iterator[tuple[np.ndarray, np
         with running(matrix, basis.budget):
             values = mask_default_fill(matrix[first : first + height].compute())
         values = np.where(valid, values, 0).astype(np.result_type(values, float), copy=False)
-        for row, point in np.argwhere(np.isinf(values))[:1]:
+        if np.isinf(values).any():
+            row, point = np.argwhere(np.isinf(values))[0]
             raise InputError(
                 f"a value is infinite (inf), in {snapshots.layout.locate(point)}, "
                 f"{snapshots.when(first + row)}; replace it with NaN"

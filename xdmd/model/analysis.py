@@ -1,4 +1,4 @@
-"""The modes as a table, their coefficients in time, and the fields that they add up to."""
+"""The modes as a table, their coefficients in time, their sum, and the steady state."""
 
 from typing import Any
 
@@ -18,14 +18,22 @@ from xdmd.model.parts import Parts
 from xdmd.options import Options
 
 
+def frequencies(parts: Parts) -> np.ndarray:
+    return np.angle(parts.modal.eigenvalues) / (2 * np.pi * parts.timeline.clock.dt)
+
+
+def growth_rates(parts: Parts) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(abs(parts.modal.eigenvalues)) / parts.timeline.clock.dt
+
+
 def mode_table(parts: Parts) -> pd.DataFrame:
-    modal, dt = parts.modal, parts.timeline.clock.dt
-    frequencies = np.angle(modal.eigenvalues) / (2 * np.pi * dt)
+    modal, cycles = parts.modal, frequencies(parts)
     with np.errstate(divide="ignore"):
         columns = {
-            "frequency": frequencies,
-            "period": 1 / abs(frequencies),
-            "growth_rate": np.log(abs(modal.eigenvalues)) / dt,
+            "frequency": cycles,
+            "period": 1 / abs(cycles),
+            "growth_rate": growth_rates(parts),
             "amplitude": abs(modal.amplitudes),
             "share": modal.shares,
             "residual": modal.residuals,

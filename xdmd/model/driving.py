@@ -34,8 +34,8 @@ def inputs_of_run(
         drive = read(after=signals.after) if signals.after else drive
     except InputError:
         warn(
-            "this model's inputs act at once, so its last step needs their values at its end, "
-            "and has taken those before; give the inputs for one step more"
+            "this model's inputs act at once, so its last step needs their values at the end of "
+            f"that step, and has repeated the ones before; give inputs for {steps + 1} steps"
         )
     if given is None:
         ends = last_columns(record, np.unique(record.member)[-fitted.last.shape[1] :])

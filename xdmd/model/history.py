@@ -25,7 +25,7 @@ _TRIED = 32
 
 @dataclass(frozen=True)
 class History:
-    """From the training snapshots. States are (delay, state, coordinate), newest first."""
+    """Guesses from the training snapshots. States are (delay, state, coordinate), newest first."""
 
     map: Map
     one_lag: Map | None

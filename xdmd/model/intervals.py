@@ -8,7 +8,7 @@ import xarray as xr
 
 from xdmd.errors import InputError, warn
 from xdmd.model.parts import Parts
-from xdmd.model.patterns import patterns_of
+from xdmd.model.patterns import interpolating, patterns_of
 from xdmd.selection.errors import Errors, Patterns
 
 
@@ -32,15 +32,11 @@ def quantiles(errors: Errors, level: float) -> np.ndarray:
 
 
 def _norms(errors: Errors, steps: np.ndarray, level: float) -> np.ndarray:
-    """Of the half-widths: never falling with the lead, and past the last as a random walk."""
+    """The norms of the half-widths. They never fall with the lead, and past the last lead that
+    was measured they grow as a random walk's do."""
     measured = np.maximum.accumulate(errors.sizes * quantiles(errors, level))
     growth = np.sqrt(np.maximum(1, steps / errors.leads[-1]))
     return np.interp(steps, errors.leads, measured) * growth
-
-
-def _between(places: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The weights (place, known) of linear interpolation."""
-    return np.column_stack([np.interp(places, known, unit) for unit in np.eye(len(known))])
 
 
 def checked_patterns(parts: Parts, steps: float) -> Patterns:
@@ -68,7 +64,7 @@ def widths(parts: Parts, patterns: Patterns, steps: np.ndarray, level: float) ->
     known, wanted = (_norms(errors, leads, level) for leads in (patterns.leads, steps))
     unit = known[-1] or wanted.max() or 1.0
     known, wanted = np.maximum((known / unit) ** 2, 1e-100), (wanted / unit) ** 2
-    mixing = _between(steps, patterns.leads)
+    mixing = interpolating(steps, patterns.leads)
     # Past the last pattern, every point grows as the whole does.
     mixing *= np.maximum(1, wanted / known[-1])[:, None]
     used = np.flatnonzero(mixing.any(axis=0))

@@ -91,7 +91,8 @@ class Modal:
 
     @cached_property
     def _held(self) -> np.ndarray:
-        """What the bias holds each free mode at, on [1, terms]; nothing where it resonates."""
+        """The value that the bias holds each free mode at, as coefficients of 1 and the cycle's
+        terms. It is 0 where the mode resonates with the term."""
         cycle, values = self.fitted.cycle, self.spectrum.eigenvalues
         shifted = cycle.shifted(1) - values[:, None, None] * np.eye(1 + cycle.size)
         left, sizes, right = np.linalg.svd(shifted)
@@ -120,7 +121,8 @@ class Modal:
         return (blocks[0].conj() * blocks).sum(axis=1)
 
     def free_along(self, record: Record, columns: np.ndarray) -> np.ndarray:
-        """`free` at `columns`. Those with too little history are told from a later snapshot."""
+        """`free` at `columns`. Where a snapshot has too few before it to make a state, the
+        coefficients are those of the first whole state, run backwards."""
         delays = self.fitted.map.depth
         early = np.maximum(delays - record.depth[columns], 0)
         later = record.later(columns, early)
@@ -154,7 +156,7 @@ class Modal:
 
     @property
     def mean_coefficients(self) -> np.ndarray:
-        """Of the free modes, over the training data."""
+        """The mean of each free mode's coefficient over the training data."""
         return self._sample[2].mean(axis=1)
 
     def as_data(self, values: np.ndarray) -> np.ndarray:
@@ -162,7 +164,7 @@ class Modal:
 
     @cached_property
     def held(self) -> np.ndarray:
-        """On [1, terms]: what the free modes leave of the departures, as far as a bias can."""
+        """What the free modes leave of the departures, fitted by 1 and the cycle's terms."""
         snapshots, phases, free = self._sample
         fitted, terms = self.fitted.map, self.fitted.cycle.with_constant(phases)
         terms[0] *= fitted.has_bias or fitted.shared.alpha.any()
@@ -179,7 +181,7 @@ class Modal:
 
     @cached_property
     def harmonics(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of those that are listed: the angles, the modes, and the coefficients at phase 0."""
+        """The angles, modes and coefficients at phase 0 of the harmonics listed as modes."""
         fitted = self.fitted
         if not set(fitted.provenance) - {"given"}:
             return np.empty(0), self.free_vectors[:, :0], np.empty(0)
@@ -237,7 +239,7 @@ class Modal:
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Of the variance in time. Modes that overlap split what they explain jointly."""
+        """Each mode's share of the variance in time. Modes that overlap split their joint part."""
         fitted, record = self.fitted, self.fitted.training
         if record is None:
             return np.full(len(self.order), np.nan)

@@ -143,13 +143,12 @@ class Model:
     @property
     def frequencies(self) -> np.ndarray:
         """Cycles per unit of time."""
-        return np.angle(self.eigenvalues) / (2 * np.pi * self.dt)
+        return analysis.frequencies(self._parts)
 
     @property
     def growth_rates(self) -> np.ndarray:
         """ln|eigenvalue| / dt."""
-        with np.errstate(divide="ignore"):
-            return np.log(abs(self.eigenvalues)) / self.dt
+        return analysis.growth_rates(self._parts)
 
     @property
     def amplitudes(self) -> np.ndarray:

@@ -123,9 +123,8 @@ class Parts:
         drive, inside = self.drive(inputs, steps, given), self.encode(given)
         if text := self.doubt_about(given, inside):
             warn(text)
-        path, carry = self.runner.run(
-            inside, self.runner.phases_of(given, inside), steps, drive, leads=leads
-        )
+        phases = self.runner.phases_of(given, inside)
+        path, carry = self.runner.run(inside, phases, steps, drive, leads=leads)
         flat = self.basis.lift(path.reshape(-1, path.shape[2]), given.states, carry)
         if times is None:
             coords = timeline.coords(given.time, np.arange(steps + 1))
@@ -145,20 +144,20 @@ class Parts:
         return read_initial(given, self.layout, self.timeline, valid, self.map.delays, fewer)
 
     def encode(self, given: Initial) -> np.ndarray:
-        """(delay, state, coordinate)."""
+        """The coordinates of the states, as (delay, state, coordinate)."""
         states = given.states
         return self.basis.encode(states.reshape(-1, states.shape[2])).T.reshape(
             *states.shape[:2], -1
         )
 
     def distances(self, given: Initial, inside: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Of the newest states from `others`, which are rows of coordinates."""
+        """The distances of the newest states from `others`, which are rows of coordinates."""
         whole = np.linalg.norm(given.states[0] * self.basis.weights, axis=1)
         outside = (whole**2 - np.linalg.norm(inside[0], axis=1) ** 2).clip(0)
         return np.sqrt(outside + np.linalg.norm(inside[0] - others, axis=1) ** 2)
 
     def doubt_about(self, given: Initial, inside: np.ndarray) -> str | None:
-        """Whether the model can take these initial states."""
+        """A warning if these initial states are unlike any that the model was trained on."""
         fitted, own = self.fitted, self.map
         if fitted.follows is not None and fitted.training is not None:
             steps = np.round(self.runner.phases_of(given, inside) - self.runner.undated).astype(int)
@@ -205,9 +204,8 @@ class Parts:
     def source(self) -> xr.Dataset:
         self.require_values()
         clock = self.timeline.clock
-        return self.fields(
-            forcing.source(self.fitted, clock.dt), None, "source", clock.units or None
-        )
+        columns = forcing.source(self.fitted, clock.dt)
+        return self.fields(columns, None, "source", clock.units or None)
 
     def source_at(self, given: Any) -> xr.Dataset:
         self.require_values()

@@ -181,6 +181,11 @@ def _outside(
     return shares
 
 
+def interpolating(places: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The weights (place, known) of linear interpolation."""
+    return np.column_stack([np.interp(places, known, unit) for unit in np.eye(len(known))])
+
+
 def _aged(shares: np.ndarray, leads: np.ndarray, ages: np.ndarray, errors: Errors) -> None:
     """A point that was last measured some steps before the end is forecast from so much further."""
     sizes = np.interp(leads, errors.leads, np.maximum.accumulate(errors.sizes))
@@ -188,7 +193,7 @@ def _aged(shares: np.ndarray, leads: np.ndarray, ages: np.ndarray, errors: Error
         return
     squares = (sizes / sizes[-1]) ** 2
     for age in np.unique(ages[ages > 0]):
-        later = np.array([np.interp(leads + age, leads, unit) for unit in np.eye(len(leads))]).T
+        later = interpolating(leads + age, leads)
         points = ages == age
         shares[:, points] = (later * squares / squares[:, None]) @ shares[:, points]
 

@@ -1,5 +1,7 @@
-"""Fit a model's map to its longer record. Now and then the model is also tested again on held-out
-data, and `auto` then searches again."""
+"""Fit a model's map to its longer record.
+
+Now and then the model is also tested again on held-out data, and `auto` then searches again.
+"""
 
 from dataclasses import replace
 from functools import partial

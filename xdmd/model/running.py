@@ -45,7 +45,8 @@ class Runner:
         return History(fitted.map, fitted.one_lag, fitted.training, self.modal.training)
 
     def phases_of(self, given: Initial, inside: np.ndarray) -> np.ndarray:
-        """An undated state is at the last training time, unless it can tell its own."""
+        """The steps of the states from the last training time. An undated state is taken to be at
+        that time, unless matching it with the training snapshots shows its place in the cycle."""
         fitted = self.fitted
         if given.phases is not None:
             return given.phases
@@ -58,7 +59,8 @@ class Runner:
         return self.undated
 
     def _of_one_lag(self, count: int) -> "Runner | None":
-        """With the map of one lag, if that beats a guess at what came before `count` snapshots."""
+        """The runner of the map of one lag, if that forecasts better from `count` snapshots than
+        the whole map does with the earlier ones guessed."""
         fitted, history = self.fitted, self._history
         if not (history and fitted.one_lag and fitted.candidate):
             return None

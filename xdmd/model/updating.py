@@ -92,7 +92,8 @@ def _extension(parts: Parts, newer: Newer) -> tuple[Extension, np.ndarray, str |
 
 
 def _steps(record: Record, phases: np.ndarray, uneven: bool) -> np.ndarray:
-    """From the record's end to each of the rising `phases`. Uneven ones skip only at an outage."""
+    """The steps from the record's end to each of the rising `phases`. Uneven times count as one
+    step apart, except across an outage."""
     if not uneven:
         return phases.astype(int)
     starts, apart = record.starts(), np.diff(phases, prepend=0)
@@ -110,9 +111,10 @@ def _joined(
     snapshots, rows = newer.snapshots, np.flatnonzero(extension.present)
     phases, firsts, places = np.unique(newer.phases[rows], return_index=True, return_inverse=True)
     steps = _steps(record, phases, timeline.clock.uneven)
-    for row in rows[firsts[np.diff(steps, prepend=0) > 1]][:1]:
+    if len(after_gaps := rows[firsts[np.diff(steps, prepend=0) > 1]]):
+        time = show(snapshots.times[after_gaps[0]])
         warn(
-            f"there is a gap before {show(snapshots.times[row])}; the pair that spans it is left "
+            f"there is a gap before {time}; the pair that spans it is left "
             "out, and a forecast starts from the last snapshot; if you have the snapshots in "
             "between, give them to update too"
         )
@@ -165,7 +167,8 @@ def _moved(fitted: Fitted, record: Record, last: np.ndarray, steps: float) -> Fi
 
 
 def _with_record(fitted: Fitted, old: Fitted, record: Record) -> Fitted:
-    """With `record` in place of that of `old`, of whose variance a part lay outside the basis."""
+    """`fitted` with `record` for its training data. The variance that `old` had outside the basis
+    still counts, for the snapshots that it had."""
     if old.training is None:
         return fitted
     outside = max(0.0, old.variance - float(np.mean(old.training.distances**2)))
