@@ -218,3 +218,11 @@ def test_updates_do_not_smooth_a_record_at_uneven_times(tmp_path):
     for step in range(50, 60):
         model = model.update(data[step])
     same(model, old.update(data[50:]))
+
+
+def test_a_record_with_holes_at_uneven_times_is_continued():
+    data = noisy(times=np.cumsum(np.random.default_rng(0).uniform(0.6, 1.4, 60)))
+    holed = data.copy()
+    holed[[9, 30], 2] = np.nan
+    new, whole = (xdmd.fit(each[:50], "xdmd", delays=2).update(data[50:]) for each in (holed, data))
+    assert rmse(new.forecast(5), whole.forecast(5)) < 0.05  # the noise

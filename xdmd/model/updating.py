@@ -138,6 +138,7 @@ def _joined(
         noise=max(extension.noise, float(record.noise * longer[0] / longer[1])),
         allowed=None,
         measured=None,
+        gauges=None,
     )
     starts = np.intersect1d(joined.starts(), [*ends, *range(len(record.step), len(step))])
     when = partial(timeline.clock.after, timeline.end)
