@@ -106,3 +106,11 @@ def test_an_old_file_is_updated_as_far_as_it_allows(name, version, tmp_path):
         options = options | ({"inputs": pump[:45]} if own else {})
         fresh = xdmd.fit(xr.concat([data(), newer], "time"), **options)
         same(old.update(newer, **own), fresh, 1e-7, future)
+
+
+@pytest.mark.parametrize("variant", ["xdmd", "auto"])
+def test_a_rank_above_the_noise_stays_once_the_basis_has_given_up_the_noise(variant, monkeypatch):
+    monkeypatch.setattr("xdmd.compression.extension._MOST_DIRECTIONS", 64)
+    data = waves(150, 200, noise=0.01)
+    old = xdmd.fit(data[:50], variant, "noise", horizon=1, delays=1, periods=())
+    assert old.update(data[50:]).rank == old.rank <= 5

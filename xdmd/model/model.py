@@ -170,7 +170,9 @@ class Model:
         """A pandas table with a row for each eigenvalue, in their order."""
         parts = self._parts
         if parts.fitted.training is None and parts.timeline.end is not None:
-            warn("a model file of version 1 lacks the modes' shares; refit it with xdmd.fit for them")
+            warn(
+                "a model file of version 1 lacks the modes' shares; refit it with xdmd.fit for them"
+            )
         return analysis.mode_table(parts)
 
     @property

@@ -51,11 +51,29 @@ def _has_changed(moved: Fitted, record: Record, steps: float) -> bool:
     return bool(np.sum(squares / expected) > _WORSE * fold.known.sum())
 
 
+def _with_its_rank(fitted: Fitted) -> Fitted:
+    """With the present rank in place of a rule that needs the weakest singular values too."""
+
+    def needs_all(rule: RankRule) -> bool:
+        return rule.rank == "noise" or rule.energy is not None
+
+    rank, candidate = max(1, fitted.map.rank), fitted.candidate
+    if isinstance(candidate, CutSVD) and needs_all(candidate.rule):
+        fitted = replace(fitted, candidate=replace(candidate, rule=RankRule(rank)))
+    if fitted.asked and needs_all(_rule(fitted.asked)):
+        fitted = replace(fitted, asked=fitted.asked | {"rank": rank, "energy": None})
+    return fitted
+
+
+def _rule(asked: dict) -> RankRule:
+    return RankRule(asked.get("rank"), asked.get("rtol"), asked.get("energy"))
+
+
 def _task(fitted: Fitted, record: Record, timeline: Timeline, last: np.ndarray) -> Task:
     """What the user asked for. A model that does not search has only a rank to keep to."""
     clock, length, horizon = timeline.clock, np.ptp(record.phase) + 1, fitted.horizon or 1
     asked = fitted.asked or {}
-    rule = RankRule(asked.get("rank"), asked.get("rtol"), asked.get("energy"))
+    rule = _rule(asked)
     if fitted.variant != AUTO and isinstance(fitted.candidate, CutSVD):
         rule = fitted.candidate.rule
     periods = asked.get("periods")
@@ -140,6 +158,8 @@ def relearned(
         moved.basis,
         moved.supplement,
     )
+    if supplement.outside is not None:
+        fitted = _with_its_rank(fitted)
     if record.points <= FEW_SERIES and isinstance(basis.rows, np.ndarray):
         record = replace(record, series=series_of(basis.rows * basis.weights, basis.weights > 0))
     scorable = supplement.scorable(record)

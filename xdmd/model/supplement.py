@@ -14,6 +14,8 @@ from xdmd.runtime.slabs import running
 
 #: A record can be scored if half of the snapshots in each of so many stretches have no estimates.
 _STRETCHES = 10
+#: Less than this share of the snapshots' norm, outside the basis, is rounding.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class Supplement:
         outside, rows, estimated = compression.projections, compression.coefficients, None
         if kept.shape[1] < len(rows):
             dropped = projected(rows - kept @ np.linalg.lstsq(kept, rows)[0], 0)
-            outside = dropped if outside is None else outside + dropped
+            if np.linalg.norm(dropped) > max(compression.noise, _ROUNDING * np.linalg.norm(rows)):
+                outside = dropped if outside is None else outside + dropped
         if prepared.measured is not None:
             with running(prepared.measured, budget):
                 missing = da.isnan(prepared.measured).sum(axis=1).compute()
