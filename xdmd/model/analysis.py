@@ -1,4 +1,4 @@
-"""The modes as a table, their coefficients in time, and the fields that they add up to."""
+"""The modes as a table, their coefficients in time, their sum, and the steady state."""
 
 from typing import Any
 
@@ -8,8 +8,9 @@ import xarray as xr
 
 from xdmd.data.uneven import outages
 from xdmd.dynamics.record import ON_STEP, Record
+from xdmd.dynamics.spectrum import NEUTRAL, Spectrum, summed
 from xdmd.dynamics.uneven import resampled
-from xdmd.errors import InputError
+from xdmd.errors import InputError, warn
 from xdmd.io.conventions.times import order
 from xdmd.io.runs import read_run
 from xdmd.model.modal import departures
@@ -17,14 +18,22 @@ from xdmd.model.parts import Parts
 from xdmd.options import Options
 
 
+def frequencies(parts: Parts) -> np.ndarray:
+    return np.angle(parts.modal.eigenvalues) / (2 * np.pi * parts.timeline.clock.dt)
+
+
+def growth_rates(parts: Parts) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(abs(parts.modal.eigenvalues)) / parts.timeline.clock.dt
+
+
 def mode_table(parts: Parts) -> pd.DataFrame:
-    modal, dt = parts.modal, parts.timeline.clock.dt
-    frequencies = np.angle(modal.eigenvalues) / (2 * np.pi * dt)
+    modal, cycles = parts.modal, frequencies(parts)
     with np.errstate(divide="ignore"):
         columns = {
-            "frequency": frequencies,
-            "period": 1 / abs(frequencies),
-            "growth_rate": np.log(abs(modal.eigenvalues)) / dt,
+            "frequency": cycles,
+            "period": 1 / abs(cycles),
+            "growth_rate": growth_rates(parts),
             "amplitude": abs(modal.amplitudes),
             "share": modal.shares,
             "residual": modal.residuals,
@@ -183,3 +192,21 @@ def project(parts: Parts, given: Any) -> xr.DataArray:
     coords = {n: c.variable for n, c in data.coords.items() if c.dims and set(c.dims) <= set(sizes)}
     found = _labelled(parts, values, sizes, coords)
     return found if extra else found.isel({dim: 0})
+
+
+def steady_state(parts: Parts) -> xr.Dataset:
+    parts.require_linear("single steady state")
+    fitted, size = parts.fitted, parts.map.size
+    start = fitted.last[:, -1:] if fitted.last.size else fitted.first
+    if fitted.directions is None:
+        steady = parts.modal.spectrum.steady_state(start, fitted.radius)
+    else:
+        spectrum = Spectrum(summed(fitted.map), fitted.pairs)
+        steady = spectrum.steady_state(start[:size], fitted.radius)
+    if ((radius := parts.modal.spectrum.radius) - 1) * fitted.pairs > NEUTRAL:
+        warn(
+            f"the steady state is unstable (largest |eigenvalue| {radius:.6g}), "
+            "so forecasts move away from it; to keep only the modes that decay, use "
+            "model.select(abs(model.eigenvalues) < 1)"
+        )
+    return parts.fields(steady[:size, None] + fitted.map.normal[:, :1])

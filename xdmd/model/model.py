@@ -143,13 +143,12 @@ class Model:
     @property
     def frequencies(self) -> np.ndarray:
         """Cycles per unit of time."""
-        return np.angle(self.eigenvalues) / (2 * np.pi * self.dt)
+        return analysis.frequencies(self._parts)
 
     @property
     def growth_rates(self) -> np.ndarray:
         """ln|eigenvalue| / dt."""
-        with np.errstate(divide="ignore"):
-            return np.log(abs(self.eigenvalues)) / self.dt
+        return analysis.growth_rates(self._parts)
 
     @property
     def amplitudes(self) -> np.ndarray:
@@ -171,7 +170,9 @@ class Model:
         """A pandas table with a row for each eigenvalue, in their order."""
         parts = self._parts
         if parts.fitted.training is None and parts.timeline.end is not None:
-            warn("a model file of version 1 lacks what the modes' shares need; refit it for them")
+            warn(
+                "a model file of version 1 lacks the modes' shares; refit it with xdmd.fit for them"
+            )
         return analysis.mode_table(parts)
 
     @property
@@ -199,7 +200,7 @@ class Model:
 
     def steady_state(self) -> Any:
         """The state that the map leaves unchanged, with `bias` alone: no inputs and no seasons."""
-        return self._parts.layout.present(self._parts.steady_state())
+        return self._parts.layout.present(analysis.steady_state(self._parts))
 
     @property
     def selection(self) -> Any:
@@ -217,8 +218,8 @@ class Model:
         ]
         if fitted.last.size:
             parts, steps = self._parts, min(fitted.pairs, _WATCHED_STEPS)
-            path = parts.roll(fitted.last, steps, None, np.zeros(1), watch=False)
-            texts.append(parts.growth(fitted.last, path, np.zeros(1)))
+            path = parts.runner.roll(fitted.last, steps, None, np.zeros(1), watch=False)
+            texts.append(parts.runner.growth(fitted.last, path, np.zeros(1)))
         return tuple(filter(None, texts))
 
     def save(self, path: str | os.PathLike) -> None:

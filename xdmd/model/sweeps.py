@@ -11,6 +11,7 @@ import xarray as xr
 from xdmd.compression.basis import Basis, realise
 from xdmd.compression.result import Compression
 from xdmd.data.initial import Initial
+from xdmd.data.inputs import agreed_units, units_with
 from xdmd.data.preparation import Prepared
 from xdmd.data.timeline import require_steps
 from xdmd.errors import InputError, warn
@@ -31,13 +32,14 @@ RUN = "run"
 def fit_sweep(
     prepared: Prepared, compression: Compression, space: Space, options: Options
 ) -> Parts:
+    units = units_with(prepared.snapshots, options.inputs, prepared.input_names, {})
     with phase("choosing the model"), small_matrices(compression.coefficients.size):
         fitted, sweep, timeline = swept(prepared, compression, space, options)
     with phase("building the basis"):
         needed = [*sweep.needed(), fitted.first]
         basis, *maps = realise(compression, needed, prepared, options.budget)
     layout = prepared.snapshots.layout
-    return Parts(fitted.rebased(*maps), basis, layout, timeline, sweep.rebased(*maps))
+    return Parts(fitted.rebased(*maps), basis, layout, timeline, sweep.rebased(*maps), units)
 
 
 def _sweep(parts: Parts) -> Sweep:
@@ -146,7 +148,7 @@ def _initial(parts: Parts, initial: Any, count: int) -> Initial:
             f"there are {given.states.shape[1]} initial states for {count} run(s); give one state, "
             "or one for each run"
         )
-    if given.phases is not None and abs(given.phases - parts.undated).max() > 0.5:
+    if given.phases is not None and abs(given.phases - parts.runner.undated).max() > 0.5:
         raise InputError(
             "simulate starts at the first time of the training runs, but the initial state is "
             "dated otherwise; drop its time, or use given(...).predict"
@@ -156,8 +158,9 @@ def _initial(parts: Parts, initial: Any, count: int) -> Initial:
 
 def _signals(parts: Parts, inputs: Any, steps: int, runs: xr.DataArray) -> np.ndarray:
     """(step, run, signal), without the leading 1."""
-    timeline, first = parts.timeline, parts.undated
+    timeline, first = parts.timeline, parts.runner.undated
     origin = timeline.clock.after(timeline.end, first)[0]
+    agreed_units(inputs, timeline.inputs, parts.input_units)
     drive = timeline.drive(inputs, origin, steps, states=runs)
     return parts.map.signals.at(first + np.arange(steps + 1)[:, None], drive)[..., 1:]
 
@@ -210,7 +213,9 @@ def simulated(
     ]
     for text in filter(None, texts):
         warn(text)
-    times = timeline.dated(timeline.clock.after(timeline.end, plain.undated + np.arange(steps + 1)))
+    times = timeline.dated(
+        timeline.clock.after(timeline.end, plain.runner.undated + np.arange(steps + 1))
+    )
     return Simulated(readings, states, {RUN: count, timeline.dim: steps + 1}, labels | times)
 
 
