@@ -17,11 +17,19 @@ def weather(steps, points, memory=0.7, seed=0):
     return data.values - normal([0])
 
 
-def test_anomalies_from_monthly_means_are_no_exact_map():
+@pytest.mark.parametrize("kept", [slice(None), slice(3, None), slice(-4)])
+def test_anomalies_from_monthly_means_are_no_exact_map(kept):
     values = weather(72, 150)
     anomalies = values - np.tile(values.reshape(6, 12, -1).mean(axis=0), (6, 1))
-    forecast = xdmd.fit(anomalies).forecast(3)
-    assert rmse(forecast[0], 0.7 * anomalies[-1]) < 0.3 < rmse(forecast[2], anomalies[2])
+    forecast = xdmd.fit(anomalies[kept]).forecast(7)
+    assert rmse(forecast[0], 0.7 * anomalies[kept][-1]) < 0.3 < rmse(forecast[2], anomalies[2])
+    assert rmse(forecast[6], 0) < 0.3
+
+
+def test_two_years_of_anomalies_are_not_replayed_but_a_cycle_that_came_round_is():
+    year = np.random.default_rng(0).standard_normal((12, 50))
+    assert xdmd.fit(np.vstack([year, -year])).selection["method"].nunique() > 3
+    close(xdmd.fit(np.vstack([year, year[:6]])).forecast(6), year[6:])
 
 
 @pytest.mark.parametrize("dated", [False, True])

@@ -24,7 +24,8 @@ def is_exact(window: Window, candidate: CutSVD) -> bool:
     """Whether it fits all pairs to rounding, and forecasts those that it was not fitted to.
 
     The fit alone proves nothing. Snapshots less their monthly means depend on each other, so
-    that some map holds for all their pairs, and replays the first year after the last.
+    that some map holds for all their pairs, and replays the first year after the last. One run
+    shows that directly. Members less their mean show it only if many pairs are held out.
     """
     record = window.record
     # Some of the pairs are enough to show most records to be inexact.
@@ -37,8 +38,12 @@ def is_exact(window: Window, candidate: CutSVD) -> bool:
     count = max(1, round(_HELD_OUT * (len(starts) - _FEW_PAIRS)))
     if regression.freedom > len(starts) / 2:  # then any half of the pairs forecasts the other
         return True
-    if record.directions == record.points:  # no dependence in time has lowered the rank
-        count = min(count, regression.freedom)
+    is_full = record.directions == record.points  # no dependence in time has lowered the rank
+    is_free_run = len(record.run_starts()) == 1 and not len(record.inputs)
+    if is_free_run and not is_full and _replays(window, candidate):
+        return False
+    if is_full or is_free_run:
+        count = min(count, (regression.freedom + 1) // 2)
     out = scattered(starts[::-1], count)
     fit = candidate.fit(Window(record, np.setdiff1d(starts, out)))
     truth = record.coefficients.T[record.later(out, 1)]
@@ -48,6 +53,17 @@ def is_exact(window: Window, candidate: CutSVD) -> bool:
     errors = stepped[: fit.map.size].T - truth
     changes = np.linalg.norm(truth - record.coefficients.T[out], axis=1)
     return bool(np.median(np.linalg.norm(errors, axis=1) - _FORECAST * changes) <= regression.floor)
+
+
+def _replays(window: Window, candidate: CutSVD) -> bool:
+    """Whether the map leads back to the first snapshot, to which the run itself never came back."""
+    record, fit = window.record, candidate.fit(window)
+    last = record.later(record.with_history(window.starts, candidate.history)[-1:], 1)
+    path = fit.map.roll(fit.states(last), np.arange(1, record.length + 2), record.phase[last])
+    first, *rest = record.coefficients.T[record.columns]
+    with np.errstate(over="ignore", invalid="ignore"):
+        ahead, behind = (np.linalg.norm(states - first, axis=1) for states in (path[:, 0], rest))
+    return bool((ahead < _FORECAST * min(record.radius, behind.min())).any())
 
 
 def _has_bias(window: Window, like: CutSVD) -> bool:

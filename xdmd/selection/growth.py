@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from xdmd.compression.compress import MoreNeeded
+from xdmd.compression.probe import last_gap
 from xdmd.compression.result import Compression
 from xdmd.data.cycle import Cycle
 from xdmd.data.preparation import Prepared
@@ -12,6 +13,7 @@ from xdmd.dynamics.ridge import AMPLE
 from xdmd.dynamics.variants import AUTO
 from xdmd.options import Options
 from xdmd.selection.candidates import Ridge
+from xdmd.selection.directions import principal_axes
 from xdmd.selection.task import Task
 from xdmd.selection.trials import Trials, splits
 
@@ -26,6 +28,8 @@ def _gains(prepared: Prepared, options: Options, compression: Compression) -> bo
     record, count = record_of(prepared, compression), compression.leading or 0
     task = Task.of(prepared.snapshots, record, record, options)
     record = record.latest(AMPLE)
+    if last_gap(principal_axes(record)[1][:count]) > count // 4:
+        return False  # B would gain from what lies before the gap, which the basis has already
     trials = Trials(record, splits(record, 1, task.dated, 1), task.leads)
     cycle = Cycle.of(task.periods, _HARMONICS, False)
     sizes = [Ridge(cycle=cycle, rank=count // part, reach=1, damping=_RIDGE) for part in (4, 2)]

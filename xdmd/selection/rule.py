@@ -14,21 +14,20 @@ _GROWING = 2
 
 
 def pick(
-    scores: dict[Candidate, Score], grows: Callable[[Candidate], bool] | None = None
+    scores: dict[Candidate, Score], grows: Callable[[Candidate], bool] = lambda _: False
 ) -> Candidate:
     """The simplest of those that tie for the least error.
 
     Whether a map `grows` takes a fit to the whole record, so only the winners are asked.
-    It is given for the final choice, and not for the steps of a search.
     """
     errors = {candidate: score.error for candidate, score in scores.items()}
     plain = {c for c in scores if isinstance(c, CutSVD) and (c.damping, c.delays) == (0, 1)}
-    ties = {c: _TIE_OF_PLAIN if grows and c in plain else _TIE for c in scores}
+    ties = {c: _TIE_OF_PLAIN if c in plain else _TIE for c in scores}
     while True:
         best = min(errors, key=errors.__getitem__)
         near = (c for c in errors if errors[c] <= ties[c] * errors[best])
         tied = (c for c in near if not scores[c].is_surely_above(scores[best]))
         winner = min(tied, key=lambda candidate: (candidate.complexity, errors[candidate]))
-        if errors[winner] > scores[winner].error or not (grows and grows(winner)):
+        if errors[winner] > scores[winner].error or not grows(winner):
             return winner
         errors[winner] *= _GROWING

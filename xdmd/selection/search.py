@@ -17,8 +17,6 @@ Kind = TypeVar("Kind", bound=Candidate)
 
 #: A rung of a ladder gains if it closes this share of the gap to the best of all, on a log scale.
 _CLOSES = 0.1
-#: A solver that is left with this many times the least squared error gets no further terms.
-_BEHIND = 2
 #: A squared error within this factor of the variance of white noise leaves nothing to gain.
 _AT_NOISE = 1.05
 #: Nor is one below this share of the variance worth more time, with so many coefficients.
@@ -140,8 +138,6 @@ class Search:
             self.trials.run([Baseline(cycle=best.cycle), *repeats], whole=True)
         # B and long lags do each other's work in part, so B is grown both with and without them.
         best = self._best(map(self._coupling, dict.fromkeys([best, self._lags(best)])))
-        if self.trials.error(best) > _BEHIND * self.trials.least:
-            return best
         best = self._season(self._cycle(self._inputs(self._lags(best)), 1))
         return self._best([best, *(replace(best, rate=1 / steps) for steps in sizes.levels)])
 

@@ -16,8 +16,6 @@ _CUT_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256
 _STACKS = (2, 3, 4, 6, 8, 12, 16, 24)
 _RANKS = (2, 4, 12, 32, 64, 128)
 _LAGS = (1, 2, 4, 8, 16, 32, 64, 128)
-#: Lags are also tried that reach two steps past so many of a period.
-_PERIODS_BACK = (1, 2, 4)
 #: The most numbers in a state: of a cut SVD, of B with its lags, and of α with its lags.
 _STACKED, _COUPLED, _LAGGED = 200, 1200, 5200
 #: A week of quarter hours, and two steps.
@@ -32,8 +30,6 @@ _PAST_SIGNAL = 4
 _WHITE = 0.2
 #: The most eigenvalues that are refined: of the search's own accord, and if the rank is given.
 _REFINED, _REFINED_GIVEN = 24, 48
-#: A run of fewer snapshots shows no exponentials.
-_SHORT_RUN = 12
 
 
 @dataclass(frozen=True)
@@ -96,7 +92,7 @@ class Sizes:
         )
         if self.is_bounded:
             most = min(most, max(2, LAST_SNAPSHOTS // max(1, len(task.last))))
-        around = {round(count * period) + 2 for period in self.periods for count in _PERIODS_BACK}
+        around = {round(period) + 2 for period in self.periods}  # a period back, and its neighbours
         return [
             1,
             *(n for n in sorted({*_LAGS[1:], *around}) if n <= most and self._has_history(n)),
@@ -206,7 +202,7 @@ class Sizes:
         record, rule = self.record, self.task.rule
         each = len(record.columns) // len(record.run_starts())
         smooth = cycle.size <= 2 * MOST_HARMONICS + 1
-        if len(record.inputs) or self.task.history > 1 or each < _SHORT_RUN or not smooth:
+        if len(record.inputs) or self.task.history > 1 or not smooth:
             return []
         if rule.is_fixed:
             count = rule.count or 0

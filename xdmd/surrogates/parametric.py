@@ -48,7 +48,7 @@ def _winner(search: Search, degree: int, has_inputs: bool) -> Tried:
     if not has_inputs:  # the runs cannot answer to other inputs than their own
         rivals.append(search.best_runs())
     scores: dict = {rival: Score(search.score(rival) ** 2, rival.rank) for rival in rivals}
-    return pick(scores, lambda _: False)  # type: ignore[return-value]
+    return pick(scores)  # type: ignore[return-value]
 
 
 def _table(search: Search, chosen: Tried) -> dict[str, list]:
