@@ -253,3 +253,37 @@ def test_the_command_fills_a_column_that_is_empty_today(source, tmp_path, monkey
     assert main(["fill", "model.nc", "today.csv", "-o", "filled.csv"]) == 0
     filled = pd.read_csv("filled.csv", index_col=0)
     np.testing.assert_allclose(filled[truth.columns], truth[-2:], atol=0.25)
+
+
+HOURS = pd.date_range("2024-03-29", periods=80, freq="h", tz="Europe/Berlin", name="date")
+HOURLY = pd.DataFrame(TRUTH[:80, :5], HOURS).add_prefix("s")
+
+
+@pytest.mark.parametrize("form", ["table", "series", "tidy", "file"])
+def test_the_command_writes_local_times_and_adds_absent_ones(form, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = HOURLY["s0"] if form == "series" else HOURLY
+    if form == "tidy":
+        table = table.melt(var_name="station", value_name="level", ignore_index=False)
+    table.to_csv("whole.csv")
+    table.drop(HOURS[[50, 60]]).to_csv("short.csv")
+    with undoubted():
+        xdmd.fit("whole.csv" if form == "file" else table, "gdmd").save("model.nc")
+    assert main(["fill", "model.nc", "short.csv", "-o", "filled.csv"]) == 0
+    assert "2.5% of all, were estimated" in capsys.readouterr().out
+    filled = pd.read_csv("filled.csv")
+    assert list(filled.iloc[:, 0].unique()) == list(HOURS.astype(str))
+    assert filled.notna().all(axis=None)
+
+
+def test_absent_times_in_memory_are_named_with_a_remedy_that_works():
+    model, short = fit(HOURLY), HOURLY.drop(HOURS[[50, 60]])
+    with pytest.warns(xdmd.ModelWarning, match=r"2 snapshot.*2024-03-31 03:00:00\+02:00.*asfreq"):
+        pd.testing.assert_frame_equal(model.fill(short), short)
+    assert is_filled(model.fill(short.asfreq("h")), short.asfreq("h"), HOURLY, 1)
+
+
+def test_a_file_that_lacks_most_of_its_times_gains_none(tmp_path):
+    labelled(TRUTH)[[0, 1, 100]].to_netcdf(tmp_path / "u.nc")
+    with pytest.warns(xdmd.ModelWarning, match="98 snapshot"):
+        assert fit(labelled(TRUTH)).fill(tmp_path / "u.nc").sizes["time"] == 3

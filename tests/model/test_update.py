@@ -13,6 +13,7 @@ from updates import DAYS, as_fresh, noisy, pumped, same
 import xdmd
 from xdmd.fitting import refit
 from xdmd.model.model import parts_of
+from xdmd.selection.trials import Fold
 
 pytestmark = pytest.mark.filterwarnings("ignore::xdmd.ModelWarning")
 
@@ -195,3 +196,33 @@ def test_an_untested_model_is_tested_once_it_has_enough_data(variant):
     assert not any("untested" in text for text in new.diagnostics)
     lower, upper = new.interval(1)
     assert np.mean(upper - lower) == pytest.approx(2 * 1.645, rel=0.3)
+
+
+def test_a_change_in_a_record_of_estimates_is_told_and_renews_no_score():
+    data = red_noise(100, np.full(4, 0.6))
+    data[80:] *= 5
+    data[np.arange(100), np.arange(100) % 4] = np.nan
+    old = xdmd.fit(data[:80], "xdmd", horizon=1)
+    new = old.update(data[80:])
+    pd.testing.assert_frame_equal(new.selection, old.selection)
+    close(parts_of(new).fitted.errors.sizes, parts_of(old).fitted.errors.sizes)
+    assert any("dynamics seem to have changed" in text for text in new.diagnostics)
+
+
+def test_a_test_at_uneven_times_scores_no_estimate_as_truth(monkeypatch):
+    random, scored = np.random.default_rng(0), []
+    times = np.cumsum(random.uniform(0.7, 1.3, 120))
+    data = xr.DataArray(red_noise(120, np.full(4, 0.6)), {"time": times}, ("time", "x"))
+    data[5::12, 1] = np.nan
+    old = xdmd.fit(data[:100], "xdmd", horizon=1, delays=2)
+    errors = Fold.errors
+
+    def noting(fold, fit):
+        scored.extend(fold.window.record.phase[fold.targets[fold.known]])
+        return errors(fold, fit)
+
+    monkeypatch.setattr(Fold, "errors", noting)
+    new = old.update(data[100:])
+    assert not new.selection.equals(old.selection)
+    holed = np.interp(times[-1] + new.dt * np.array(scored), times, data.isnull().any("x"))
+    assert holed.max() < 1e-6

@@ -226,3 +226,14 @@ def test_a_record_with_holes_at_uneven_times_is_continued():
     holed[[9, 30], 2] = np.nan
     new, whole = (xdmd.fit(each[:50], "xdmd", delays=2).update(data[50:]) for each in (holed, data))
     assert rmse(new.forecast(5), whole.forecast(5)) < 0.05  # the noise
+
+
+def test_times_are_told_in_the_zone_of_the_data():
+    hours = pd.date_range("2024-07-01", periods=30, freq="h", tz="Europe/Berlin")
+    table = pd.DataFrame(noisy(30).values, hours)
+    model = xdmd.fit(table[:20], "dmd", 4)
+    assert "ending at 2024-07-01 19:00:00+02:00" in repr(model)
+    with pytest.warns(xdmd.ModelWarning, match=r"gap before 2024-07-01 22:00:00\+02:00"):
+        assert "time 2024-07-01 19:00:00+02:00" in " ".join(model.update(table[22:]).diagnostics)
+    with pytest.raises(xdmd.InputError, match=r"03:00:00\+02:00 is duplicated"):
+        xdmd.fit(table.iloc[[0, 1, 2, 3, 3, 4]])

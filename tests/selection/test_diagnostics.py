@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from support import close, undoubted, waves
 
 import xdmd
@@ -140,3 +141,35 @@ def test_a_doubt_is_said_once_and_goes_when_its_advice_is_typed(case):
         doubted()
     assert [advice in str(each.message) for each in caught] == [True]
     advised()
+
+
+_LINE = np.linspace(0, 2, 40)
+
+
+@pytest.mark.parametrize(
+    "coords",
+    [
+        {},
+        {"point": [f"well {n}" for n in range(40)]},
+        {"point": np.arange(40)},
+        {"point": _LINE},
+        {"x": ("point", _LINE)},
+        {"x": ("point", 0 * _LINE)},
+        {"depth": ("point", _LINE, {"units": "m"})},
+    ],
+)
+def test_recover_source_is_advised_only_for_data_that_it_takes(coords):
+    data = xr.DataArray(waves(30, 40), coords, ("time", "point"))
+    data[:, 0] = 1
+    try:
+        with undoubted():
+            takes = xdmd.recover_source(data) is not None
+    except xdmd.InputError:
+        takes = False
+    with undoubted():
+        model = xdmd.fit(data[:25], "xdmd")
+        pairs = xdmd.fit_pairs(data[:-1], data[1:], "time")
+        cases = (model, takes), (model.update(data[25:]), takes), (pairs, False)
+    for each, advised in cases:
+        (text,) = (text for text in each.diagnostics if "not identifiable" in text)
+        assert ("recover_source" in text) == advised and "initial states" in text

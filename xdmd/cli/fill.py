@@ -18,6 +18,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     outputs.check(arguments.output, outputs.SNAPSHOTS, [arguments.model, *expand(arguments.files)])
+    from xdmd.data.layout import WIDE
+    from xdmd.io.conventions.times import without_zones
     from xdmd.io.writers.outputs import Result
     from xdmd.model.fills import fill_run
     from xdmd.model.model import load, parts_of
@@ -26,8 +28,8 @@ def run(arguments: argparse.Namespace) -> None:
         parts = parts_of(load(arguments.model, memory=arguments.memory))
         data, filled = fill_run(parts, arguments.files)
         names, dim = [field.name for field in parts.layout.fields], parts.layout.dim
-        if parts.layout.kind == "DataFrame":
-            data, names = data.rename_axis(dim).to_xarray(), list(data.columns)
+        if parts.layout.kind in WIDE:
+            data, names = without_zones(data.rename_axis(dim).to_xarray()), list(data.columns)
         along = (dim, parts.timeline.clock.name or dim) if dim in data.dims else ()
         outputs.write(Result(data, names, *along), arguments, parts.basis.budget)
     if not arguments.quiet:

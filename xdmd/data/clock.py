@@ -22,7 +22,9 @@ from xdmd.io.conventions.times import (
     from_wall,
     in_kind,
     offset_changes,
+    order,
     seconds_in,
+    show,
     to_wall,
 )
 
@@ -144,6 +146,14 @@ class Clock:
             )
             return counted(count, f"calendar {unit}")
         return self.span(1) + (", from uneven times" if self.uneven else "")
+
+    def show(self, time: Any) -> str:
+        """One of its times in words, in the zone that the data came with."""
+        return show(time, self.attrs.get(ZONE))
+
+    def order(self, times: np.ndarray) -> np.ndarray:
+        """The permutation that sorts some of its times, none of which may be repeated."""
+        return order(times, self.attrs.get(ZONE))
 
     def span(self, steps: float) -> str:
         """The length of `steps` steps in the unit that people would use, such as "1 hour"."""

@@ -12,7 +12,6 @@ from xdmd.data.layout import Layout, kind_of
 from xdmd.data.snapshots import Snapshots, conform, stack
 from xdmd.data.timeline import Timeline
 from xdmd.errors import InputError
-from xdmd.io.conventions.times import order, show
 from xdmd.io.runs import Run, read_run
 from xdmd.options import Options
 
@@ -60,7 +59,7 @@ def _times(run: xr.Dataset, name: str | None, timeline: Timeline) -> np.ndarray:
     if times is None:
         raise InputError(
             f"the times of {_WHAT} are not of the model's kind, whose last is "
-            f"{show(timeline.end)}; convert them"
+            f"{clock.show(timeline.end)}; convert them"
         )
     return times
 
@@ -79,12 +78,12 @@ def _snapshots(run: Run, layout: Layout, timeline: Timeline, options: Options) -
             raise InputError(f"{_WHAT} have the members {theirs}, but the model {ours}; match them")
         runs, labels = [runs[theirs.index(label)] for label in ours], list(own)
     times = _times(runs[0], entry.time, timeline)
-    ranks = order(times)
+    ranks = clock.order(times)
     steps = np.argsort(ranks) if clock.uneven else clock.steps_to(times, timeline.end)
     if np.isnan(steps).any():
         raise InputError(
-            f"{show(times[np.isnan(steps)][0])} in {_WHAT} is not on the model's steps of "
-            f"{clock.describe()}; resample them to its times, or fit all the data anew"
+            f"{clock.show(times[np.isnan(steps)][0])} in {_WHAT} is not on the model's steps "
+            f"of {clock.describe()}; resample them to its times, or fit all the data anew"
         )
     matrix, rounding = stack(runs, layout, layout.dim, options.budget)
     member = np.repeat(np.arange(len(runs)), len(times))

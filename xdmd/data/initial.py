@@ -11,7 +11,6 @@ from xdmd.data.layout import Kind, Layout, kind_of
 from xdmd.data.timeline import Timeline
 from xdmd.data.uneven import interpolated, outages
 from xdmd.errors import InputError
-from xdmd.io.conventions.times import order
 
 #: The uneven snapshots before a history that help to interpolate it.
 _MARGIN = 8
@@ -84,7 +83,7 @@ def read_initial(
         )
     times, count, uneven = timeline.times_of(data, "the initial state"), delays, None
     if times is not None and delays > 1 and len(times) > 1:
-        ranks = order(times)
+        ranks = timeline.clock.order(times)
         count, uneven = _history(times[ranks], timeline.clock, delays)
         data, times = data.isel({dim: ranks[-count:]}), times[ranks[-count:]]
         steps = count if uneven is None else min(delays, int(-uneven[0]) + 1)

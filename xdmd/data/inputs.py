@@ -15,7 +15,7 @@ from xdmd.data.snapshots import Snapshots
 from xdmd.data.uneven import held_means
 from xdmd.errors import InputError
 from xdmd.io.conventions import cf, dialects
-from xdmd.io.conventions.times import AWARE, ZONE, order, show
+from xdmd.io.conventions.times import AWARE, ZONE
 from xdmd.io.conventions.units import spelled
 from xdmd.io.runs import trajectories
 from xdmd.options import Options
@@ -107,7 +107,7 @@ class Inputs:
             raise InputError(
                 f"the inputs' times are not of the data's kind ({clock.kind}); convert them"
             )
-        ranks = order(times)
+        ranks = clock.order(times)
         return cls(found, values[ranks], times[ranks])
 
     def rows(self, places: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -144,7 +144,7 @@ class Inputs:
         if not (on_step.any() if clock.schedule else on_step.all()):
             raise InputError(
                 "the inputs' times do not line up with the model's: "
-                f"{show(self.times[~on_step][0])} is not on a step of {clock.describe()}; "
+                f"{clock.show(self.times[~on_step][0])} is not on a step of {clock.describe()}; "
                 "resample the inputs to the data's times"
             )
         return replace(self, values=self.values[on_step]).rows(places[on_step], steps)

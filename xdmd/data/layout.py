@@ -28,7 +28,8 @@ from xdmd.runtime.slabs import views
 Data = xr.Dataset | xr.DataArray | np.ndarray
 #: A Series or a DataFrame with a row for each series and time is "tidy", and else wide.
 Kind = Literal["array", "DataArray", "Dataset", "Series", "DataFrame", "tidy"]
-TABLES = ("Series", "DataFrame", "tidy")
+WIDE = ("Series", "DataFrame")
+TABLES = (*WIDE, "tidy")
 #: The name under which a nameless array is held.
 UNNAMED = "state"
 

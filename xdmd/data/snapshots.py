@@ -18,7 +18,7 @@ from xdmd.errors import InputError
 from xdmd.io.assembly.chunks import as_field
 from xdmd.io.conventions import cf, dialects
 from xdmd.io.conventions.references import without_dangling
-from xdmd.io.conventions.times import in_common, order, show
+from xdmd.io.conventions.times import ZONE, in_common, order
 from xdmd.io.reader import LEFT_OUT
 from xdmd.io.runs import Run
 from xdmd.options import Options
@@ -66,7 +66,7 @@ class Snapshots:
         if self.paired:
             return f"{'xy'[self.step[row]]} of pair {self.member[row]}"
         run = f" of run {self.member[row]}" if self.member.any() else ""
-        return f"{self.clock.name or 'step'} {show(self.times[row])}{run}"
+        return f"{self.clock.name or 'step'} {self.clock.show(self.times[row])}{run}"
 
 
 def _open(
@@ -175,7 +175,7 @@ def conform(
 
 def _shared_clock(axes: list[xr.Variable], name: str) -> tuple[Clock, list[np.ndarray]]:
     """The clock of the runs with these time axes, and the step that each of their times is at."""
-    ranks = [order(axis.values) for axis in axes]
+    ranks = [order(axis.values, axis.attrs.get(ZONE)) for axis in axes]
     times = [axis.values[each] for axis, each in zip(axes, ranks, strict=True)]
     attrs = [without_dangling(cf.physical_attrs(axis.attrs), ()) for axis in axes]
     clocks, steps = zip(*read_clocks(times, attrs), strict=True)

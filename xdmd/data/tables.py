@@ -217,6 +217,12 @@ def is_tidy(data: xr.Dataset) -> bool:
     return marked or "tidy" in json.loads(data.attrs.get(_FORM, "{}"))
 
 
+def series_column(grid: xr.Dataset) -> list[str]:
+    """The column that a file has for the Series with this grid; none if it had no name."""
+    name = json.loads(grid.attrs.get(_FORM, "{}")).get("name")
+    return [] if name is None else [str(name)]
+
+
 def tidy_states(given: Table, fields: dict, grid: xr.Dataset, along: str, what: str) -> xr.Dataset:
     """The rows of a tidy table as states on `grid`. `fields` has the column of each field."""
     if isinstance(given, pd.Series):

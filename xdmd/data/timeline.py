@@ -11,7 +11,7 @@ import xarray as xr
 from xdmd.data.clock import Clock
 from xdmd.data.inputs import Inputs, labelled, of_state, require_complete
 from xdmd.errors import InputError
-from xdmd.io.conventions.times import ZONE, parse_times, show
+from xdmd.io.conventions.times import ZONE, parse_times
 from xdmd.runtime import limits
 
 _LABELLED = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series | dict
@@ -67,7 +67,7 @@ class Timeline:
         if times is None:
             raise InputError(
                 f"cannot place the times {given!r:.60} on the data's axis, which ends at "
-                f"{show(self.end)}; give a list of times of that kind"
+                f"{self.clock.show(self.end)}; give a list of times of that kind"
             )
         return times
 
@@ -126,8 +126,9 @@ class Timeline:
         ]
 
         def when(step: int) -> str:
-            dated = origin is not None and self.clock.name
-            return show(self.clock.after(origin, np.array([step]))[0]) if dated else f"step {step}"
+            if origin is None or not self.clock.name:
+                return f"step {step}"
+            return self.clock.show(self.clock.after(origin, np.array([step]))[0])
 
         for values in parts:
             require_complete(values[before:], self.inputs, when)

@@ -11,7 +11,6 @@ from xdmd.dynamics.record import ON_STEP, Record
 from xdmd.dynamics.spectrum import NEUTRAL, Spectrum, summed
 from xdmd.dynamics.uneven import resampled
 from xdmd.errors import InputError, warn
-from xdmd.io.conventions.times import order
 from xdmd.io.runs import read_run
 from xdmd.model.modal import departures
 from xdmd.model.parts import Parts
@@ -167,7 +166,7 @@ def project(parts: Parts, given: Any) -> xr.DataArray:
     batch, count = [d for d in layout.extra_dims(data) if d != dim], data.sizes[dim]
     times = timeline.times_of(data, "the data")
     if times is not None and len(times) == count and timeline.end is not None:
-        data = data.isel({dim: order(times)})
+        data = data.isel({dim: timeline.clock.order(times)})
         phases = timeline.phases(np.sort(times))
         apart = np.diff(phases)
         paired = ~outages(apart) if timeline.clock.uneven else abs(apart - 1) <= ON_STEP

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from xdmd.data.layout import Field
-from xdmd.io.conventions.times import show
 from xdmd.model import sweeps
 from xdmd.model.parts import Parts
 
@@ -139,7 +138,7 @@ def _held_out(model: Any, parts: Parts, table: pd.DataFrame) -> str:
 
 def _facts(model: Any, parts: Parts) -> dict[str, str]:
     timeline, table, members = parts.timeline, model.selection, parts.timeline.members
-    end = "" if timeline.end is None else f", ending at {show(timeline.end)}"
+    end = "" if timeline.end is None else f", ending at {timeline.clock.show(timeline.end)}"
     facts = {
         "state": _state(parts),
         "left out": ", ".join(parts.layout.left_out),

@@ -10,16 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from xdmd.data import tables
-from xdmd.data.layout import Layout, as_dataset, kind_of
+from xdmd.data.clock import Clock
+from xdmd.data.layout import WIDE, Layout, as_dataset, kind_of
 from xdmd.data.preparation import variables_of
-from xdmd.errors import InputError
+from xdmd.data.timeline import Timeline
+from xdmd.errors import InputError, warn
 from xdmd.filling.matrix import Filled, Holed, block_size, fill, require_enough
 from xdmd.filling.rivals import Axis
 from xdmd.io.assembly.chunks import as_field
 from xdmd.io.conventions.grids import on_grid
-from xdmd.io.conventions.times import order
+from xdmd.io.conventions.times import ZONE, in_zone
 from xdmd.io.readers.tables.table import Table
-from xdmd.io.runs import read_run, reading, trajectories
+from xdmd.io.runs import Run, read_run, reading, trajectories
 from xdmd.model.parts import Parts
 from xdmd.options import Options
 from xdmd.runtime.progress import phase
@@ -35,10 +37,47 @@ def _steps(parts: Parts, data: xr.Dataset) -> tuple[np.ndarray, bool]:
     times = timeline.times_of(data, "the data")
     if times is None or len(times) != count or timeline.end is None:
         return np.arange(count), False
-    ranks = order(times)
+    ranks = timeline.clock.order(times)
     phases = timeline.phases(times[ranks])
     steps = np.cumsum([np.rint(phases[0]), *np.rint(np.diff(phases)).clip(1)]).astype(int)
     return steps[np.argsort(ranks)], True
+
+
+def _absent(clock: Clock, times: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """The times that are lacking between `times`, and how many they are. If they outnumber
+    `times`, only the first are given."""
+    if times is None or clock.name is None or clock.uneven:
+        return np.empty(0), 0
+    steps = clock.steps_to(times, times.min())
+    if np.isnan(steps).any() or not (count := int(steps.max()) + 1 - len(np.unique(steps))):
+        return np.empty(0), 0
+    lacking = np.setdiff1d(np.arange(min(int(steps.max()), 2 * len(steps))), steps)
+    return clock.after(times.min(), lacking), count
+
+
+def _with_absent(clock: Clock, run: Run, names: list[str]) -> xr.Dataset:
+    """The data with NaN at their absent times, if these are the lesser part and only the
+    variables `names` vary in time."""
+    data, time = run.data, run.dim
+    timed = {name for name, variable in data.variables.items() if time in variable.dims}
+    if timed != {time, *names}:
+        return data
+    own = data[time]
+    times = clock.convert(own.values, own.attrs, "the data")
+    absent, count = _absent(clock, times)
+    if times is None or not 0 < count <= len(times) or not np.array_equal(own, times):
+        return data
+    return data.reindex({time: xr.Variable(own.dims, np.union1d(times, absent), own.attrs)})
+
+
+def _warn_of_absent(timeline: Timeline, data: xr.Dataset) -> None:
+    absent, count = _absent(timeline.clock, timeline.times_of(data, "the data"))
+    if count:
+        warn(
+            f"{count} snapshot(s) are absent from the data, the first at "
+            f"{timeline.clock.show(absent[0])}, and were not added; to have them estimated, give "
+            "their times with missing values, as with asfreq in pandas or reindex in xarray"
+        )
 
 
 def _helping(parts: Parts, steps: np.ndarray, dated: bool) -> np.ndarray:
@@ -99,6 +138,7 @@ def _fill_states(parts: Parts, given: Any) -> tuple[xr.Dataset, Filled]:
     with phase("filling the holes"):
         matrix = matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
         filled = fill_rows(parts, matrix, *_steps(parts, data))
+    _warn_of_absent(parts.timeline, data)
     flat = filled.matrix.compute() if filled.matrix.nbytes <= budget.kept else filled.matrix
     fields = layout.unstack(flat, batch | {dim: data.sizes[dim]})
     for name, own in data.data_vars.items():
@@ -148,12 +188,24 @@ def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
 
 
 def _read(parts: Parts, given: Any) -> Any:
-    """`given`, opened if it is files; as a table if the model was fitted to a wide one."""
+    """`given`, or if it is files, their data with the times that they lack. Those are a table if
+    the model was fitted to a wide one."""
     layout = parts.layout
-    is_wide = layout.kind == "DataFrame"
+    is_wide = layout.kind in WIDE
     names = _columns(layout) if is_wide else [str(field.name) for field in layout.fields]
-    data = read_run(given, Options(variables=names, memory=parts.basis.budget.limit)).data
-    return data[names].to_dataframe()[names] if is_wide and data is not given else data
+    if layout.kind == "Series":
+        names = tables.series_column(layout.grid)
+    run = read_run(given, Options(variables=names or None, memory=parts.basis.budget.limit))
+    if run.data is given:
+        return given
+    names = names or list(run.data)
+    data = _with_absent(parts.timeline.clock, run, names)
+    if not is_wide:
+        return data
+    frame = data[names].to_dataframe()[names]
+    if frame.index.name in data.coords and (zone := data[frame.index.name].attrs.get(ZONE)):
+        frame.index = in_zone(frame.index.to_numpy(), zone).rename(frame.index.name)
+    return frame
 
 
 def fill_run(parts: Parts, given: Any) -> tuple[Any, Filled]:

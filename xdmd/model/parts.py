@@ -14,7 +14,6 @@ from xdmd.data.layout import Layout
 from xdmd.data.timeline import Timeline, require_steps
 from xdmd.dynamics.map import Map
 from xdmd.errors import InputError, warn
-from xdmd.io.conventions.times import show
 from xdmd.model import forcing
 from xdmd.model.between import between
 from xdmd.model.driving import inputs_of_run
@@ -92,8 +91,9 @@ class Parts:
             phases = timeline.phases(times := timeline.read_times(times))
             if phases.min() < 0:
                 raise InputError(
-                    f"{show(times[phases.argmin()])} is before the last training snapshot, at "
-                    f"{show(timeline.end)}; give later times, or use reconstruct or predict"
+                    f"{timeline.clock.show(times[phases.argmin()])} is before the last training "
+                    f"snapshot, at {timeline.clock.show(timeline.end)}; give later times, or use "
+                    "reconstruct or predict"
                 )
             limits.STEPS.check("the last of the times", phases.max())
             steps = max(1, int(np.ceil(phases.max())))

@@ -35,6 +35,10 @@ _ORIGINS = 32
 #: A model is tested again when its record has grown by this factor. A longer record may support
 #: more terms, or show that a trend was only a part of a cycle.
 _LONGER = 1.1
+_UNTESTED = (
+    "the dynamics seem to have changed, but too many snapshots hold estimated values to test the "
+    "model again, so it keeps its form and its intervals may be too narrow; fit all the data anew"
+)
 
 
 def _has_changed(moved: Fitted, record: Record, steps: float) -> bool:
@@ -110,7 +114,7 @@ def _searched(fitted: Fitted, record: Record, task: Task) -> Choice:
 
 
 def _widened(old: Errors, new: Errors, turn: np.ndarray) -> Errors:
-    """The record may lack a part of the data, or hold estimates, so its errors may be too small."""
+    """The record may lack a part of the data, so its errors may be too small."""
     if not len(new.leads):
         return old
     if len(old.leads):
@@ -165,18 +169,17 @@ def relearned(
     scorable = supplement.scorable(record)
     record, length = scorable or record, len((record.raw or record).columns)
     task = _task(fitted, record, timeline, last)
-    changed = _has_changed(fitted, without_outside(record), steps)
+    changed = supplement.has_changed or _has_changed(fitted, without_outside(record), steps)
     grown = length >= _LONGER * (supplement.tested_at or length)
-    # Scores against estimates flatter, so only a change of the dynamics is worth relying on them.
-    test = changed or (grown and (scorable is not None or supplement.has_changed))
+    test = scorable is not None and (changed or grown)
     choice = (_searched if test and fitted.asked else _same_form)(fitted, record, task)
     new = _with_choice(fitted, choice, task, timeline, test)
-    examiner = MapExaminer(record, task.rule, timeline.clock, timeline.inputs)
+    examiner = MapExaminer(record, task, moved.layout, timeline.clock, timeline.inputs)
     doubts = fitted.doubts | examiner.doubts(new, choice.candidate, None)
+    supplement = replace(supplement, has_changed=changed and not test)
+    doubts["change"] = _UNTESTED if supplement.has_changed else None
     if test:
-        standing = None if scorable else fitted.doubts.get("skill")
-        doubts["skill"] = skill(fitted.variant, choice, task) or standing
-        has_changed = changed or supplement.has_changed
-        supplement = replace(supplement, tested_at=length, has_changed=has_changed)
+        doubts["skill"] = skill(fitted.variant, choice, task)
+        supplement = replace(supplement, tested_at=length)
     new = replace(new, doubts={kind: text for kind, text in doubts.items() if text})
     return replace(moved, fitted=new, supplement=supplement), choice.window.record.leading

@@ -29,7 +29,7 @@ class Supplement:
     estimated: np.ndarray | None = None
     #: How many snapshots the record had when an update last tested the model, or else at the fit.
     tested_at: int | None = None
-    #: Whether an update has found that the dynamics changed.
+    #: Whether an update has found that the dynamics changed, and none could test the model since.
     has_changed: bool = False
 
     @classmethod
@@ -69,13 +69,24 @@ class Supplement:
         """`record`, such that no estimate is scored as truth; None if that leaves too little."""
         if self.estimated is None:
             return record
-        if record.raw is not None:  # resampling has spread the estimates
-            return None
+        estimated = _resting_on(self.estimated, record)
         count = min(_STRETCHES, len(record.columns))
-        stretches = np.array_split(self.estimated[record.columns], count)
+        stretches = np.array_split(estimated[record.columns], count)
         if max(stretch.mean() for stretch in stretches) > 0.5:
             return None
-        return replace(record, measured=~self.estimated)
+        measured = ~estimated if record.measured is None else record.measured & ~estimated
+        return replace(record, measured=measured)
+
+
+def _resting_on(marked: np.ndarray, record: Record) -> np.ndarray:
+    """Which columns of `record` are `marked` snapshots, or were resampled from beside one."""
+    if (raw := record.raw) is None:
+        return marked
+    shares = np.zeros(len(record.step))
+    for run in raw.runs(raw.columns):
+        own = record.member == raw.member[run[0]]
+        shares[own] = np.interp(record.phase[own], raw.phase[run], marked[run])
+    return shares > 0
 
 
 def without_outside(record: Record) -> Record:

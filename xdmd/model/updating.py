@@ -18,7 +18,6 @@ from xdmd.dynamics.record import ON_STEP, Record, held_inputs
 from xdmd.dynamics.uneven import resampled
 from xdmd.errors import InputError, warn
 from xdmd.io.conventions.missing import mask_default_fill
-from xdmd.io.conventions.times import show
 from xdmd.io.runs import reading
 from xdmd.model.fills import fill_rows
 from xdmd.model.forcing import doubts_to_raise
@@ -112,7 +111,7 @@ def _joined(
     phases, firsts, places = np.unique(newer.phases[rows], return_index=True, return_inverse=True)
     steps = _steps(record, phases, timeline.clock.uneven)
     if len(after_gaps := rows[firsts[np.diff(steps, prepend=0) > 1]]):
-        time = show(snapshots.times[after_gaps[0]])
+        time = timeline.clock.show(snapshots.times[after_gaps[0]])
         warn(
             f"there is a gap before {time}; the pair that spans it is left "
             "out, and a forecast starts from the last snapshot; if you have the snapshots in "
@@ -143,7 +142,9 @@ def _joined(
     starts = np.intersect1d(joined.starts(), [*ends, *range(len(record.step), len(step))])
     when = partial(timeline.clock.after, timeline.end)
     require_complete(
-        inputs[:, starts].T, timeline.inputs, lambda row: show(when(joined.phase[starts[[row]]])[0])
+        inputs[:, starts].T,
+        timeline.inputs,
+        lambda row: timeline.clock.show(when(joined.phase[starts[[row]]])[0]),
     )
     return joined
 
@@ -186,11 +187,12 @@ def _with_record(fitted: Fitted, old: Fitted, record: Record) -> Fitted:
 def _with_doubts(parts: Parts, record: Record, filled: str | None) -> Parts:
     """With the doubts about the data in `record`, of which the newer have been `filled`."""
     timeline, doubts = parts.timeline, dict[str, str | None](parts.fitted.doubts)
+    clock = timeline.clock
     if (times := timeline.times) is not None:
-        name = timeline.clock.name or "step"
-        doubts["gaps"] = gaps(record, timeline.clock, lambda row: f"{name} {show(times[row])}")
+        name = clock.name or "step"
+        doubts["gaps"] = gaps(record, clock, lambda row: f"{name} {clock.show(times[row])}")
     if filled:
-        doubts["missing in an update"] = f"in the update to {show(timeline.end)}, {filled}"
+        doubts["missing in an update"] = f"in the update to {clock.show(timeline.end)}, {filled}"
     standing = {kind: text for kind, text in doubts.items() if text}
     return replace(parts, fitted=replace(parts.fitted, doubts=standing))
 
@@ -205,8 +207,9 @@ def updated(parts: Parts, data: Any, refit: bool, inputs: Any) -> Parts:
             extension, estimated, filled = _extension(parts, newer)
     if extension is None or not extension.present.any():
         warn(
-            f"the newer data hold no snapshot after the model's last, at {show(timeline.end)}; "
-            "to take in corrections of earlier ones, run xdmd.fit again"
+            "the newer data hold no snapshot after the model's last, at "
+            f"{timeline.clock.show(timeline.end)}; to take in corrections of earlier ones, run "
+            "xdmd.fit again"
         )
         return parts
     if filled:

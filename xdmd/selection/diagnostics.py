@@ -6,9 +6,10 @@ import numpy as np
 
 from xdmd.data.clock import Clock
 from xdmd.data.cycle import Cycle
+from xdmd.data.layout import Layout
+from xdmd.data.positions import has_positions
 from xdmd.data.preparation import Prepared, has_several_units
 from xdmd.dynamics.periods import is_prominent
-from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.regression import mimicked
 from xdmd.dynamics.signals import Signals
@@ -20,11 +21,11 @@ from xdmd.selection.candidates import BASELINES, Candidate, CutSVD, Refined
 from xdmd.selection.exact import is_exact
 from xdmd.selection.fitted import Fitted
 from xdmd.selection.source import (
-    REMEDY,
     Reference,
     doubt_about_footprints,
     doubt_about_source,
     reference,
+    source_remedy,
 )
 from xdmd.selection.task import Task
 
@@ -33,7 +34,7 @@ _SOURCE_DIRECTIONS = 128
 _UNIDENTIFIABLE = (
     "the bias is not identifiable: a combination of the state stays constant in training (a fixed "
     "boundary node, a steady background, equal masses), so bias and source are not to be believed, "
-    f"though forecasts of similar states can be; {REMEDY}"
+    "though forecasts of similar states can be"
 )
 _LOCKED = (
     "the bias is not identifiable: the state follows its cycle so closely that the cycle can be "
@@ -49,8 +50,12 @@ class MapExaminer:
 
     keeps = 4
 
-    def __init__(self, record: Record, rule: RankRule, clock: Clock, inputs: Sequence[str]) -> None:
-        self.record, self.rule, self.clock, self.inputs = record, rule, clock, inputs
+    def __init__(
+        self, record: Record, task: Task, layout: Layout, clock: Clock, inputs: Sequence[str]
+    ) -> None:
+        self.record, self.rule, self.clock, self.inputs = record, task.rule, clock, inputs
+        is_real_series = not task.paired and np.isrealobj(record.coefficients)
+        self._advice = source_remedy(is_real_series and has_positions(layout))
 
     def doubts(
         self, fitted: Fitted, candidate: Candidate, turn: np.ndarray | None
@@ -84,8 +89,9 @@ class MapExaminer:
         plain = self._reference(signals, width)
         # The source of a quadratic map cannot be compared with that of plain least squares.
         comparable = not hidden and fitted.map.is_linear
+        source = doubt_about_source(forcing[:, 0], plain, self._advice) if comparable else None
         return {
-            "source": doubt_about_source(forcing[:, 0], plain) if comparable else None,
+            "source": source,
             "footprints": doubt_about_footprints(forcing, plain, signals) if self.inputs else None,
         }
 
@@ -118,10 +124,10 @@ class MapExaminer:
 
     def _bias(self, cycle: Cycle) -> str | None:
         if self.record.projections:  # a field of full rank has a combination for any series
-            return _UNIDENTIFIABLE
+            return f"{_UNIDENTIFIABLE}; {self._advice}"
         constant, *signals = self._mimicked(cycle, False)
         if constant:
-            return _UNIDENTIFIABLE
+            return f"{_UNIDENTIFIABLE}; {self._advice}"
         return _LOCKED if any(signals[len(self.inputs) :]) else None
 
     def _inputs(self, candidate: Candidate) -> str | None:
@@ -160,7 +166,9 @@ class Examiner:
         snapshots = prepared.snapshots
         self.record, self.task, self.clock = record, task, snapshots.clock
         self._prepared, self._options = prepared, options
-        self._of_maps = MapExaminer(record, task.rule, self.clock, prepared.input_names)
+        self._of_maps = MapExaminer(
+            record, task, snapshots.layout, self.clock, prepared.input_names
+        )
         self._gaps = gaps(whole.raw or whole, self.clock, snapshots.when, snapshots.paired)
 
     def doubts(self, fitted: Fitted, choice: Choice) -> dict[str, str]:

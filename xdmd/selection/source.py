@@ -8,14 +8,21 @@ from xdmd.compression.svd import thin_svd
 from xdmd.dynamics.record import Record
 from xdmd.dynamics.signals import Signals
 
-REMEDY = (
-    "for a field with positions, use xdmd.recover_source(data) or xdmd source FILE, which take the "
-    "equation to be local; otherwise train on runs from more, and more different, initial states"
-)
+_MORE_RUNS = "train on runs from more, and more different, initial states"
 #: A source is doubted if it may be off by this share.
 _OFF = 0.25
 #: The latest pairs that its error is estimated from.
 _PAIRS = 20_000
+
+
+def source_remedy(recoverable: bool) -> str:
+    """For a doubtful source. The data are `recoverable` if `recover_source` takes them."""
+    if not recoverable:
+        return f"if you need the source, {_MORE_RUNS}, as in xdmd.fit([run, other_run])"
+    return (
+        "for a field with positions, use xdmd.recover_source(data) or xdmd source FILE, which take "
+        f"the equation to be local; otherwise {_MORE_RUNS}"
+    )
 
 
 class Reference(NamedTuple):
@@ -63,7 +70,7 @@ def reference(record: Record, signals: Signals, width: int) -> Reference:
     return Reference(off, forcing, max(1e-6 * step, record.floor))
 
 
-def doubt_about_source(source: np.ndarray, reference: Reference) -> str | None:
+def doubt_about_source(source: np.ndarray, reference: Reference, advice: str) -> str | None:
     off = float(np.hypot(reference.off, np.linalg.norm(source - reference.forcing[0])))
     size = float(np.linalg.norm(source))
     if off <= max(_OFF * size, reference.negligible):
@@ -71,7 +78,7 @@ def doubt_about_source(source: np.ndarray, reference: Reference) -> str | None:
     share = f"{off / size:.0%}" if off < size else "more than its own size"
     return (
         f"the source may be off by {share}: these snapshots cannot tell it from what the map does "
-        f"to their mean state, though forecasts are not affected; {REMEDY}"
+        f"to their mean state, though forecasts are not affected; {advice}"
     )
 
 

@@ -13,7 +13,7 @@ from xdmd.io.assembly import dating
 from xdmd.io.assembly.chunks import as_field
 from xdmd.io.assembly.parts import Part
 from xdmd.io.conventions import cf
-from xdmd.io.conventions.times import calendar_of, in_common, kind_of, show
+from xdmd.io.conventions.times import ZONE, calendar_of, in_common, kind_of, show
 from xdmd.options import Options
 from xdmd.runtime.memory import Budget
 
@@ -150,8 +150,10 @@ def tracks(parts: list[Part], options: Options) -> list[Track]:
 def _when(track: Track, entry: int, parts: Sequence[Part]) -> tuple[str, object]:
     """The time of one of its snapshots in words, and its file."""
     part, row = parts[track.parts[entry]], track.rows[entry]
-    time = show(part.times[part.time].values[row]) if part.time else f"step {track.slots[entry]}"
-    return time, part.source(row)
+    if not part.time:
+        return f"step {track.slots[entry]}", part.source(row)
+    times = part.times[part.time]
+    return show(times.values[row], times.attrs.get(ZONE)), part.source(row)
 
 
 def _once(track: Track, parts: Sequence[Part], budget: Budget) -> Track:

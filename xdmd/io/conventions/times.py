@@ -221,14 +221,16 @@ def offset_changes(zone: str, first: Any, last: Any) -> tuple[np.ndarray, np.nda
     return after, offsets[[0, *(changed + 1)]]
 
 
-def show(time: Any) -> str:
-    """A time as a person would write it."""
+def show(time: Any, zone: str | None = None) -> str:
+    """A time as a person would write it; with a `zone`, as its local time and offset."""
     if isinstance(time, np.datetime64):
+        if zone:
+            return str(in_zone(np.array([time]), zone)[0])
         return np.datetime_as_string(time, unit="auto")
     return f"{time:.10g}" if isinstance(time, float | np.floating) else str(time)
 
 
-def order(times: np.ndarray) -> np.ndarray:
+def order(times: np.ndarray, zone: str | None = None) -> np.ndarray:
     """The permutation that sorts `times`, none of which may be missing or repeated."""
     kind_of(times)
     unset = np.flatnonzero(times != times) if times.dtype.kind != "f" else _not_finite(times)
@@ -238,8 +240,8 @@ def order(times: np.ndarray) -> np.ndarray:
     repeated = np.flatnonzero(times[ranks][1:] == times[ranks][:-1])
     if len(repeated):
         raise InputError(
-            f"the time {show(times[ranks][repeated[0]])} is duplicated; keep one snapshot for "
-            "each time, or give separate runs as a list"
+            f"the time {show(times[ranks][repeated[0]], zone)} is duplicated; keep one snapshot "
+            "for each time, or give separate runs as a list"
         )
     return ranks
 
