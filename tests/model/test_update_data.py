@@ -237,3 +237,16 @@ def test_times_are_told_in_the_zone_of_the_data():
         assert "time 2024-07-01 19:00:00+02:00" in " ".join(model.update(table[22:]).diagnostics)
     with pytest.raises(xdmd.InputError, match=r"03:00:00\+02:00 is duplicated"):
         xdmd.fit(table.iloc[[0, 1, 2, 3, 3, 4]])
+
+
+@pytest.mark.parametrize("columns", [["a", "b", "c"], "b"])
+@pytest.mark.parametrize("driven", [False, True])
+def test_a_model_of_a_pandas_table_takes_its_file(columns, driven, tmp_path):
+    table = pd.DataFrame(noisy().values, DAYS[:60].rename("date"), list("abcdef"))
+    table[40:].iloc[:, ::-1].to_csv(file := tmp_path / "newer.csv")
+    inputs = table[["f"]] if driven else None
+    old = xdmd.fit(table[columns][:40], "xdmd", inputs=inputs)
+    ours, theirs = old.update(file), old.update(table[columns][40:], inputs=inputs)
+    ahead = np.ones((3, 1)) if driven else None
+    close(np.asarray(ours.forecast(3, ahead)), np.asarray(theirs.forecast(3, ahead)))
+    assert ours.forecast(3, ahead).index[0] == DAYS[60]

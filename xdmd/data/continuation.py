@@ -9,10 +9,11 @@ import xarray as xr
 
 from xdmd.data.inputs import table, training_inputs
 from xdmd.data.layout import Layout, kind_of
+from xdmd.data.model_files import read_for
 from xdmd.data.snapshots import Snapshots, conform, stack
 from xdmd.data.timeline import Timeline
 from xdmd.errors import InputError
-from xdmd.io.runs import Run, read_run
+from xdmd.io.runs import Run
 from xdmd.options import Options
 
 _WHAT = "the newer data"
@@ -131,7 +132,7 @@ def read_newer(
     named = list(timeline.inputs) or None
     options = Options(inputs=named if inputs is None else inputs, memory=memory)
     try:
-        run = read_run(data, replace(options, variables=[str(f.name) for f in layout.fields]))
+        run = read_for(layout, data, options)
         snapshots = _snapshots(run, layout, timeline, options)
     except InputError as error:
         if not any(repr(name) in str(error) for name in options.signals):

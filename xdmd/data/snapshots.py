@@ -160,6 +160,8 @@ def conform(
     data, _, time, kind = _open(run, options, signals, layout.dim)
     if kind != "Dataset" and len(names) == 1:
         data = data.rename({next(iter(data)): names[0]})
+    if layout.kind == "Series" and data.sizes.get(tables.COLUMN) == 1:
+        data = data.squeeze(tables.COLUMN, drop=True)
     aligned = layout.align(data, what)
     if time and time not in aligned.coords:
         aligned = aligned.assign_coords({time: data.variables[time]})

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xdmd.data.model_files import read_for
 from xdmd.data.uneven import outages
 from xdmd.dynamics.record import ON_STEP, Record
 from xdmd.dynamics.spectrum import NEUTRAL, Spectrum, summed
 from xdmd.dynamics.uneven import resampled
 from xdmd.errors import InputError, warn
-from xdmd.io.runs import read_run
 from xdmd.model.modal import departures
 from xdmd.model.parts import Parts
 from xdmd.options import Options
@@ -157,8 +157,8 @@ def _free(parts: Parts, record: Record) -> np.ndarray:
 
 def project(parts: Parts, given: Any) -> xr.DataArray:
     layout, timeline, modal, dim = parts.layout, parts.timeline, parts.modal, parts.layout.dim
-    delays, names = parts.map.depth, [str(field.name) for field in layout.fields]
-    data = layout.align(read_run(given, Options(variables=names)).data, "the data")
+    delays = parts.map.depth
+    data = layout.align(read_for(layout, given, Options()).data, "the data")
     extra = layout.extra_dims(data)
     if dim not in data.dims:
         unnamed = extra and str(extra[0]).startswith("batch_")

@@ -11,7 +11,8 @@ import xarray as xr
 
 from xdmd.data import tables
 from xdmd.data.clock import Clock
-from xdmd.data.layout import WIDE, Layout, as_dataset, kind_of
+from xdmd.data.layout import Layout, as_dataset, kind_of
+from xdmd.data.model_files import in_form, opened, state_names
 from xdmd.data.preparation import variables_of
 from xdmd.data.timeline import Timeline
 from xdmd.errors import InputError, warn
@@ -19,9 +20,8 @@ from xdmd.filling.matrix import Filled, Holed, block_size, fill, require_enough
 from xdmd.filling.rivals import Axis
 from xdmd.io.assembly.chunks import as_field
 from xdmd.io.conventions.grids import on_grid
-from xdmd.io.conventions.times import ZONE, in_zone
 from xdmd.io.readers.tables.table import Table
-from xdmd.io.runs import Run, read_run, reading, trajectories
+from xdmd.io.runs import Run, reading, trajectories
 from xdmd.model.parts import Parts
 from xdmd.options import Options
 from xdmd.runtime.progress import phase
@@ -48,24 +48,27 @@ def _absent(clock: Clock, times: np.ndarray | None) -> tuple[np.ndarray, int]:
     `times`, only the first are given."""
     if times is None or clock.name is None or clock.uneven:
         return np.empty(0), 0
-    steps = clock.steps_to(times, times.min())
-    if np.isnan(steps).any() or not (count := int(steps.max()) + 1 - len(np.unique(steps))):
+    steps = np.rint(clock.phases(times, times.min()))
+    if not (count := int(steps.max()) + 1 - len(np.unique(steps))):
         return np.empty(0), 0
     lacking = np.setdiff1d(np.arange(min(int(steps.max()), 2 * len(steps))), steps)
     return clock.after(times.min(), lacking), count
 
 
-def _with_absent(clock: Clock, run: Run, names: list[str]) -> xr.Dataset:
-    """The data with NaN at their absent times, if these are the lesser part and only the
-    variables `names` vary in time."""
+def _with_absent(clock: Clock, run: Run) -> xr.Dataset:
+    """The data with NaN at their absent times, if these are the lesser part and no further
+    coordinate or bounds vary in time."""
     data, time = run.data, run.dim
     timed = {name for name, variable in data.variables.items() if time in variable.dims}
-    if timed != {time, *names}:
+    fields = {name for name, field in data.items() if field.dtype.kind in "fiuc"}
+    if timed - fields != {time} or "bounds" in data[time].attrs:
         return data
     own = data[time]
     times = clock.convert(own.values, own.attrs, "the data")
     absent, count = _absent(clock, times)
     if times is None or not 0 < count <= len(times) or not np.array_equal(own, times):
+        return data
+    if np.isnan(clock.steps_to(times, times.min())).any():
         return data
     return data.reindex({time: xr.Variable(own.dims, np.union1d(times, absent), own.attrs)})
 
@@ -161,17 +164,11 @@ def _into_dataset(given: xr.Dataset, states: xr.Dataset, names: dict) -> xr.Data
     return result
 
 
-def _columns(layout: Layout) -> list[str]:
-    """Those of a wide table that hold the state."""
-    dims = layout.fields[0].dims
-    return list(map(str, layout.grid[dims[0]].values if dims else [f.name for f in layout.fields]))
-
-
 def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
     """A wide table keeps its form. A tidy one gains the rows that it lacked."""
     if tables.is_tidy(layout.grid):
         return layout.present(layout.grid.assign(states.data_vars))
-    values, names = layout.stack(states, layout.extra_dims(states)), _columns(layout)
+    values, names = layout.stack(states, layout.extra_dims(states)), state_names(layout)
     if isinstance(given, pd.Series):
         is_row = len(names) > 1
         frame = given.to_frame().T.infer_objects() if is_row else given.to_frame()
@@ -190,22 +187,10 @@ def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
 def _read(parts: Parts, given: Any) -> Any:
     """`given`, or if it is files, their data with the times that they lack. Those are a table if
     the model was fitted to a wide one."""
-    layout = parts.layout
-    is_wide = layout.kind in WIDE
-    names = _columns(layout) if is_wide else [str(field.name) for field in layout.fields]
-    if layout.kind == "Series":
-        names = tables.series_column(layout.grid)
-    run = read_run(given, Options(variables=names or None, memory=parts.basis.budget.limit))
+    run = opened(parts.layout, given, Options(memory=parts.basis.budget.limit))
     if run.data is given:
         return given
-    names = names or list(run.data)
-    data = _with_absent(parts.timeline.clock, run, names)
-    if not is_wide:
-        return data
-    frame = data[names].to_dataframe()[names]
-    if frame.index.name in data.coords and (zone := data[frame.index.name].attrs.get(ZONE)):
-        frame.index = in_zone(frame.index.to_numpy(), zone).rename(frame.index.name)
-    return frame
+    return in_form(parts.layout, _with_absent(parts.timeline.clock, run))
 
 
 def fill_run(parts: Parts, given: Any) -> tuple[Any, Filled]:

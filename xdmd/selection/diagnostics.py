@@ -55,7 +55,7 @@ class MapExaminer:
     ) -> None:
         self.record, self.rule, self.clock, self.inputs = record, task.rule, clock, inputs
         is_real_series = not task.paired and np.isrealobj(record.coefficients)
-        self._advice = source_remedy(is_real_series and has_positions(layout))
+        self._recoverable = is_real_series and has_positions(layout)
 
     def doubts(
         self, fitted: Fitted, candidate: Candidate, turn: np.ndarray | None
@@ -89,7 +89,7 @@ class MapExaminer:
         plain = self._reference(signals, width)
         # The source of a quadratic map cannot be compared with that of plain least squares.
         comparable = not hidden and fitted.map.is_linear
-        source = doubt_about_source(forcing[:, 0], plain, self._advice) if comparable else None
+        source = doubt_about_source(forcing[:, 0], plain, self._recoverable) if comparable else None
         return {
             "source": source,
             "footprints": doubt_about_footprints(forcing, plain, signals) if self.inputs else None,
@@ -124,10 +124,10 @@ class MapExaminer:
 
     def _bias(self, cycle: Cycle) -> str | None:
         if self.record.projections:  # a field of full rank has a combination for any series
-            return f"{_UNIDENTIFIABLE}; {self._advice}"
+            return f"{_UNIDENTIFIABLE}; {source_remedy(self._recoverable)}"
         constant, *signals = self._mimicked(cycle, False)
         if constant:
-            return f"{_UNIDENTIFIABLE}; {self._advice}"
+            return f"{_UNIDENTIFIABLE}; {source_remedy(self._recoverable)}"
         return _LOCKED if any(signals[len(self.inputs) :]) else None
 
     def _inputs(self, candidate: Candidate) -> str | None:

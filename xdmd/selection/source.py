@@ -70,7 +70,9 @@ def reference(record: Record, signals: Signals, width: int) -> Reference:
     return Reference(off, forcing, max(1e-6 * step, record.floor))
 
 
-def doubt_about_source(source: np.ndarray, reference: Reference, advice: str) -> str | None:
+def doubt_about_source(
+    source: np.ndarray, reference: Reference, recoverable: bool = False
+) -> str | None:
     off = float(np.hypot(reference.off, np.linalg.norm(source - reference.forcing[0])))
     size = float(np.linalg.norm(source))
     if off <= max(_OFF * size, reference.negligible):
@@ -78,7 +80,7 @@ def doubt_about_source(source: np.ndarray, reference: Reference, advice: str) ->
     share = f"{off / size:.0%}" if off < size else "more than its own size"
     return (
         f"the source may be off by {share}: these snapshots cannot tell it from what the map does "
-        f"to their mean state, though forecasts are not affected; {advice}"
+        f"to their mean state, though forecasts are not affected; {source_remedy(recoverable)}"
     )
 
 
