@@ -18,7 +18,7 @@ from xdmd.errors import InputError
 from xdmd.io.assembly.chunks import as_field
 from xdmd.io.conventions import cf, dialects
 from xdmd.io.conventions.references import without_dangling
-from xdmd.io.conventions.times import in_common, order, show
+from xdmd.io.conventions.times import ZONE, in_common, order
 from xdmd.io.reader import LEFT_OUT
 from xdmd.io.runs import Run
 from xdmd.options import Options
@@ -66,7 +66,7 @@ class Snapshots:
         if self.paired:
             return f"{'xy'[self.step[row]]} of pair {self.member[row]}"
         run = f" of run {self.member[row]}" if self.member.any() else ""
-        return f"{self.clock.name or 'step'} {show(self.times[row])}{run}"
+        return f"{self.clock.name or 'step'} {self.clock.show(self.times[row])}{run}"
 
 
 def _open(
@@ -160,6 +160,8 @@ def conform(
     data, _, time, kind = _open(run, options, signals, layout.dim)
     if kind != "Dataset" and len(names) == 1:
         data = data.rename({next(iter(data)): names[0]})
+    if layout.kind == "Series" and data.sizes.get(tables.COLUMN) == 1:
+        data = data.squeeze(tables.COLUMN, drop=True)
     aligned = layout.align(data, what)
     if time and time not in aligned.coords:
         aligned = aligned.assign_coords({time: data.variables[time]})
@@ -175,7 +177,7 @@ def conform(
 
 def _shared_clock(axes: list[xr.Variable], name: str) -> tuple[Clock, list[np.ndarray]]:
     """The clock of the runs with these time axes, and the step that each of their times is at."""
-    ranks = [order(axis.values) for axis in axes]
+    ranks = [order(axis.values, axis.attrs.get(ZONE)) for axis in axes]
     times = [axis.values[each] for axis, each in zip(axes, ranks, strict=True)]
     attrs = [without_dangling(cf.physical_attrs(axis.attrs), ()) for axis in axes]
     clocks, steps = zip(*read_clocks(times, attrs), strict=True)

@@ -10,16 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from xdmd.data import tables
+from xdmd.data.clock import Clock
 from xdmd.data.layout import Layout, as_dataset, kind_of
+from xdmd.data.model_files import in_form, opened, state_names
 from xdmd.data.preparation import variables_of
-from xdmd.errors import InputError
+from xdmd.data.timeline import Timeline
+from xdmd.errors import InputError, warn
 from xdmd.filling.matrix import Filled, Holed, block_size, fill, require_enough
 from xdmd.filling.rivals import Axis
 from xdmd.io.assembly.chunks import as_field
 from xdmd.io.conventions.grids import on_grid
-from xdmd.io.conventions.times import order
 from xdmd.io.readers.tables.table import Table
-from xdmd.io.runs import read_run, reading, trajectories
+from xdmd.io.runs import Run, reading, trajectories
 from xdmd.model.parts import Parts
 from xdmd.options import Options
 from xdmd.runtime.progress import phase
@@ -35,10 +37,50 @@ def _steps(parts: Parts, data: xr.Dataset) -> tuple[np.ndarray, bool]:
     times = timeline.times_of(data, "the data")
     if times is None or len(times) != count or timeline.end is None:
         return np.arange(count), False
-    ranks = order(times)
+    ranks = timeline.clock.order(times)
     phases = timeline.phases(times[ranks])
     steps = np.cumsum([np.rint(phases[0]), *np.rint(np.diff(phases)).clip(1)]).astype(int)
     return steps[np.argsort(ranks)], True
+
+
+def _absent(clock: Clock, times: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """The times that are lacking between `times`, and how many they are. If they outnumber
+    `times`, only the first are given."""
+    if times is None or clock.name is None or clock.uneven:
+        return np.empty(0), 0
+    steps = np.rint(clock.phases(times, times.min()))
+    if not (count := int(steps.max()) + 1 - len(np.unique(steps))):
+        return np.empty(0), 0
+    lacking = np.setdiff1d(np.arange(min(int(steps.max()), 2 * len(steps))), steps)
+    return clock.after(times.min(), lacking), count
+
+
+def _with_absent(clock: Clock, run: Run) -> xr.Dataset:
+    """The data with NaN at their absent times, if these are the lesser part and no further
+    coordinate or bounds vary in time."""
+    data, time = run.data, run.dim
+    timed = {name for name, variable in data.variables.items() if time in variable.dims}
+    fields = {name for name, field in data.items() if field.dtype.kind in "fiuc"}
+    if timed - fields != {time} or "bounds" in data[time].attrs:
+        return data
+    own = data[time]
+    times = clock.convert(own.values, own.attrs, "the data")
+    absent, count = _absent(clock, times)
+    if times is None or not 0 < count <= len(times) or not np.array_equal(own, times):
+        return data
+    if np.isnan(clock.steps_to(times, times.min())).any():
+        return data
+    return data.reindex({time: xr.Variable(own.dims, np.union1d(times, absent), own.attrs)})
+
+
+def _warn_of_absent(timeline: Timeline, data: xr.Dataset) -> None:
+    absent, count = _absent(timeline.clock, timeline.times_of(data, "the data"))
+    if count:
+        warn(
+            f"{count} snapshot(s) are absent from the data, the first at "
+            f"{timeline.clock.show(absent[0])}, and were not added; to have them estimated, give "
+            "their times with missing values, as with asfreq in pandas or reindex in xarray"
+        )
 
 
 def _helping(parts: Parts, steps: np.ndarray, dated: bool) -> np.ndarray:
@@ -99,6 +141,7 @@ def _fill_states(parts: Parts, given: Any) -> tuple[xr.Dataset, Filled]:
     with phase("filling the holes"):
         matrix = matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
         filled = fill_rows(parts, matrix, *_steps(parts, data))
+    _warn_of_absent(parts.timeline, data)
     flat = filled.matrix.compute() if filled.matrix.nbytes <= budget.kept else filled.matrix
     fields = layout.unstack(flat, batch | {dim: data.sizes[dim]})
     for name, own in data.data_vars.items():
@@ -121,17 +164,11 @@ def _into_dataset(given: xr.Dataset, states: xr.Dataset, names: dict) -> xr.Data
     return result
 
 
-def _columns(layout: Layout) -> list[str]:
-    """Those of a wide table that hold the state."""
-    dims = layout.fields[0].dims
-    return list(map(str, layout.grid[dims[0]].values if dims else [f.name for f in layout.fields]))
-
-
 def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
     """A wide table keeps its form. A tidy one gains the rows that it lacked."""
     if tables.is_tidy(layout.grid):
         return layout.present(layout.grid.assign(states.data_vars))
-    values, names = layout.stack(states, layout.extra_dims(states)), _columns(layout)
+    values, names = layout.stack(states, layout.extra_dims(states)), state_names(layout)
     if isinstance(given, pd.Series):
         is_row = len(names) > 1
         frame = given.to_frame().T.infer_objects() if is_row else given.to_frame()
@@ -148,12 +185,12 @@ def _into_table(layout: Layout, given: tables.Table, states: xr.Dataset) -> Any:
 
 
 def _read(parts: Parts, given: Any) -> Any:
-    """`given`, opened if it is files; as a table if the model was fitted to a wide one."""
-    layout = parts.layout
-    is_wide = layout.kind == "DataFrame"
-    names = _columns(layout) if is_wide else [str(field.name) for field in layout.fields]
-    data = read_run(given, Options(variables=names, memory=parts.basis.budget.limit)).data
-    return data[names].to_dataframe()[names] if is_wide and data is not given else data
+    """`given`, or if it is files, their data with the times that they lack. Those are a table if
+    the model was fitted to a wide one."""
+    run = opened(parts.layout, given, Options(memory=parts.basis.budget.limit))
+    if run.data is given:
+        return given
+    return in_form(parts.layout, _with_absent(parts.timeline.clock, run))
 
 
 def fill_run(parts: Parts, given: Any) -> tuple[Any, Filled]:
