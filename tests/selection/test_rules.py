@@ -9,6 +9,7 @@ from scipy import stats
 from support import affine_system, close, undoubted
 
 import xdmd
+from xdmd.data.cycle import Cycle
 from xdmd.dynamics.rank import RankRule
 from xdmd.model.model import parts_of
 from xdmd.selection.auto import auto
@@ -52,6 +53,15 @@ def test_the_simplest_within_one_percent_wins(error, lags):
 def test_a_small_loss_is_no_tie_if_it_shows_in_every_stretch(gaps, lags):
     simple = Score(1.005, 0, parts=tuple(gap / 1000 for gap in gaps))
     assert pick({Ridge(delays=8): Score(1, 0, parts=(0,) * 4), Ridge(): simple}).delays == lags
+
+
+@pytest.mark.parametrize("periods", [(), (12,)])
+def test_plain_least_squares_ties_widely_with_a_ridge_but_not_with_a_cycle(periods):
+    plain, ridge = (
+        CutSVD(rule=RankRule(2)),
+        Ridge(rank=4, reach=1, cycle=Cycle.of(periods, 1, False)),
+    )
+    assert pick({plain: Score(1.025, 2), ridge: Score(1, 4)}) == (ridge if periods else plain)
 
 
 def test_a_running_level_wins_a_tie():

@@ -66,14 +66,19 @@ def test_few_pairs_with_a_short_lag_keep_what_lies_outside_their_span():
 
 def test_a_bounded_basis_grows_for_weather_of_many_directions_and_not_past_a_gap():
     def leading(data):
-        options = Options()
+        options = Options(horizon=5)
         prepared = prepare(series(read_runs(data, options), options), options)
         return compress(prepared, options, more_needed(prepared, options, ["auto"])).leading
 
     random = np.random.default_rng(0)
-    factors = 0.97 * np.exp(1j * random.uniform(0, 3, 150))
+    factors = 0.97 * np.exp(1j * random.uniform(0, 3, 100))
     swings = [lfilter([1], [1, -factor], random.standard_normal(1500)) for factor in factors]
-    weather = (np.column_stack(swings) * np.geomspace(1, 0.03, 150)).view(float)
+    weather = (np.column_stack(swings) * np.geomspace(1, 0.01, 100)).view(float)
     noise = random.standard_normal((1500, 520))
-    assert leading(weather @ random.standard_normal((300, 520)) + noise) > 64
+    assert leading(weather @ random.standard_normal((200, 520)) + noise) > 64
     assert leading(waves(1500, 520, 40) + 0.1 * noise) == 64
+
+
+def test_a_few_sensors_of_many_modes_get_long_delays():
+    data = waves(70, 3, 16)
+    assert rmse(xdmd.fit(data[:60].round(3)).forecast(10), data[60:]) < 1e-3

@@ -16,6 +16,8 @@ _CUT_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256
 _STACKS = (2, 3, 4, 6, 8, 12, 16, 24)
 _RANKS = (2, 4, 12, 32, 64, 128)
 _LAGS = (1, 2, 4, 8, 16, 32, 64, 128)
+#: Lags are also tried that reach two steps past so many of a period.
+_PERIODS_BACK = (1, 2, 4)
 #: The most numbers in a state: of a cut SVD, of B with its lags, and of α with its lags.
 _STACKED, _COUPLED, _LAGGED = 200, 1200, 5200
 #: A week of quarter hours, and two steps.
@@ -92,7 +94,7 @@ class Sizes:
         )
         if self.is_bounded:
             most = min(most, max(2, LAST_SNAPSHOTS // max(1, len(task.last))))
-        around = {round(period) + 2 for period in self.periods}  # a period back, and its neighbours
+        around = {round(count * period) + 2 for period in self.periods for count in _PERIODS_BACK}
         return [
             1,
             *(n for n in sorted({*_LAGS[1:], *around}) if n <= most and self._has_history(n)),
@@ -160,6 +162,10 @@ class Sizes:
             and (not candidate.season or candidate.season in candidate.cycle.periods)
         )
 
+    def from_the_top(self, ladder: list[int]) -> list[int]:
+        """A few sensors may see many modes, and delays gain nothing until they hold them all."""
+        return ladder[::-1] if self.signal == self.record.directions else []
+
     def delayed(self, delays: int) -> CutSVD:
         width = min(self.record.width, max(self.signal, self.task.rule.count or 0))
         return replace(self.task.cut_svd(), delays=delays, width=width)
@@ -179,7 +185,7 @@ class Sizes:
         below = [rank for rank in _CUT_RANKS[::-1] if rank < first]
         return [
             [replace(like, rule=RankRule(rank)) for rank in ranks]
-            for ranks in ([first], above, below)
+            for ranks in ([first], above, below, self.from_the_top(above) * (like.delays > 1))
         ]
 
     def uncut(self, like: CutSVD) -> list[CutSVD]:
