@@ -9,6 +9,7 @@ import xarray as xr
 
 from xdmd.data.inputs import training_inputs
 from xdmd.data.layout import Field
+from xdmd.data.positions import AXES, positions, unplaced
 from xdmd.data.snapshots import Snapshots, series
 from xdmd.errors import InputError, warn
 from xdmd.io.conventions.meshes import COMPONENT, is_component
@@ -18,13 +19,11 @@ from xdmd.recovery.averages import Averages, Bumps, average
 from xdmd.recovery.doubts import doubt
 from xdmd.recovery.estimate import estimate, require_memory
 from xdmd.recovery.results import RESULTS, labelled
-from xdmd.recovery.space import positions, space_of
+from xdmd.recovery.space import space_of
 from xdmd.recovery.stencils import batches
 from xdmd.runtime.memory import Budget
 from xdmd.runtime.progress import phase
 
-#: A field may have so many components or layers that lie at no position.
-_LAYERS = 32
 #: A message names at most this many variables.
 _LISTED = 3
 
@@ -84,20 +83,17 @@ def _placed(snapshots: Snapshots) -> dict[Hashable, dict[str, xr.DataArray]]:
     if snapshots.matrix.dtype.kind == "c":
         raise InputError("the data are complex; give their real and imaginary parts as variables")
     for field in snapshots.layout.fields:
-        own = {n: c.variable for n, c in grid.coords.items() if set(c.dims) <= set(field.dims)}
-        coords = positions(xr.DataArray(np.broadcast_to(0, field.shape), own, field.dims), grid)
-        spanned = {dim for coord in coords.values() for dim in coord.dims}
-        apart = {d: n for d, n in zip(field.dims, field.shape, strict=True) if d not in spanned}
-        if len(coords) > 3:
+        coords = positions(field, grid)
+        if len(coords) > AXES:
             raise InputError(
                 f"{field.name!r} has the {len(coords)} axes {', '.join(coords)}, and space has at "
                 "most three; select one value of the others, or name one of them as members"
             )
-        if not coords or math.prod(apart.values()) > _LAYERS:
+        if not coords:
             continue
         placed[field.name] = coords
-        for dim, size in apart.items():
-            named = dim in own and own[dim].dtype.kind in "OUS"
+        for dim, size in unplaced(field, coords).items():
+            named = dim in grid.coords and grid[dim].dtype.kind in "OUS"
             if size > 1 and not is_component(dim) and not named:
                 warn(
                     f"{field.name!r} has no positions along {dim!r}, so nothing is taken to move "

@@ -10,9 +10,6 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xdmd.io.conventions import cf, meshes
-from xdmd.io.conventions.places import places
-
 EARTH = 6_371_000.0
 _ANGLE = re.compile(r"(\w+_|x|r)?(lon|long|longitude|lat|latitude)(_\w{1,3})?|degrees?_?[ne]\w*")
 #: Points that fill this share of the lattice of their coordinates' values are a masked grid.
@@ -22,37 +19,6 @@ _FILLED = 0.1
 def _is_angle(coord: xr.DataArray) -> bool:
     marks = (coord.name, coord.attrs.get("standard_name"), coord.attrs.get("units"))
     return any(_ANGLE.fullmatch(str(mark).lower()) for mark in marks)
-
-
-def _is_count(coord: xr.DataArray) -> bool:
-    """Whether a coordinate may merely number the points."""
-    return coord.ndim == 1 and not coord.attrs.get("units") and (np.diff(coord) == 1).all().item()
-
-
-def positions(field: xr.DataArray, grid: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The coordinates that place the points of `field`: x, y and z, and then any other axes."""
-    counts = [name for name in field.indexes if field[name].dtype.kind in "fiu"]
-    found = places(field.drop_vars([name for name in counts if _is_count(field[name])]))
-    spanned = {dim for coord in found.values() for dim in coord.dims}
-    found |= {a: c for a, c in places(field).items() if a not in found and not spanned & {*c.dims}}
-    if not found and (placed := meshes.mesh_of(grid, field.dims)):
-        on_nodes = placed.node in field.dims
-        for axis, values in zip("xyz", placed.mesh.points.T, strict=True):
-            values = values if on_nodes else placed.mesh.mean(values)
-            like = places(grid[[]].assign_coords(grid.variables)[placed.node]).get(axis)
-            found[axis] = xr.DataArray(values, dims=[placed.node if on_nodes else placed.cell])
-            if like is not None:
-                found[axis] = found[axis].rename(like.name).assign_attrs(like.attrs)
-    found = dict(sorted(found.items()))
-    for name, coord in field.coords.items():
-        free = coord.ndim == 1 and not any(coord.dims[0] in c.dims for c in found.values())
-        if free and coord.dtype.kind in "fiu" and not meshes.is_component(coord.dims[0]):
-            measured = "units" in coord.attrs or (coord.dtype.kind == "f" and not _is_count(coord))
-            if cf.is_position(name, coord.variable) or (measured and name in field.dims):
-                found[str(name)] = coord
-    widths = {axis: float(coord.max()) - float(coord.min()) for axis, coord in found.items()}
-    # Rounding leaves this much across a plane mesh.
-    return {a: c for a, c in found.items() if widths[a] > 1e-12 * max(widths.values())}
 
 
 def _unwrapped(longitude: np.ndarray) -> np.ndarray:

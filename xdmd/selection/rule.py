@@ -25,8 +25,8 @@ def pick(
     plain = {c for c in scores if isinstance(c, CutSVD) and (c.damping, c.delays) == (0, 1)}
     while True:
         best = min(errors, key=errors.__getitem__)
-        ties = {c: _TIE_OF_PLAIN for c in plain if c.cycle == best.cycle}
-        near = (c for c in errors if errors[c] <= ties.get(c, _TIE) * errors[best])
+        ties = {c: _TIE_OF_PLAIN if c in plain and c.cycle == best.cycle else _TIE for c in errors}
+        near = (c for c in errors if errors[c] <= ties[c] * errors[best])
         tied = (c for c in near if not scores[c].is_surely_above(scores[best]))
         winner = min(tied, key=lambda candidate: (candidate.complexity, errors[candidate]))
         if errors[winner] > scores[winner].error or not grows(winner):

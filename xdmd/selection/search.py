@@ -46,8 +46,7 @@ class Search:
         if damped := sizes.damped(task.cut_svd()):
             self._climb(damped[-1], damped[::-1], 3)
         for stacks, patience in (sizes.stacks, 2), (sizes.from_the_top(sizes.stacks), 1):
-            ladder = (self._ranks(sizes.delayed(delays)) for delays in stacks)
-            cut = self._climb(cut, ladder, patience)
+            cut = self._climb(cut, map(self._ranks, map(sizes.delayed, stacks)), patience)
         for cycle in dict.fromkeys([task.given_cycle, (ridge or cut).cycle]):
             for ladder in sizes.refined(cycle):
                 self._climb(ladder[0], ladder[1:])
