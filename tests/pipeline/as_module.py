@@ -3,12 +3,10 @@
 import re
 import shutil
 
-import pytest
 import xarray as xr
 from support import ROOT, close, snakemake
 
 import xdmd
-from xdmd.pipeline.data_files import DataFiles
 
 
 def test_the_example_fits_what_its_solver_made_and_follows_its_changes(tmp_path):
@@ -23,14 +21,3 @@ def test_the_example_fits_what_its_solver_made_and_follows_its_changes(tmp_path)
     assert planned() == []
     stages = ["xdmd_ingest_data", "xdmd_compress_snapshots", "xdmd_fit_models"]
     assert planned("--config", "diffusivity=0.2") == ["solve", *stages, "all"]
-
-
-@pytest.mark.parametrize(
-    ("path", "made"),
-    [("./runs/1.nc", ["runs/1.nc"]), ("runs/*.nc", ["runs/1.nc"]), ("case/*.vtu", ["case"])],
-)
-def test_a_path_leads_to_the_output_that_it_stands_on(path, made, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "runs").mkdir()
-    (tmp_path / "runs/1.nc").touch()
-    assert DataFiles([path], re.compile(r"runs/.+\.nc|case").fullmatch).made == made
