@@ -77,7 +77,8 @@ class Anomalies:
         self._starts = starts[record.place[starts] >= self._first]
         columns = as_slice(record.columns[self._first :])
         self._terms = record.terms(cycle).T[columns]
-        self._series = record.coefficients.T[columns] - self._terms @ self.normal.T
+        self._series = self._terms @ -self.normal.T
+        self._series += record.coefficients.T[columns]
         if rate:
             runs = np.split(self._series, (record.run_starts() - self._first).clip(0))
             levels = np.vstack([running_level(run, rate) for run in runs])

@@ -35,9 +35,10 @@ def _factor(columns: np.ndarray) -> np.ndarray:
 
 def _band_squares(rows: np.ndarray, weights: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     found = np.empty((len(groups), len(weights)), np.float32)
+    groups = [columns.astype(np.float32) for columns in groups]
     for start in range(0, len(weights), _BAND):
         band = slice(start, start + _BAND)
-        weighted = rows[:, band] * weights[band]
+        weighted = (rows[:, band] * weights[band]).astype(np.float32)
         for squares, columns in zip(found, groups, strict=True):
             fields = columns.T @ weighted
             squares[band] = np.einsum("ij,ij->j", fields, fields)

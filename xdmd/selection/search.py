@@ -45,8 +45,8 @@ class Search:
         ridge = self._ridges() if sizes.ranks and not self._is_good_enough() else None
         if damped := sizes.damped(task.cut_svd()):
             self._climb(damped[-1], damped[::-1], 3)
-        for stacks, patience in (sizes.stacks, 2), (sizes.from_the_top(sizes.stacks), 1):
-            cut = self._climb(cut, map(self._ranks, map(sizes.delayed, stacks)), patience)
+        for stacks in sizes.stacks, sizes.from_the_top(sizes.stacks):
+            cut = self._climb(cut, map(self._ranks, map(sizes.delayed, stacks)), 1)
         for cycle in dict.fromkeys([task.given_cycle, (ridge or cut).cycle]):
             for ladder in sizes.refined(cycle):
                 self._climb(ladder[0], ladder[1:])
@@ -133,32 +133,37 @@ class Search:
         return best
 
     def _ridges(self) -> Ridge:
-        sizes, best = self.sizes, self._cycle(self._inputs(self._first_ridge()), 3)
+        sizes, best = self.sizes, self._cycle(self._inputs(self._first_ridge()))
         if not best.rank and not self.task.delays:
             repeats = (Baseline(repeats=True, delays=steps) for steps in sizes.whole_periods)
             self.trials.run([Baseline(cycle=best.cycle), *repeats], whole=True)
         # B and long lags do each other's work in part, so B is grown both with and without them.
         best = self._best(map(self._coupling, dict.fromkeys([best, self._lags(best)])))
-        best = self._season(self._cycle(self._inputs(self._lags(best)), 1))
+        best = self._season(self._trend(self._inputs(self._lags(best))))
         return self._best([best, *(replace(best, rate=1 / steps) for steps in sizes.levels)])
 
-    def _cycle(self, best: Ridge, patience: int) -> Ridge:
+    def _cycle(self, best: Ridge) -> Ridge:
         for period in self.sizes.periods:
             counts = self.sizes.harmonics(period)
             own = dict(zip(best.cycle.periods, best.cycle.harmonics, strict=True)).get(period, 0)
             for side in [n for n in counts if n > own], [n for n in counts[::-1] if n < own]:
                 ladder = [replace(best, cycle=best.cycle.with_harmonics(period, n)) for n in side]
-                best = self._climb(best, ladder, patience)
-        if self.task.trend is None:
-            best = self._climb(
-                best, [replace(best, cycle=replace(best.cycle, trend=not best.cycle.trend))]
-            )
-        first = self.trials.record.phase.min()
+                best = self._climb(best, ladder, 3)
+        best, first = self._trend(best), self.trials.record.phase.min()
         if best.cycle.periods and any(first < change <= 0 for change in self.task.clock[0]):
             changes, shifts = ((), ()) if best.cycle.shifts else self.task.clock
             local = replace(best.cycle, changes=changes, shifts=shifts)
             best = self._climb(best, [replace(best, cycle=local)])
         return best
+
+    def _trend(self, best: Ridge) -> Ridge:
+        if self.task.trend is not None:
+            return best
+        cycles = [replace(best.cycle, trend=not best.cycle.trend)]
+        # In a record of a few periods, neither a cycle nor a trend may gain without the other.
+        absent = (period for period in self.sizes.periods if period not in best.cycle.periods)
+        cycles += [replace(best.cycle, trend=True).with_harmonics(period, 1) for period in absent]
+        return self._climb(best, [replace(best, cycle=cycle) for cycle in cycles])
 
     def _inputs(self, best: Ridge) -> Ridge:
         for newest in (0, 1) if len(self.trials.record.inputs) else ():
