@@ -82,3 +82,16 @@ def test_a_bounded_basis_grows_for_weather_of_many_directions_and_not_past_a_gap
 def test_a_few_sensors_of_many_modes_get_long_delays():
     data = waves(70, 3, 16)
     assert rmse(xdmd.fit(data[:60].round(3)).forecast(10), data[60:]) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("variant", "steps"), [("xdmd", 70_000), ("xdmd", 130_000), ("auto", 130_000)]
+)
+def test_a_very_long_record_is_scored_on_the_right_snapshots(variant, steps):
+    """Persistence errs by the chord of one step on a circle."""
+    angles = 0.3 * np.arange(steps)
+    model = xdmd.fit(np.column_stack([np.cos(angles), np.sin(angles)]), variant, horizon=1)
+    errors = model.selection.set_index("method")["error"]
+    assert errors["persistence"] == pytest.approx(np.sqrt(2) * np.sin(0.15))
+    lower, upper = model.interval(1)
+    assert abs(upper - lower).max() < 1e-6

@@ -90,9 +90,13 @@ class Anomalies:
             self.normal[:, 0] += last
 
     def states(self, columns: np.ndarray, lags: int) -> np.ndarray:
-        """The states at `columns`, which must be among the latest."""
-        places = self.record.place[columns] - self._first
-        fields = self._series[places[:, None] - np.arange(lags)]
+        """The states at `columns`. With a level, they must be among the latest."""
+        record, places = self.record, self.record.place[columns] - self._first
+        if self.rate or places.min(initial=lags) >= lags - 1:
+            fields = self._series[places[:, None] - np.arange(lags)]
+        else:
+            past = record.columns[record.place[columns][:, None] - np.arange(lags)]
+            fields = record.coefficients.T[past] - record.terms(self.cycle).T[past] @ self.normal.T
         if self.rate:
             fields = np.concatenate([fields, self._levels[places, None]], axis=1)
         return fields.reshape(len(columns), -1).T

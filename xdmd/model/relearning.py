@@ -13,7 +13,6 @@ from xdmd.data.cycle import periods_in_steps, week_in_steps
 from xdmd.data.timeline import Timeline
 from xdmd.dynamics.rank import RankRule
 from xdmd.dynamics.record import FEW_SERIES, Record, series_of, spaced
-from xdmd.dynamics.ridge import AMPLE
 from xdmd.dynamics.variants import AUTO
 from xdmd.model.parts import Parts
 from xdmd.model.supplement import without_outside
@@ -138,7 +137,7 @@ def _with_choice(
     if not test:
         return new
     trials.run([candidate, *BASELINES], whole=True)
-    errors = held_out_errors(candidate, record.latest(AMPLE), trials)
+    errors = held_out_errors(candidate, record.latest(len(trials.record.columns)), trials)
     if fitted.asked:
         new = replace(new, provenance=tuple(map(task.provenance, candidate.cycle.periods)))
     return replace(

@@ -34,7 +34,8 @@ class Choice:
 
 def given(candidate: Candidate, window: Window, task: Task) -> Choice:
     """The choice of a `candidate` that needs no search."""
-    record = window.record
+    # The other solvers read only the latest snapshots, so their folds must lie among those.
+    record = window.record if isinstance(candidate, CutSVD) else window.record.latest(AMPLE)
     return Choice(
         candidate, window, Trials(record, splits(record, candidate.history, task.dated), task.leads)
     )

@@ -156,7 +156,7 @@ def _fitted(variant: str, choice: Choice, examiner: Examiner) -> Fitted:
     candidate, trials, task = choice.candidate, choice.trials, examiner.task
     record = choice.window.record
     trials.run([candidate, *BASELINES], whole=True)
-    errors = held_out_errors(candidate, record.latest(AMPLE) if variant == AUTO else record, trials)
+    errors = held_out_errors(candidate, record.latest(len(trials.record.columns)), trials)
     fields = learned(candidate, choice.window, task.last, choice.one_lag)
     tried = list(trials.scores) if variant == AUTO else [candidate, *BASELINES]
     training = record.raw if record.raw and fields["map"].delays == 1 else record
