@@ -44,8 +44,10 @@ def wait_for(condition, seconds=120):
 
 def configure(folder, version):
     """Two versions that differ in every result: in a setting, and in data of the same date."""
-    (field() + version * field() ** 2).to_netcdf(folder / "u.nc")
-    os.utime(folder / "u.nc", (0, 0))
+    # A job of a killed run may still have the old file open, and HDF5 then refuses to write it.
+    (field() + version * field() ** 2).to_netcdf(new := folder / "new.tmp")
+    os.utime(new, (0, 0))
+    new.replace(folder / "u.nc")
     heat = {"name": "diffusion_1d", "dx": 0.1, "steps": 30 + version}
     experiments = {
         "heat": {"problem": heat, "variants": ["xdmd"]},
